@@ -16,7 +16,7 @@ from ingest.store import location, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact
 from ingest.store.postgres import driver, loading
 from tests.access.office import Office
-from tests.formats.test_formats import KEYS, V1, assert_figures, open_database
+from tests.compatibility.formats.test_formats import KEYS, V1, assert_figures, open_database
 from tests.intake.sender import Sender, record
 from tests.stores.sql import sql_in_file
 

@@ -1,4 +1,6 @@
-"""Writes the files that later releases must still open: python tests/formats/make_fixtures.py [--replace]
+"""Writes the files that later releases must still open.
+
+    python tests/compatibility/formats/make_fixtures.py [--replace]
 
 The keys are made for the purpose, and guard nothing. Once a format is released, keep its files and
 write the next format's to a new folder.
@@ -16,7 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 if __name__ == "__main__":
-    sys.path[0] = str(Path(__file__).resolve().parents[2])
+    sys.path[0] = str(Path(__file__).resolve().parents[3])
 
 from sqlalchemy import select
 

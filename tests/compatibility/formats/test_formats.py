@@ -26,7 +26,7 @@ from ingest.recovery.restore import restore
 from ingest.settings import Settings
 from ingest.store.database import Database
 from tests.access.office import Office
-from tests.formats.make_fixtures import main
+from tests.compatibility.formats.make_fixtures import main
 
 V1 = Path(__file__).with_name("v1")
 KEYS = json.loads((V1 / "keys.json").read_text())

@@ -1,4 +1,6 @@
-"""Writes the batch and receipt of wire format 2, once: python -m tests.formats.make_v2_fixtures
+"""Writes the batch and receipt of wire format 2, once.
+
+    python -m tests.compatibility.formats.make_v2_fixtures
 
 records.jsonl and receipt.json hold what was sealed, as plain JSON. The keys guard nothing.
 """
