@@ -152,7 +152,7 @@ def test_a_plan_edited_together_with_its_hash_is_found(bundle, files):
 
 
 def test_a_bundle_of_format_1_still_verifies():
-    verdict = verify(Path(__file__).parents[1] / "audit" / "format-1.zip")
+    verdict = verify(Path(__file__).parents[1] / "compatibility" / "formats" / "format-1.zip")
     assert (verdict.findings, verdict.projects) == ([], [])
     assert verdict.hours.signed_observed == pytest.approx(2)
 
