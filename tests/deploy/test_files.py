@@ -11,7 +11,7 @@ from edge_agent.config import Config, load_config
 from tests.conftest import require_program
 
 ROOT = Path(__file__).parents[2]
-DEPLOY = ROOT / "deploy"
+DEPLOY = ROOT / "deploy/gateway"
 AGENT_UNIT = DEPLOY / "cleanhours-agent.service"
 
 

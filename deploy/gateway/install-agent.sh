@@ -11,7 +11,7 @@ home=/var/lib/cleanhours-agent
 can_settings=/etc/cleanhours/can.conf
 python=/usr/bin/python3 # One in somebody's home folder would be out of the service's reach.
 deploy=$(dirname "$(readlink -f "$0")")
-checkout=$(dirname "$deploy")
+checkout=$(readlink -f "$deploy/../..")
 
 fail() {
     echo "$*" >&2
