@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -63,3 +64,13 @@ def test_the_example_settings_show_the_true_defaults():
     settings = tomllib.loads(re.sub(r"(?m)^#(?=\w)", "", example.read_text()))
     assert "requests" in settings["bus"]
     assert Config.model_validate(settings) == Config()
+
+
+@pytest.mark.parametrize("path", ["deploy/gateway/install-agent.sh", "deploy/install-agent.sh"])
+def test_the_installer_finds_its_files_by_its_own_path_and_by_the_released_one(path, tmp_path):
+    # An argument stops it before it installs anything, and the trace shows where it would have looked.
+    done = subprocess.run(["bash", "-x", ROOT / path, "--help"], cwd=tmp_path, capture_output=True, text=True)
+    assert "This takes no arguments" in done.stderr
+    found = dict(re.findall(r"(?m)^\+ (deploy|checkout)='?(.*?)'?$", done.stderr))
+    assert found == {"deploy": str(DEPLOY.resolve()), "checkout": str(ROOT.resolve())}
+    assert os.access(ROOT / path, os.X_OK)

@@ -1,0 +1,1 @@
+gateway/install-agent.sh
