@@ -10,7 +10,7 @@ from ingest.series.influx import Influx, line
 from ingest.series.points import MEASUREMENT, fields_of
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 
-DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy" / "grafana-dashboard.json").read_text())
+DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/server/grafana-dashboard.json").read_text())
 DAY_MS = 1_709_510_400_000  # 4 March 2024
 NAME = 'Peña "Nº 2", east'
 VARIABLES = {
