@@ -1,4 +1,4 @@
-"""What is in a bundle. docs/audit.md describes each file."""
+"""What is in a bundle. docs/guides/audit.md describes each file."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
