@@ -1,1 +1,1 @@
-"""Who is asking, and what they may see and do. docs/access.md has the rules."""
+"""Who is asking, and what they may see and do. docs/reference/access.md has the rules."""
