@@ -1,1 +1,1 @@
-"""Alerts that open and close by themselves. docs/alerts.md has the rules."""
+"""Alerts that open and close by themselves. docs/reference/alerts.md has the rules."""
