@@ -48,7 +48,8 @@ def test_every_listed_name_means_itself_and_every_alias_a_listed_name():
 
 
 def test_the_docs_list_every_name():
-    page = (Path(__file__).parents[2] / "docs" / "factors.md").read_text(encoding="utf-8").lower()
+    path = Path(__file__).parents[2] / "docs/reference/emission-factors.md"
+    page = path.read_text(encoding="utf-8").lower()
     names = [row["name"] for row in table("nonroad/applications")]
     names += [row["word"] for row in table("equipment_aliases")]
     assert [name for name in names if name.lower() not in page] == []
