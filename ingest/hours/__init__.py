@@ -1,1 +1,1 @@
-"""The hours ledger: every hour with one source. No I/O. docs/methods.md has the rules."""
+"""The hours ledger: every hour with one source. No I/O. docs/reference/methods.md has the rules."""
