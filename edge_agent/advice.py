@@ -80,5 +80,5 @@ def about_signals(senders: Senders, requests: bool, wanted_engine: int | None) -
     if not any(name.startswith("dpf_") for name in heard):
         yield (
             "There is no DPF data, so a filter's hours will be credited as unconfirmed. "
-            "A retrofit monitor's own messages can be mapped: see docs/signals.md."
+            "A retrofit monitor's own messages can be mapped: see docs/reference/signals.md."
         )
