@@ -1,1 +1,1 @@
-"""What gateways and the server send each other. docs/wire.md describes the format."""
+"""What gateways and the server send each other. docs/internals/wire-format.md describes the format."""
