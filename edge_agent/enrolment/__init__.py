@@ -1,1 +1,1 @@
-"""How a gateway joins a server and keeps its certificate. docs/reference/security.md describes the exchange."""
+"""How a gateway joins a server and keeps its certificate. docs/reference/security.md has the exchange."""

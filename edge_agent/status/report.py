@@ -49,7 +49,9 @@ def read_status(config: Config, home: Path) -> Status:
         **(snapshot.model_dump(exclude={"version"}) if snapshot else {}),
     )
     if config.server is None:
-        status.problems.append(f"{home / CONFIG_NAME} has no [server] section yet. See docs/reference/gateway.md.")
+        status.problems.append(
+            f"{home / CONFIG_NAME} has no [server] section yet. See docs/guides/install-gateway.md."
+        )
     if is_read_only:
         status.problems.append("The disk is read-only, so new records wait in memory. Replace the card.")
     elif disk is not None and disk.f_bavail * disk.f_frsize <= RESERVE_BYTES:
