@@ -17,12 +17,16 @@ class Sqlite:
 
     def __init__(self, path: Path) -> None:
         self._path, self.label = path, str(path)
-        self._engine = create_engine(
-            URL.create("sqlite", database=str(path)),
-            connect_args={"timeout": LOCK_TIMEOUT_S},
-            max_overflow=-1,
-        )
+        self._uri, self._mode = path.absolute().as_uri(), "rwc"
+        url = URL.create("sqlite", database=str(path))
+        self._engine = create_engine(url, creator=self._connect, max_overflow=-1)
         event.listen(self._engine, "connect", _configure)
+
+    def _connect(self) -> sqlite3.Connection:
+        uri = f"{self._uri}?mode={self._mode}"
+        connection = sqlite3.connect(uri, LOCK_TIMEOUT_S, uri=True, check_same_thread=False)
+        self._mode = "rw"  # A later connection would put an empty file in the place of a lost one.
+        return connection
 
     @contextmanager
     def transaction(self, writes: bool) -> Iterator[Connection]:
@@ -37,9 +41,10 @@ class Sqlite:
         """The migrations say all that SQLite needs."""
 
     def is_writable(self) -> bool:
-        uri = f"{self._path.absolute().as_uri()}?mode=rw"
+        uri = f"{self._uri}?mode=rw"
         try:
             with closing(sqlite3.connect(uri, PROBE_TIMEOUT_S, uri=True, isolation_level=None)) as probe:
+                probe.execute("SELECT * FROM alembic_version").fetchall()  # An empty file is writable too.
                 probe.execute("PRAGMA user_version = 0")
         except sqlite3.Error:
             return False

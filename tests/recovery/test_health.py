@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import httpx2
 import pytest
@@ -14,7 +14,7 @@ from dashboard_api.pages import health
 from dashboard_api.server import Server
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.store import gateways
-from ingest.store.database import now_ms
+from ingest.store.database import StoreUnavailableError, now_ms
 from tests.access.office import Office
 from tests.chain.conftest import server_settings
 from tests.intake.sender import MACHINE, MARCH_MS, MINUTE_MS, record
@@ -80,6 +80,25 @@ def test_the_probe_really_writes(sender, home):
     before = log.read_bytes()
     assert sender.database.is_writable()
     assert log.read_bytes() != before
+
+
+@pytest.mark.sqlite_file
+def test_a_new_connection_does_not_make_a_lost_database_again(sender):
+    database = sender.database
+    # More readers at once than the pool holds, as when a background thread joins in.
+    with out_of_reach(database), ExitStack() as readers:
+        with pytest.raises(StoreUnavailableError, match="unable to open"):
+            [readers.enter_context(database.read()) for _ in range(10)]
+        assert not database.path.exists()
+        assert not database.is_writable()
+
+
+@pytest.mark.sqlite_file
+def test_the_probe_does_not_take_an_empty_file_for_the_database(sender, home):
+    for path in home.glob("cleanhours.db*"):
+        path.unlink()
+    sender.database.path.touch()
+    assert not sender.database.is_writable()
 
 
 def test_metrics_count_what_is_stored(sender, home):
