@@ -1,12 +1,10 @@
 """What reports need of a machine's account, in a form that can be stored."""
 
-import hashlib
 import sys
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
 from importlib.metadata import version
-from pathlib import Path
 
 from pydantic import TypeAdapter
 
@@ -15,15 +13,9 @@ from ingest.hours.flags import Flag
 from ingest.reports.rows import Row, row_of
 from ingest.reports.tally import Tally, condensed, tally_by_month
 
-_WORKED_OUT_BY = (
-    "emissions/**/*.csv",
-    "emissions/*.py",
-    "hours/*.py",
-    *(
-        f"reports/{name}.py"
-        for name in ("progress", "seam", "sheet", "sheets", "summary", "tally", "windows")
-    ),
-)
+# Raise it when a formula, a factor table or the meaning of what is stored changes: every stored summary is
+# then worked out again. test_methods_version.py fails if results change and this does not.
+METHODS_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -98,9 +90,5 @@ BODY = TypeAdapter(Body)
 
 @cache
 def summary_version() -> str:
-    """Changes with the release, the factor tables, the methods' code, holidays and time zones."""
-    digest = hashlib.sha256(f"{sys.byteorder} {version('holidays')} {version('tzdata')}".encode())
-    package = Path(__file__).parents[1]
-    for path in sorted(path for pattern in _WORKED_OUT_BY for path in package.glob(pattern)):
-        digest.update(path.read_bytes())
-    return f"{version('cleanhours')}+{digest.hexdigest()[:16]}"
+    """What a stored summary holds for: the methods, and the calendars that come from outside them."""
+    return f"{METHODS_VERSION} {sys.byteorder} {version('holidays')} {version('tzdata')}"
