@@ -5,11 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from edge_agent.errors import UserError, file_errors
+from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.senders import address_of
+from edge_agent.j1939.signals import Signal
 from edge_agent.logs import CanLog, Times, open_log
+from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
+from edge_agent.metering.recorder import RecorderSettings
 from edge_agent.wire.record import MS_PER_HOUR, Measurement
 from ingest.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
@@ -18,6 +23,17 @@ from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS
 from ingest.store import logs, registry
 from ingest.store.database import Database, now_ms
 from ingest.store.registry import Visible
+
+# These names are in stored hashes, so they stay when a class is renamed.
+_STORED_NAMES: dict[type, str] = {
+    MeterSettings: "MeterSettings",
+    RecorderSettings: "RecorderSettings",
+    BackPressureRule: "BackPressureRule",
+    Signal: "Signal",
+    MappedSignal: "MappedSignal",
+    Multiplexer: "Multiplexer",
+    BitField: "BitField",
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +65,7 @@ def import_can_log(
         others = [other for other in logs.of_machine(connection, machine) if other.sha256 != sha256]
     earlier = same_file.pop(machine, None)
     sharing = [other if visible is None or other in visible else "another machine" for other in same_file]
-    options = "" if settings == MeterSettings() else hashlib.sha256(repr(settings).encode()).hexdigest()
+    options = settings_hash(settings)
     if earlier and start in (None, earlier.start) and options in ("", earlier.options):
         return LogImport(Outcome(unchanged=1), f"It was imported already, starting at {earlier.start}.")
 
@@ -100,6 +116,20 @@ def import_can_log(
 def file_hash(path: Path) -> str:
     with file_errors(f"read {path}"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def settings_hash(settings: MeterSettings) -> str:
+    """Stored with a log, to tell whether it is measured the same way again. Empty for the defaults."""
+    return "" if settings == MeterSettings() else hashlib.sha256(_spelled(settings).encode()).hexdigest()
+
+
+def _spelled(value: Any) -> str:
+    if name := _STORED_NAMES.get(type(value)):
+        fields = (f"{field}={_spelled(getattr(value, field))}" for field in value.__match_args__)
+        return f"{name}({', '.join(fields)})"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_spelled, value))}{',' * (len(value) == 1)})"
+    return repr(value)
 
 
 def _is_electric(machine: Machine, calendar: SiteCalendar, time_ms: int) -> bool:
