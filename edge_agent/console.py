@@ -7,6 +7,8 @@ import textwrap
 import threading
 from typing import TYPE_CHECKING, Annotated
 
+from cleanhours._compat import PACKAGES
+
 if TYPE_CHECKING:
     import typer
 
@@ -43,7 +45,7 @@ def new_app(description: str) -> "typer.Typer":
 
 def log_to_stderr(level: int = logging.INFO) -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
-    for package in ("edge_agent", "ingest", "dashboard_api", "simulators"):
+    for package in PACKAGES:
         logging.getLogger(package).setLevel(level)
 
 

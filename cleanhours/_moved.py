@@ -1,0 +1,9 @@
+"""Where released names are now. Only `_compat` reads this, when a program asks for one of them."""
+
+# A folder stands for all that was in it, apart from what MODULES names.
+FOLDERS: dict[str, str] = {}
+
+MODULES: dict[str, str] = {}
+
+# Today's module and the released name: the new name, with its module if that is another.
+NAMES: dict[str, str] = {}
