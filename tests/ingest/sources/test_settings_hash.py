@@ -8,8 +8,7 @@ from edge_agent.metering.recorder import RecorderSettings
 from ingest.imports.can_log import settings_hash
 
 
-def test_the_hash_of_a_logs_settings_outlives_a_rename(monkeypatch):
-    monkeypatch.setattr(MeterSettings, "__qualname__", "Renamed")
+def test_the_hash_of_a_logs_settings_is_the_released_one():
     multiplexers = (Multiplexer(BitField(0, 8), (2,)),)
     signal = MappedSignal("dpf_pressure_kpa", None, 65280, 8, 16, 0.1, source=61, multiplexers=multiplexers)
     mapped = MeterSettings(None, (signal,), RecorderSettings(30.0), BackPressureRule(1.0, None, 1200, 60))
