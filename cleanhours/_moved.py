@@ -3,7 +3,9 @@
 # A folder stands for all that was in it, apart from what MODULES names.
 FOLDERS: dict[str, str] = {}
 
-MODULES: dict[str, str] = {}
+MODULES: dict[str, str] = {
+    "edge_agent.errors": "cleanhours.core.errors",
+}
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {}

@@ -2,8 +2,8 @@
 
 import sys
 
+from cleanhours.core.errors import require_extra, run_command
 from edge_agent.console import new_app
-from edge_agent.errors import require_extra, run_command
 
 
 def _run() -> None:

@@ -12,10 +12,10 @@ from typing import Self
 
 import uvicorn
 
+from cleanhours.core.errors import UserError
 from dashboard_api.alerting import alert_watcher
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
-from edge_agent.errors import UserError
 from ingest.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database

@@ -2,7 +2,7 @@
 
 import sys
 
-from edge_agent.errors import run_command
+from cleanhours.core.errors import run_command
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import can
 from can.typechecking import CanFilter
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.j1939.identifier import is_broadcast
 
 # Backends let OSError through, and a closed socket gives ValueError.

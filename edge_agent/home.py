@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 
 
 def home_path() -> Path:

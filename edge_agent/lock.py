@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 
 _LOCK_NAME = "agent.lock"
 _ATTEMPTS = 5  # `status` holds the lock for an instant.

@@ -18,7 +18,7 @@ from amqtt.broker import Broker  # type: ignore[import-untyped]
 from amqtt.contexts import BrokerConfig, ListenerConfig, ListenerType  # type: ignore[import-untyped]
 from amqtt.session import Session  # type: ignore[import-untyped]
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 LOOPBACK = "127.0.0.1"
 CONNECT_TIMEOUT_S = 10

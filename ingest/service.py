@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Self
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
 from edge_agent.wire.keys import PrivateKey, load_or_create_key

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, InstanceOf, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.home import home_path
 from edge_agent.uplink.address import BrokerAddress
 

@@ -1,6 +1,6 @@
 """The `cleanhours-sim` command."""
 
-from edge_agent.errors import run_command
+from cleanhours.core.errors import run_command
 
 
 def main() -> None:

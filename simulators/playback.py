@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 
 import can
 
+from cleanhours.core.errors import UserError
 from edge_agent.bus import BUS_ERRORS, cause_of
-from edge_agent.errors import UserError
 from edge_agent.frames import Frame
 
 REFUSAL_PATIENCE_S = 5.0

@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 from psycopg import sql
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from simulators.services import LOOPBACK, START_TIMEOUT_S, STOP_TIMEOUT_S, _Server
 
 USER = "cleanhours"

@@ -15,9 +15,9 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.figure import Figure, Target, p95
 from benchmarks.plan import Plan, require
+from cleanhours.core.errors import UserError
 from dashboard_api.pages.rendering import link
 from edge_agent.agent import Agent
-from edge_agent.errors import UserError
 from ingest.fleet import Engine, Machine, Site
 from simulators import engine
 from simulators.chain import Chain, running_chain, virtual_bus

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.attempts import too_many
-from edge_agent.errors import UserError
 
 MIN_LENGTH = 12
 MAX_LENGTH = 256

@@ -7,10 +7,10 @@ from http import HTTPStatus
 from fastapi import HTTPException
 from sqlalchemy import Connection
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access import credentials, users
 from dashboard_api.access.credentials import Kind
 from dashboard_api.access.users import Role, User
-from edge_agent.errors import UserError
 from ingest.store import registry
 from ingest.store.changes import log_changes
 

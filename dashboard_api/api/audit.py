@@ -9,10 +9,10 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
 
+from cleanhours.core.errors import file_errors
 from dashboard_api.access.rules import Reader
 from dashboard_api.audit.export import NoSuchIssueError, export
 from dashboard_api.backend import Backend, UseBackend
-from edge_agent.errors import file_errors
 from edge_agent.wire.keys import PrivateKey, load_or_create_key
 from ingest.audit.evidence import SharedGatewayError
 from ingest.audit.layout import Selection

@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
+from cleanhours.core.errors import UserError
 from dashboard_api.pages.rendering import link, page
-from edge_agent.errors import UserError
 from ingest.series.influx import InfluxUnavailable
 from ingest.store.database import StoreUnavailableError
 from ingest.store.registry import UnknownNameError

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Reader, Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging
@@ -15,7 +16,6 @@ from dashboard_api.documents.content import Document, Record, SiteReport
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
 from dashboard_api.documents.issuing import Issued, IssuedDetail
 from dashboard_api.documents.library import Library
-from edge_agent.errors import UserError
 from ingest.reports.flat import Units
 from ingest.reports.report import Months
 from ingest.store import registry

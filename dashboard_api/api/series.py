@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.backend import UseBackend
-from edge_agent.errors import UserError
 from ingest.series.influx import InfluxUnavailable
 from ingest.series.readers import SeriesQuery, SeriesStore
 from ingest.store import registry

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.errors import UserError
 from edge_agent.console import paragraph, printable
-from edge_agent.errors import UserError
 from ingest.settings import load_settings
 
 File = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 from edge_agent.usb.stick import refuse_to_replace, whole_file
 from edge_agent.wire.topics import Kind
 from ingest.settings import load_settings

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+from cleanhours.core.errors import UserError
 from dashboard_api.documents.content import Figures
-from edge_agent.errors import UserError
 from ingest.emissions.lines import Line
 from ingest.hours.fuel import GAP_SHARE
 from ingest.reports.flat import EMISSIONS, Units

@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
+from cleanhours.core.errors import UserError
 from dashboard_api.documents.booklet import Blanks, Booklet, Notice, Part, Prose, Signatures
 from dashboard_api.documents.layout import time_name
-from edge_agent.errors import UserError
 from ingest.emissions.tiers import tier_name
 from ingest.nrcs372.disposal import DestroyedEngine, destroyed_engine
 from ingest.nrcs372.project import Disposal, Project

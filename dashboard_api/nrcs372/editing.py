@@ -5,7 +5,7 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.fields import Facts, FieldErrors
 from ingest.nrcs372.project import PLAN_SECTIONS, Section
 from ingest.store import drafts, plans, projects

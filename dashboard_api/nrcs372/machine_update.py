@@ -6,9 +6,9 @@ from hashlib import sha256
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from cleanhours.core.errors import UserError
 from dashboard_api.nrcs372.inventory import with_plans
 from dashboard_api.nrcs372.inventory_years import ending, works_of
-from edge_agent.errors import UserError
 from ingest.emissions.tiers import TIER_4
 from ingest.fleet import MachineFile
 from ingest.imports.columns import COLUMNS, OLD, TableKind

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
+from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import span_name
 from dashboard_api.nrcs372.inventory_years import measured_evidence
-from edge_agent.errors import UserError
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.ledger import build_ledger

@@ -5,6 +5,7 @@ from http import HTTPStatus
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access import accounts, passwords
 from dashboard_api.access.rules import Reader
 from dashboard_api.access.viewer import Viewer
@@ -12,7 +13,6 @@ from dashboard_api.api.account import tokens_of
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.pages.sign_in import Typed, confirmed
-from edge_agent.errors import UserError
 
 router = APIRouter()
 

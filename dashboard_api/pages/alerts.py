@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response, StreamingResponse
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Admin, Reader
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api import alerts as api
 from dashboard_api.api.common import Paging, UsePaging
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.rendering import page, render, stream
-from edge_agent.errors import UserError
 from ingest.alerts import notify
 from ingest.store import registry
 from ingest.store.database import now_ms

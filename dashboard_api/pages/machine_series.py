@@ -8,12 +8,12 @@ from typing import Annotated
 from fastapi import Depends, Query
 from sqlalchemy import func, select
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.api.series import Series, series
 from dashboard_api.backend import Backend
-from edge_agent.errors import UserError
 from edge_agent.wire.record import MS_PER_HOUR
 from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar

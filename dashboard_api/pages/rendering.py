@@ -11,10 +11,10 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, StreamingResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.viewer import Viewer, identify
 from dashboard_api.backend import backend_of
 from dashboard_api.pages import units
-from edge_agent.errors import UserError
 
 REFRESH_S = 1.0
 _NEWS_CHECK_S = 0.05

@@ -6,12 +6,12 @@ from typing import Annotated
 from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access import accounts, cookies, passwords, users
 from dashboard_api.access.rules import Anyone, Reader
 from dashboard_api.access.viewer import SESSION_COOKIE
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import page
-from edge_agent.errors import UserError
 
 router = APIRouter()
 

@@ -10,13 +10,13 @@ from urllib.parse import unquote
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access import people
 from dashboard_api.access.rules import Admin
 from dashboard_api.access.users import Role, User
 from dashboard_api.api.users import Invitation, everyone, invite
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
-from edge_agent.errors import UserError
 from ingest.store import registry
 
 router = APIRouter()

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.wire.keys import PrivateKey
 
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # Crockford's base 32.

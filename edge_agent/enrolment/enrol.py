@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import CONFIG_NAME
 from edge_agent.enrolment.code import key_of_code
@@ -16,7 +17,6 @@ from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.messages import ENROL_PATH, Grant
 from edge_agent.enrolment.section import with_server_section
 from edge_agent.enrolment.transport import check_url, post
-from edge_agent.errors import UserError, file_errors
 from edge_agent.home import make_home
 from edge_agent.lock import is_agent_running, sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME

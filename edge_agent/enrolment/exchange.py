@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
+from cleanhours.core.errors import UserError
 from edge_agent.clock import random_id
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.enrolment.messages import (
@@ -17,7 +18,6 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
-from edge_agent.errors import UserError
 from edge_agent.wire.keys import PrivateKey, public_key_text
 
 _NOT_THE_SERVER = "The answer is not from the right server, so it was ignored. Check the address."

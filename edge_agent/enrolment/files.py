@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 
 PRIVATE = 0o600
 PUBLIC = 0o644

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cryptography import x509
 
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.exchange import RenewalExchange
@@ -13,7 +14,6 @@ from edge_agent.enrolment.files import write_whole
 from edge_agent.enrolment.identity import Identity
 from edge_agent.enrolment.messages import RENEW_PATH
 from edge_agent.enrolment.transport import RefusedError, post
-from edge_agent.errors import UserError, file_errors
 from edge_agent.uplink.link import Link
 from edge_agent.wire.keys import PrivateKey
 

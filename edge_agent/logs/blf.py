@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from can import BLFReader, Message
 from can.io.blf import BLFParseError
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.logs.log import Times
 from edge_agent.logs.messages import MessageLog
 from edge_agent.logs.source import Source

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from edge_agent.errors import UserError, file_errors, require_extra
+from cleanhours.core.errors import UserError, file_errors, require_extra
 from edge_agent.logs.asc import AscLog
 from edge_agent.logs.candump import CandumpLog
 from edge_agent.logs.log import CanLog

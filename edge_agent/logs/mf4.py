@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from can import Message, MF4Reader
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.logs.log import Times
 from edge_agent.logs.messages import MessageLog
 from edge_agent.logs.source import CHUNK_BYTES, Source

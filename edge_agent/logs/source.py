@@ -6,7 +6,7 @@ import os
 import zlib
 from pathlib import Path
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 
 CHUNK_BYTES = 1 << 16
 _GZIP_MAGIC = b"\x1f\x8b"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.logs.log import Times
 from edge_agent.logs.messages import MessageLog
 from edge_agent.logs.source import Source

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge_agent.errors import require_extra
+from cleanhours.core.errors import require_extra
 from edge_agent.j1939.identifier import split_identifier
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.mapping.sections import SettingError, SignalSection, nearest

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.j1939 import signals
 from edge_agent.j1939.faults import DM1_PGN
 from edge_agent.j1939.identifier import is_broadcast

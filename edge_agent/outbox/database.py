@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.wire.record import RecordId
 
 FORMAT_VERSION = 1

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from cleanhours.core.errors import file_errors
 from edge_agent.config import CONFIG_NAME, Config
 from edge_agent.console import paragraph
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import read_certificate
-from edge_agent.errors import file_errors
 from edge_agent.lock import is_agent_running
 from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME

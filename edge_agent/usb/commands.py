@@ -3,9 +3,9 @@
 import time
 from pathlib import Path
 
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import Config, ServerConfig
-from edge_agent.errors import UserError, file_errors
 from edge_agent.usb.export import export
 from edge_agent.usb.receipts import import_receipts
 from edge_agent.wire.keys import load_or_create_key, parse_public_key

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.stick import StickFile
 from edge_agent.wire.envelope import RejectedError

@@ -8,7 +8,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 
 PrivateKey = Ed25519PrivateKey
 PublicKey = Ed25519PublicKey

@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from cleanhours.core.errors import UserError
 from edge_agent.console import printable
-from edge_agent.errors import UserError
 from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.database import Database, get_fact, set_fact

@@ -10,7 +10,7 @@ from typing import Self
 
 from sqlalchemy import Connection, func, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.alerts.desk import Desk, needs_action
 from ingest.alerts.destroyed import KeptRegister
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough

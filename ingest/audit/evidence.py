@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, Select, Table, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.audit import layout, projects
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine

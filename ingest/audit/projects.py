@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from sqlalchemy import Connection, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.audit import archive, layout
 from ingest.audit.layout import AttachmentLine, PlanLine, ProjectLine
 from ingest.store import attachments, projects, tables

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from cleanhours.core.errors import UserError
 from edge_agent.enrolment.identity import certificate_pem
 from edge_agent.enrolment.messages import (
     CertificateRequest,
@@ -24,7 +25,6 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
-from edge_agent.errors import UserError
 from edge_agent.uplink.address import BrokerAddress, is_loopback
 from edge_agent.wire.keys import public_key_text
 from edge_agent.wire.messages import first_problem

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import Signal

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.placement import FROM_THE_START_MS
 from ingest.imports.sheets.dates import parse_moment

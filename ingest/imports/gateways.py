@@ -2,7 +2,7 @@
 
 import json
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.wire.keys import normal_public_key, public_key_text
 from edge_agent.wire.topics import check_gateway_id
 from ingest.settings import Settings

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.imports.sheets import Problem, Row, Sheet
 
 MAX_PROBLEMS_SHOWN = 1000

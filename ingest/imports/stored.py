@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import POLLUTANTS
 from ingest.fleet import Machine

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.machines import import_machines

@@ -4,7 +4,7 @@ import io
 from importlib.resources import files
 from pathlib import Path
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 from ingest.imports.columns import COLUMNS, TableKind
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.devices import VoidingRule
 from ingest.fleet import Machine, Moment
 from ingest.hours.calendar import SiteCalendar

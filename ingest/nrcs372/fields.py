@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.devices import parts_of
 from ingest.emissions.equipment import equipment_named
 from ingest.emissions.fuels import parse_fuel

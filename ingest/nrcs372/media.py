@@ -13,7 +13,7 @@ from PIL import ExifTags, Image, ImageCms, ImageFile, ImageOps
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.attachment import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG
 
 MOST_PIXELS = 70_000_000

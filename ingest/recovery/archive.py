@@ -14,7 +14,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from pydantic import BaseModel, Field
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import MAGIC, MAX_KEY_BYTES, may_be_key, sync
 from ingest.store.database import DATABASE_NAME, SCHEMA_REVISION
 

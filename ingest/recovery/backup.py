@@ -5,7 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.archive import Backup, Manifest, pack
 from ingest.recovery.files import WORK_PREFIX, is_backup, key_names, sync
 from ingest.recovery.locks import shared_use

@@ -19,7 +19,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import TypeEngine
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 _ROWS_AT_ONCE = 200  # A row may hold a PDF.
 _ONE_ROW_AT_ONCE = ("attachments",)  # A row may hold 25 MB.

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.files import WORK_PREFIX
 from ingest.recovery.locks import sole_use

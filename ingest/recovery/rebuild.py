@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection, func, select
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import WORK_PREFIX, dated_path, sync
 from ingest.recovery.locks import sole_use
 from ingest.recovery.replay import Fault, Finding, Index, Replay, copy_registry

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import URL, MetaData
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.recovery.copying import copy_tables
 from ingest.store import location
 from ingest.store.database import (

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.account import Account
 from ingest.emissions.rates import NoFactorError
 from ingest.hours.usage import DayUsage

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from math import inf
 from typing import NamedTuple
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.reports.books import Books, Dated
 from ingest.reports.sheets import MACHINES_AT_A_TIME
 from ingest.reports.summary import Summary

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, Line
 from ingest.hours.flags import FlagKind

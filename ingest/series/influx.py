@@ -14,7 +14,7 @@ from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3 import exceptions as http_errors
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 CONNECT_TIMEOUT_MS = 2_000
 READ_TIMEOUT_MS = 10_000

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 from ingest.recovery.locks import SERVE_LOCK_NAME, try_lock
 from ingest.store.database import Database
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, Connection, Row, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.attachment import Attachment, Label, Topic, default_serial, safe_name
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes

@@ -8,8 +8,8 @@ from typing import Self
 
 from sqlalchemy import URL, Connection, exc, inspect, select, text
 
+from cleanhours.core.errors import UserError, file_errors
 from edge_agent.clock import random_id
-from edge_agent.errors import UserError, file_errors
 from edge_agent.home import make_home
 from ingest.recovery.locks import require_whole, shared_use
 from ingest.store import location, tables

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from sqlalchemy import Connection, exc
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 LOCK_TIMEOUT_S = 60
 PROBE_TIMEOUT_S = 5

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from sqlalchemy import URL, Connection, NullPool, create_engine, exc, text
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 from ingest.recovery.locks import SERVE_LOCK_NAME, try_lock
 from ingest.store.database import Database, StoreUnavailableError
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.hours.placement import FROM_THE_START_MS, Placement
 from ingest.store import bulk, tables
 from ingest.store.changes import log_changes

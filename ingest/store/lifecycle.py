@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, func, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.hours.placement import FROM_THE_START_MS, Placement
 from ingest.store import records, registry, tables
 from ingest.store.changes import log_changes

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 from sqlalchemy import Connection, Row, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.calculator import Calculation
 from ingest.nrcs372.fields import Facts, FieldErrors, Line, PastDay, Prose
 from ingest.nrcs372.plan_content import PlanContent, content_of, digest

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.fields import Facts
 from ingest.nrcs372.project import PLAN_SECTIONS, Disposal, Project, Section
 from ingest.nrcs372.stored import read_stored

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, Table, and_, bindparam, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.emissions.devices import VoidingRule, default_voiding_rules
 from ingest.fleet import Absence, Device, Engine, Estimate, Machine, MachineFile, Maintenance, Reading, Site
 from ingest.store import tables

@@ -5,7 +5,7 @@ from typing import IO
 
 from sqlalchemy import Connection, func, select
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.usb.stick import Label, StickFile, framed
 from edge_agent.wire.envelope import RejectedError
 from edge_agent.wire.keys import PrivateKey, parse_public_key

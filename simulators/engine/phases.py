@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from enum import Enum
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 Fault = tuple[int, int]  # (SPN, FMI)
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 KW_PER_HP = 0.7457
 KW_PER_NM_RPM = 2 * math.pi / 60 / 1000

@@ -1,6 +1,6 @@
 """`python -m simulators.faults`."""
 
-from edge_agent.errors import require_extra, run_command
+from cleanhours.core.errors import require_extra, run_command
 
 
 def _run() -> None:

@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from simulators.faults.campaign import Outcome, run_campaign
 from simulators.faults.kinds import KINDS
 from simulators.faults.rig import CLEANHOURS

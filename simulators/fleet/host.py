@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from simulators.fleet.options import Options
 from simulators.fleet.outcome import Outcome
 from simulators.fleet.run import FleetRun

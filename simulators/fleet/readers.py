@@ -14,7 +14,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlencode, urlsplit
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 
 PAGES = {"fleet page": "/", "machine page": "/machine?machine={machine}", "report API": "/api/v1/report"}
 STREAM = "event stream"  # Its time is that from one event to the next.

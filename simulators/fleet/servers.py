@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TypeVar
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.store.database import Database, now_ms
 from ingest.store.workers import list_workers
 from simulators.fleet.options import Options

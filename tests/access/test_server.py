@@ -4,10 +4,10 @@ import httpx2
 import pytest
 from typer.testing import CliRunner
 
+from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as commands
 from dashboard_api.server import Server
-from edge_agent.errors import UserError
 from ingest.series.readers import SqlSeries
 from ingest.settings import Settings
 from ingest.store import registry

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.fleet import Engine
 from ingest.reports.report import Months, make_report
 from tests.accounting.builders import account_of, device, report_of

@@ -4,9 +4,9 @@ import zipfile
 import pytest
 from typer.testing import CliRunner
 
+from cleanhours.core.errors import UserError
 from dashboard_api.audit.verify import verify
 from dashboard_api.commands.app import app
-from edge_agent.errors import UserError
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.reports.books import Books
 from ingest.reports.report import Months

@@ -16,11 +16,11 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
+from cleanhours.core.errors import UserError
 from edge_agent.agent import KEY_NAME
 from edge_agent.clock import BootClock
 from edge_agent.enrolment import enrol as enrolling
 from edge_agent.enrolment.renewal import is_due, renew
-from edge_agent.errors import UserError
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from edge_agent.status.report import describe, read_status
 from edge_agent.uplink.tls import client_context

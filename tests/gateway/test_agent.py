@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.remembered import Remembered
 from tests.chain.programs import finished
 from tests.gateway.rig import ScriptedBus, catch_up, on_disk, working

@@ -1,7 +1,7 @@
 import pytest
 
+from cleanhours.core.errors import UserError
 from edge_agent.config import load_config
-from edge_agent.errors import UserError
 
 
 def error_for(tmp_path, text):

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.outbox.database import pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from tests.gateway.rig import receipt, waiting, working

@@ -9,8 +9,8 @@ import can
 import pytest
 from sqlalchemy import select
 
+from cleanhours.core.errors import UserError
 from edge_agent.agent import Agent
-from edge_agent.errors import UserError
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.window import BATCH_RECORDS, MAX_IN_FLIGHT
 from edge_agent.wire.record import Record

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.hours.placement import Placement, machine_at
 from ingest.imports.withdraw import withdraw_machine
 from ingest.reports.books import Books

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from cleanhours.core.errors import UserError
 from dashboard_api.api.live import live_states
-from edge_agent.errors import UserError
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from edge_agent.wire.messages import Batch
 from ingest.alerts.watcher import Watcher

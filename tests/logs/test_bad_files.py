@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.logs import open_log
 from tests.logs.samples import TEXT_FORMATS, hours_messages, read, read_content, write
 
@@ -43,7 +43,7 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 
 
 def test_mf4_without_its_extra_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge_agent.errors.find_spec", lambda _: None)
+    monkeypatch.setattr("cleanhours.core.errors.find_spec", lambda _: None)
     with pytest.raises(UserError, match=r"\[mf4\]"):
         read_content(tmp_path, b"UnFinMF 4.11    ")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.logs import Times
 from tests.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
 

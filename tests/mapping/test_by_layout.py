@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from cleanhours.core.errors import UserError
 from edge_agent.config import Config
-from edge_agent.errors import UserError
 from edge_agent.metering.meter import MeterSettings
 from tests.imports.conftest import MACHINES, Cli
 from tests.j1939.bus import Heard

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from tests.j1939.bus import Heard
 
 cantools = pytest.importorskip("cantools", reason='Install the extra: pip install ".[dbc]"')
@@ -92,6 +92,6 @@ def test_a_refusal_names_the_key(load, dbc, complaint):
 
 
 def test_a_missing_extra_gives_the_install_command(load, monkeypatch):
-    monkeypatch.setattr("edge_agent.errors.find_spec", lambda _: None)
+    monkeypatch.setattr("cleanhours.core.errors.find_spec", lambda _: None)
     with pytest.raises(UserError, match=r"pip install .*\[dbc\]"):
         load(ENTRY, HEAD + line("0|8@1+"))

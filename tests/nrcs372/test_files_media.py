@@ -10,7 +10,7 @@ from random import Random
 import pytest
 from PIL import Image, ImageCms
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.nrcs372.attachment import safe_name
 from ingest.nrcs372.media import examine
 from tests.nrcs372.pictures import exif, jpeg, pdf, picture, png, saved

@@ -4,9 +4,9 @@ from hashlib import sha256
 import pytest
 from fastapi.testclient import TestClient
 
+from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.nrcs372 import labels
-from edge_agent.errors import UserError
 from ingest.nrcs372 import calculator, plan_content, proposal
 from ingest.series.readers import SqlSeries
 from ingest.store import plans, projects, tables

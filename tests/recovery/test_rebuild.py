@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.fleet import Engine, Machine
 from ingest.imports.can_log import import_can_log
 from ingest.recovery import rebuild as rebuild_module

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from typer.testing import CliRunner
 
+from cleanhours.core.errors import UserError
 from dashboard_api.commands import recovery
 from dashboard_api.commands.app import app
-from edge_agent.errors import UserError
 from ingest.fleet import Engine, Machine
 from ingest.imports.can_log import import_can_log
 from ingest.recovery.backup import back_up

@@ -10,7 +10,7 @@ from amqtt.session import ApplicationMessage, Session
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.embedded_broker import EmbeddedBroker
 from tests.services.conftest import wait_until
 

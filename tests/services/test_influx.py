@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.series.influx import Influx, InfluxUnavailable, line, tag_text, tag_value
 from simulators.services import InfluxServer
 from tests.services.conftest import require_influxd

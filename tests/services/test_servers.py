@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.series.influx import Influx
 from simulators.services import InfluxServer, Mosquitto
 from tests.conftest import require_program

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.imports.sheets import MAX_FILE_BYTES, MAX_ROWS, Column, Kind, Problem, read_sheet
 from tests.sheets.conftest import COLUMNS, only_error, values
 

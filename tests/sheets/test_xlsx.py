@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from tests.sheets.conftest import only_error, values, workbook
 
 MARCH_4 = date(2006, 3, 4)

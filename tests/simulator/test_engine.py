@@ -4,7 +4,7 @@ from itertools import cycle, islice, pairwise
 
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from simulators.engine import Activity, Engine, EngineSpec, Phase, work_shift
 from tests.simulator.wire import (
     AT1S,

@@ -10,7 +10,7 @@ import pytest
 from sqlalchemy import text
 from typer.testing import CliRunner
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.series.influx import Influx
 from simulators.cli import app
 from simulators.fleet import host

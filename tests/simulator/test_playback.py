@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import can
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from simulators import playback
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 from simulators.playback import play

@@ -5,7 +5,7 @@ import shutil
 import psycopg
 import pytest
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from edge_agent.wire.keys import load_or_create_key
 from ingest.recovery.backup import back_up
 from ingest.store.database import Database

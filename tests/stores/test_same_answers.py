@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import func, select, text
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.intake.accept import Message, accept
 from ingest.store import set_aside, tables
 from ingest.store.database import get_fact, set_fact

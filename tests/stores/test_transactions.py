@@ -10,7 +10,7 @@ import psycopg
 import pytest
 from sqlalchemy import exc, text
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
 from ingest.store.postgres import driver
 from simulators.postgres import PostgresServer

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 import pytest
 from typer.testing import CliRunner
 
+from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as server_app
 from edge_agent.cli import app as agent_app
-from edge_agent.errors import UserError
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.usb.export import export
 from edge_agent.usb.outbox import shared_outbox

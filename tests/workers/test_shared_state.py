@@ -13,10 +13,10 @@ from fastapi import HTTPException
 from sqlalchemy import make_url
 from typer.testing import CliRunner
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access import accounts, attempts, people
 from dashboard_api.access.attempts import Attempts
 from dashboard_api.commands.app import app
-from edge_agent.errors import UserError
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind
 from ingest.alerts.watcher import Watcher

@@ -8,10 +8,10 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering.permissions import CAN_LOG
 from edge_agent.config import Config
-from edge_agent.errors import UserError
 from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.outcome import Effect, Outcome, shortened

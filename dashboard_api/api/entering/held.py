@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fastapi import HTTPException, Request
 
-from edge_agent.errors import file_errors
+from cleanhours.core.errors import file_errors
 from ingest.imports.sheets import MAX_FILE_BYTES
 from ingest.store.database import Database
 

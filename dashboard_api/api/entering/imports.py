@@ -10,6 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
+from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.access.rules import Reader
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering import held
@@ -17,7 +18,6 @@ from dashboard_api.api.entering.files import FileOptions, PreviewRow, import_fil
 from dashboard_api.api.entering.permissions import FILE_KINDS, rule_for
 from dashboard_api.api.entering.wording import for_api
 from dashboard_api.backend import UseBackend
-from edge_agent.errors import UserError, file_errors
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx
 

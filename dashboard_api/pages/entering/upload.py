@@ -13,6 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
+from cleanhours.core.errors import file_errors
 from dashboard_api.access.rules import Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering import held
@@ -22,7 +23,6 @@ from dashboard_api.api.entering.wording import CHOICES, OPTIONS, for_page, optio
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.entering.common import choose, go_to, show
 from dashboard_api.pages.entering.labels import ABOUT
-from edge_agent.errors import file_errors
 
 SWEEP_EVERY_S = 600
 

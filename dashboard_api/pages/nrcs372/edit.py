@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
@@ -18,7 +19,6 @@ from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_from
 from dashboard_api.pages.rendering import page
-from edge_agent.errors import UserError
 from ingest.fleet import Machine
 from ingest.nrcs372.fields import Facts, FieldErrors
 from ingest.nrcs372.project import Section

@@ -9,6 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Reader, Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.nrcs372.attachments import AttachmentId, attach
@@ -16,7 +17,6 @@ from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
-from edge_agent.errors import UserError
 from ingest.nrcs372 import assessment
 from ingest.nrcs372.attachment import MOST_FILE_BYTES, Label, Topic, default_serial
 from ingest.nrcs372.fields import FieldErrors

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from cleanhours.core.errors import UserError
 from dashboard_api.access.rules import Admin, Reader, Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.nrcs372.destroyed import destroyed_engines
@@ -18,7 +19,6 @@ from dashboard_api.nrcs372 import labels, plans_layout
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
-from edge_agent.errors import UserError
 from ingest.nrcs372.checks import ADVICE
 from ingest.nrcs372.fields import FieldErrors
 from ingest.nrcs372.project import PLAN_SECTIONS

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from edge_agent.errors import UserError, file_errors
+from cleanhours.core.errors import UserError, file_errors
 from ingest.imports.sheets.csv_file import read_csv
 from ingest.imports.sheets.grid import MAX_FILE_BYTES, UnreadableError
 from ingest.imports.sheets.header import Names

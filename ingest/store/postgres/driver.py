@@ -11,7 +11,7 @@ import psycopg
 from psycopg.pq import Conninfo, TransactionStatus
 from sqlalchemy import URL, Connection, NullPool, create_engine, event, exc
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.store import tables
 from ingest.store.driver import LOCK_TIMEOUT_S, PROBE_TIMEOUT_S, StoreUnavailableError
 from ingest.store.location import URL_VARIABLE, label_of

@@ -6,7 +6,7 @@ from typing import Any
 import psycopg
 from sqlalchemy import Connection, Table, exc, func, select, text
 
-from edge_agent.errors import UserError
+from cleanhours.core.errors import UserError
 from ingest.store.postgres.driver import session_of
 
 _OWN_TABLES = text(

@@ -1,0 +1,1 @@
+"""Errors, units, time, files and the home: what every other folder may use."""
