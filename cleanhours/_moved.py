@@ -5,6 +5,7 @@ FOLDERS: dict[str, str] = {}
 
 MODULES: dict[str, str] = {
     "edge_agent.errors": "cleanhours.core.errors",
+    "edge_agent.home": "cleanhours.core.home",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -12,13 +12,13 @@ from typing import Self
 import can
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.home import make_home
 from edge_agent import advice, watchdog
 from edge_agent.bus import cannot_read, close_quietly, open_bus
 from edge_agent.clock import BootClock, Clock, random_id
 from edge_agent.config import CONFIG_NAME, Config
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import Renewer
-from edge_agent.home import make_home
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name
 from edge_agent.j1939.senders import address_of

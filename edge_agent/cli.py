@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.home import home_path, make_home
 from edge_agent.config import CONFIG_NAME, find_config
 from edge_agent.console import new_app
-from edge_agent.home import home_path, make_home
 from edge_agent.lock import is_agent_running
 
 app = new_app("The cleanhours gateway: reads a machine's J1939 bus and sends signed records to the server.")

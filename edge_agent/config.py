@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.home import home_path
 from edge_agent.enrolment.transport import check_url
-from edge_agent.home import home_path
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
 from edge_agent.mapping.resolve import resolve_signals, with_mapped

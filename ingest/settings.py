@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, InstanceOf, SecretStr, ValidationEr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from cleanhours.core.errors import UserError
-from edge_agent.home import home_path
+from cleanhours.core.home import home_path
 from edge_agent.uplink.address import BrokerAddress
 
 Port = Annotated[int, Field(ge=0, le=65535)]

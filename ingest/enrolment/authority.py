@@ -11,10 +11,10 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePublicKey
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.home import make_home
 from edge_agent.clock import random_id
 from edge_agent.enrolment.files import write_whole
 from edge_agent.enrolment.identity import Identity, TlsKey, new_tls_key
-from edge_agent.home import make_home
 
 AUTHORITY_NAME = "authority.pem"
 INGEST_IDENTITY_NAME = "ingest.pem"

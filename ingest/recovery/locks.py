@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.home import make_home
+from cleanhours.core.home import make_home
 
 UNFINISHED_RESTORE_NAME = "restore.unfinished"
 SERVE_LOCK_NAME = "serve.lock"
