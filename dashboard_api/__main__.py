@@ -2,8 +2,8 @@
 
 import sys
 
+from cleanhours.core.console import new_app
 from cleanhours.core.errors import require_extra, run_command
-from edge_agent.console import new_app
 
 
 def _run() -> None:

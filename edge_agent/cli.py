@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.console import new_app
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import home_path, make_home
 from edge_agent.config import CONFIG_NAME, find_config
-from edge_agent.console import new_app
 from edge_agent.lock import is_agent_running
 
 app = new_app("The cleanhours gateway: reads a machine's J1939 bus and sends signed records to the server.")
@@ -61,7 +61,7 @@ def enroll(
     config: ConfigOption = None,
 ) -> None:
     """Join a server with a one-time code. Safe to repeat."""
-    from edge_agent.console import printable
+    from cleanhours.core.console import printable
     from edge_agent.enrolment.enrol import enrol
 
     done = enrol(home_path(), config or home_path() / CONFIG_NAME, url, code, as_new=as_new)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from cleanhours.core.console import log_to_stderr, stop_on_signal
 from cleanhours.core.home import home_path
 from edge_agent.config import find_config
-from edge_agent.console import log_to_stderr, stop_on_signal
 from edge_agent.lean_can import import_can
 
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from cleanhours.core.console import printable
 from dashboard_api.documents.restatement import Restatement
-from edge_agent.console import printable
 from ingest.audit.findings import Finding, Kind
 from ingest.audit.layout import Selection
 from ingest.audit.project_checks import ProjectSummary

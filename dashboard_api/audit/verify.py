@@ -13,12 +13,12 @@ from tempfile import TemporaryDirectory
 from pydantic import ValidationError
 from sqlalchemy import Connection, func, select
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.audit.issued import IssueCheck
 from dashboard_api.audit.recompute import DOCUMENT, recompute
 from dashboard_api.audit.verdict import GatewaySummary, HoursBasis, Verdict
 from dashboard_api.documents.content import SiteReport
-from edge_agent.console import printable
 from edge_agent.wire.keys import normal_public_key
 from edge_agent.wire.messages import first_problem
 from edge_agent.wire.record import MS_PER_HOUR

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.console import printable
+from cleanhours.core.console import printable
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import load_settings

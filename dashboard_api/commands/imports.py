@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
 from edge_agent.config import Config, load_config
-from edge_agent.console import printable
 from ingest.fleet import Moment
 from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, OLD, TableKind

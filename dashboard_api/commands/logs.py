@@ -5,7 +5,7 @@ import os
 import sys
 from datetime import UTC, datetime
 
-from edge_agent.console import log_to_stderr, printable
+from cleanhours.core.console import log_to_stderr, printable
 
 
 class LineFormatter(logging.Formatter):

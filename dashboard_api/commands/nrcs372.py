@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import typer
 from pydantic import BaseModel, ValidationError
 
+from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import Block, Facts, Table, Text
 from dashboard_api.nrcs372.review_layout import calculation_blocks, criteria_blocks
-from edge_agent.console import paragraph, printable
 from ingest.nrcs372.answer import Answer
 from ingest.nrcs372.criteria import review
 from ingest.nrcs372.fields import FieldErrors

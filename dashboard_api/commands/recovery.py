@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
-from edge_agent.console import paragraph, printable
 from ingest.settings import load_settings
 
 File = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]

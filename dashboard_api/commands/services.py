@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.console import stop_on_signal
 from cleanhours.core.errors import UserError
 from dashboard_api.commands.logs import log_in_lines
-from edge_agent.console import stop_on_signal
 from ingest.recovery.locks import sole_server
 from ingest.settings import Settings, load_settings
 from ingest.store.database import Database

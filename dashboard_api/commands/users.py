@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
-from edge_agent.console import printable
 from ingest.settings import load_settings
 from ingest.store.database import Database
 

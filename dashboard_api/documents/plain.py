@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from cleanhours.core.console import paragraph, printable
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.content import Document
 from dashboard_api.documents.layout import Block, Facts, Progress, Table, Text, Tiles
-from edge_agent.console import paragraph, printable
 from ingest.reports.text import text_table
 
 

@@ -8,8 +8,8 @@ from urllib import request
 from urllib.error import URLError
 from urllib.parse import urlsplit
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
-from edge_agent.console import printable
 from edge_agent.enrolment.messages import Signed
 from edge_agent.uplink.address import is_loopback
 

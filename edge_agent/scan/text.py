@@ -1,6 +1,6 @@
 """A scan's findings, for a person."""
 
-from edge_agent.console import paragraph, printable
+from cleanhours.core.console import paragraph, printable
 from edge_agent.scan.findings import Findings, FoundFault
 
 _UNKNOWN = "not on the bus"

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from cleanhours.core.console import paragraph
 from cleanhours.core.errors import file_errors
 from edge_agent.config import CONFIG_NAME, Config
-from edge_agent.console import paragraph
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import read_certificate
 from edge_agent.lock import is_agent_running

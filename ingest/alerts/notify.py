@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
-from edge_agent.console import printable
 from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.database import Database, get_fact, set_fact

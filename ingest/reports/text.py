@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import floor, log10
 
-from edge_agent.console import printable
+from cleanhours.core.console import printable
 from ingest.emissions.lines import FIGURES
 from ingest.reports.flat import Units
 from ingest.reports.report import Report
