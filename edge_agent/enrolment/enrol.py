@@ -8,12 +8,12 @@ from itertools import count
 from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import PRIVATE, write_whole
 from cleanhours.core.home import make_home
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import CONFIG_NAME
 from edge_agent.enrolment.code import key_of_code
 from edge_agent.enrolment.exchange import EnrolmentExchange
-from edge_agent.enrolment.files import PRIVATE, write_whole
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.messages import ENROL_PATH, Grant
 from edge_agent.enrolment.section import with_server_section

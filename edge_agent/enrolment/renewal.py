@@ -7,10 +7,10 @@ from pathlib import Path
 from cryptography import x509
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import write_whole
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.exchange import RenewalExchange
-from edge_agent.enrolment.files import write_whole
 from edge_agent.enrolment.identity import Identity
 from edge_agent.enrolment.messages import RENEW_PATH
 from edge_agent.enrolment.transport import RefusedError, post

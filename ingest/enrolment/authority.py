@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePublicKey
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import write_whole
 from cleanhours.core.home import make_home
 from edge_agent.clock import random_id
-from edge_agent.enrolment.files import write_whole
 from edge_agent.enrolment.identity import Identity, TlsKey, new_tls_key
 
 AUTHORITY_NAME = "authority.pem"

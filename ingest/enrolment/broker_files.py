@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.enrolment.files import PUBLIC, write_whole
+from cleanhours.core.files import PUBLIC, write_whole
 from edge_agent.enrolment.identity import certificate_pem, key_pem
 from edge_agent.uplink.address import DEFAULT_TLS_PORT, BrokerAddress
 from edge_agent.wire.envelope import MAX_MESSAGE_BYTES

@@ -9,7 +9,7 @@ from pydantic import SecretStr
 from sqlalchemy import URL, exc, make_url
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.enrolment.files import write_whole
+from cleanhours.core.files import write_whole
 from edge_agent.wire.keys import load_or_create_key, public_key_text
 
 DATABASE_NAME = "cleanhours.db"
