@@ -11,4 +11,6 @@ MODULES: dict[str, str] = {
 }
 
 # Today's module and the released name: the new name, with its module if that is another.
-NAMES: dict[str, str] = {}
+NAMES: dict[str, str] = {
+    "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
+}

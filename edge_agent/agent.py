@@ -13,9 +13,10 @@ import can
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import make_home
+from cleanhours.core.ids import random_id
 from edge_agent import advice, watchdog
 from edge_agent.bus import cannot_read, close_quietly, open_bus
-from edge_agent.clock import BootClock, Clock, random_id
+from edge_agent.clock import BootClock, Clock
 from edge_agent.config import CONFIG_NAME, Config
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import Renewer

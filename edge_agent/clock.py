@@ -1,18 +1,15 @@
 """The agent's time. Durations come from a monotonic clock; dates come from an anchor, once there is one."""
 
-import secrets
 import time
 from pathlib import Path
 from typing import Protocol
+
+from cleanhours.core.ids import random_id
 
 MAX_ROUND_TRIP_MS = 10_000  # A slower receipt says too little about when the server wrote it.
 ANCHOR_TOLERANCE_MS = 10_000  # Within this the anchor stays, so that records join end to end.
 
 _BOOT_ID_FILE = Path("/proc/sys/kernel/random/boot_id")
-
-
-def random_id() -> str:
-    return secrets.token_hex(8)
 
 
 class Clock(Protocol):

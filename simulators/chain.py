@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 import can
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.ids import random_id
 from dashboard_api.server import Server
 from edge_agent.agent import KEY_NAME
-from edge_agent.clock import random_id
 from edge_agent.config import Config, RecordsConfig, ServerConfig
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.wire.keys import load_or_create_key, public_key_text

@@ -16,7 +16,7 @@ from benchmarks.figure import Figure
 from benchmarks.plan import Plan, require
 from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.wire.keys import PrivateKey

@@ -9,7 +9,7 @@ from benchmarks.plan import Plan
 from benchmarks.workloads.direct import take_in_s
 from benchmarks.workloads.records import START_UNIX_MS, records
 from benchmarks.workloads.traffic import Traffic
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.wire.keys import PrivateKey
 from edge_agent.wire.record import MS_PER_HOUR, Record

@@ -14,7 +14,7 @@ from benchmarks.plan import require
 from benchmarks.workloads.direct import count_records
 from benchmarks.workloads.publisher import TIMEOUT_S, Publisher
 from benchmarks.workloads.traffic import Traffic
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.wire.keys import PrivateKey
 from edge_agent.wire.messages import Receipt

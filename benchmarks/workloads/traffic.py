@@ -7,7 +7,7 @@ from functools import cached_property
 from math import fsum
 
 from benchmarks.baselines.mqtt_to_influx import TOPIC
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.wire.keys import PrivateKey
 from edge_agent.wire.messages import Batch
 from edge_agent.wire.record import Record

@@ -6,7 +6,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from cleanhours.core.errors import UserError
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.enrolment.messages import (
     Enrolment,

@@ -9,7 +9,8 @@ from functools import partial
 
 from pydantic_core import from_json
 
-from edge_agent.clock import Clock, random_id
+from cleanhours.core.ids import random_id
+from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.address import BrokerAddress

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.usb.outbox import shared_outbox

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, seal, unseal
 from edge_agent.wire.keys import PrivateKey, PublicKey
 from edge_agent.wire.messages import parse_content

@@ -13,7 +13,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
 from cleanhours.core.home import make_home
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.enrolment.identity import Identity, TlsKey, new_tls_key
 
 AUTHORITY_NAME = "authority.pem"

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from sqlalchemy import text
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from ingest.intake.worker import Intake
 from ingest.store.database import Database, StoreUnavailableError, get_fact, now_ms
 from ingest.store.workers import GONE_AFTER_MS, Worker, forget_worker, report_worker

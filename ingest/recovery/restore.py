@@ -10,7 +10,7 @@ from sqlalchemy import URL, exc, select
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import make_home
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from ingest.recovery.archive import Backup, Manifest, damaged
 from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names, sync
 from ingest.recovery.locks import UNFINISHED_RESTORE_NAME, sole_use

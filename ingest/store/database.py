@@ -10,7 +10,7 @@ from sqlalchemy import URL, Connection, exc, inspect, select, text
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import make_home
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from ingest.recovery.locks import require_whole, shared_use
 from ingest.store import location, tables
 from ingest.store.driver import LOCK_TIMEOUT_S as LOCK_TIMEOUT_S

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.wire.record import MS_PER_HOUR, EngineState, MeterValue, Record
 from ingest.fleet import Estimate, Maintenance, Reading
 from ingest.hours.calendar import SiteCalendar

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+from cleanhours.core.ids import random_id
 from edge_agent.agent import KEY_NAME
-from edge_agent.clock import random_id
 from edge_agent.config import Config, RecordsConfig
 from edge_agent.wire.keys import load_or_create_key
 from edge_agent.wire.messages import MAX_BATCH_RECORDS, Batch

@@ -13,7 +13,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.uplink.aliases import TopicAliases
 from edge_agent.uplink.link import FIRST_RETRY_S, HANDSHAKE_TIMEOUT_S
 from edge_agent.uplink.uplink import KEEPALIVE_S

@@ -5,7 +5,7 @@ from copy import deepcopy
 from itertools import islice
 from typing import NamedTuple
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.wire.record import Record, RecordId
 from simulators.fleet.options import Options
 from simulators.records import RecordMaker

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, Window
 from edge_agent.wire.envelope import RejectedError
 from edge_agent.wire.keys import PrivateKey, PublicKey

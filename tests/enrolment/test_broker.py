@@ -9,7 +9,7 @@ import paho.mqtt.client as mqtt
 import pytest
 from sqlalchemy import select
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
 from edge_agent.status.report import read_status

@@ -7,8 +7,8 @@ import can
 import pytest
 from typer.testing import CliRunner
 
+from cleanhours.core.ids import random_id
 from edge_agent.cli import app
-from edge_agent.clock import random_id
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 from simulators.playback import play
 from tests.chain.programs import finished

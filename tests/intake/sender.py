@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 
 from sqlalchemy import select
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from edge_agent.wire.messages import Batch
 from edge_agent.wire.record import Record

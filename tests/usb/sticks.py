@@ -1,4 +1,4 @@
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.usb.stick import Label, framed
 from edge_agent.wire.messages import Batch
 from edge_agent.wire.topics import Kind

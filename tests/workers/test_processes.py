@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import httpx2
 import pytest
 
-from edge_agent.clock import random_id
+from cleanhours.core.ids import random_id
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link

@@ -1,0 +1,7 @@
+"""Random ids for runs, batches and boots."""
+
+import secrets
+
+
+def random_id() -> str:
+    return secrets.token_hex(8)
