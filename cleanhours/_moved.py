@@ -13,4 +13,5 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
+    "ingest.store.database:now_ms": "cleanhours.core.time:now_ms",
 }

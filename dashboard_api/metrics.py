@@ -7,6 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from sqlalchemy import Connection, Table, func, select
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.envelope import Reason
 from edge_agent.wire.messages import MAX_BATCH_RECORDS
 from ingest.alerts.store import AlertKind, list_alerts
@@ -14,7 +15,7 @@ from ingest.series.readers import InfluxSeries
 from ingest.series.writer import count_unwritten
 from ingest.service import IngestService
 from ingest.store import set_aside, tables
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.gateways import Gateway, GatewayState, list_gateways
 from ingest.store.workers import list_workers
 

@@ -18,12 +18,13 @@ from benchmarks.plan import Plan, require
 from benchmarks.workloads.paired_socket import packed
 from benchmarks.workloads.recordings import main_recording
 from benchmarks.workloads.secured_server import PATIENCE_S, SecuredServer, environment
+from cleanhours.core.time import now_ms
 from edge_agent.bus import kernel_filters
 from edge_agent.config import CONFIG_NAME
 from edge_agent.frames import Frame
 from edge_agent.metering.meter import Meter
 from ingest.store import records, registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 
 _QUICK_S = 0.5
 _LAST_FRAME_S = 0.3  # For both sides to read it.

@@ -18,10 +18,11 @@ from benchmarks.figure import Figure, Target, side_by_side, times
 from benchmarks.plan import Plan, require
 from benchmarks.workloads.memory import memory_mb
 from benchmarks.workloads.recordings import Recording, main_recording, other_recordings
+from cleanhours.core.time import now_ms
 from ingest.fleet import Engine, Machine, Site
 from ingest.imports.can_log import import_can_log
 from ingest.store import logs, records, registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 
 FRAMES = 400_000
 _OTHERS_FRAMES = 130_000

@@ -15,6 +15,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, insert, literal, select
 
 from benchmarks.plan import WrongResultError, require
+from cleanhours.core.time import now_ms
 from edge_agent.wire.record import MS_PER_HOUR, Measurement, Record
 from ingest.emissions.account import build_account
 from ingest.fleet import Device, Engine, Machine, Site
@@ -27,7 +28,7 @@ from ingest.reports.rows import row_of
 from ingest.reports.sheet import Entries, Sheet
 from ingest.reports.summary import Summary, summary_version
 from ingest.store import records, registry, summaries, tables, usage
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.machine_files import load_files
 from simulators.records import RecordMaker
 

@@ -13,8 +13,9 @@ from ipaddress import IPv6Address, IPv6Network, ip_address
 from fastapi import HTTPException
 from sqlalchemy import Connection, select
 
+from cleanhours.core.time import now_ms
 from ingest.store import tables
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 
 WINDOW_S = 15 * 60
 MAX_PER_NAME = 10

@@ -7,8 +7,8 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, select
 
+from cleanhours.core.time import now_ms
 from ingest.store import tables
-from ingest.store.database import now_ms
 
 _credentials = tables.credentials
 

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
+from cleanhours.core.time import now_ms
 from dashboard_api.access.rules import Admin, Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.backend import UseBackend
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.store import registry
-from ingest.store.database import now_ms
 
 router = APIRouter(tags=["alerts"])
 

@@ -9,6 +9,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 
+from cleanhours.core.time import now_ms
 from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fault_words import fault_code, fault_text
@@ -19,7 +20,6 @@ from ingest.emissions.devices import VoidingRule, triggered
 from ingest.present import IN_SERVICE, Sources, gather_sources, present_of
 from ingest.present import MIN_STALE_MS as MIN_STALE_MS
 from ingest.store import registry, tables
-from ingest.store.database import now_ms
 
 router = APIRouter(tags=["machines"])
 

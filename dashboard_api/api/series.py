@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
@@ -14,7 +15,6 @@ from dashboard_api.backend import UseBackend
 from ingest.series.influx import InfluxUnavailable
 from ingest.series.readers import SeriesQuery, SeriesStore
 from ingest.store import registry
-from ingest.store.database import now_ms
 
 router = APIRouter(tags=["series"])
 

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 
+from cleanhours.core.time import now_ms
 from dashboard_api.api.live import State, live_states
 from dashboard_api.backend import Backend
 from dashboard_api.overview.machines import Fitted, FleetMachine, fleet_machine, measured_share, natural
@@ -22,7 +23,6 @@ from ingest.reports.recent import FEW_MACHINES, Recent
 from ingest.reports.rows import Row, row_of
 from ingest.reports.tally import Tally
 from ingest.store import registry, tables
-from ingest.store.database import now_ms
 from ingest.store.registry import ListedMachine, Visible
 
 _URGENCY = {kind: rank for rank, kind in enumerate(AlertKind)}

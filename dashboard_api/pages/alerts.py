@@ -10,6 +10,7 @@ from fastapi import APIRouter, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response, StreamingResponse
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.access.rules import Admin, Reader
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api import alerts as api
@@ -18,7 +19,6 @@ from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.rendering import page, render, stream
 from ingest.alerts import notify
 from ingest.store import registry
-from ingest.store.database import now_ms
 
 router = APIRouter()
 

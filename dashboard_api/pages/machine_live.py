@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from cleanhours.core.time import now_ms
 from dashboard_api.api.fields import FIELDS
 from dashboard_api.api.live import ActiveFault, Live, State
 from dashboard_api.pages.units import Quantity
@@ -13,7 +14,6 @@ from ingest.emissions.methods import rates_for
 from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.series.latest import lasting
-from ingest.store.database import now_ms
 
 _ENGINE_FIELDS = (
     *("engine_speed_rpm", "fuel_rate_l_per_h", "torque_pct", "coolant_temperature_c"),

@@ -9,6 +9,7 @@ from fastapi import Depends, Query
 from sqlalchemy import func, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
@@ -18,7 +19,6 @@ from edge_agent.wire.record import MS_PER_HOUR
 from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables
-from ingest.store.database import now_ms
 
 CUSTOM = "custom"
 SPANS = {  # name: (label, hours)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cleanhours.core.time import now_ms
 from edge_agent.j1939.faults import Fault
 from edge_agent.wire.live import Status
 from edge_agent.wire.record import EngineState
@@ -12,7 +13,7 @@ from ingest.intake.statuses import Statuses
 from ingest.present import gather_sources, present_of
 from ingest.series.latest import Latest, LatestRecords
 from ingest.store import registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 
 
 class _Kept(NamedTuple):

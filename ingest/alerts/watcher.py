@@ -11,6 +11,7 @@ from typing import Self
 from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.alerts.desk import Desk, needs_action
 from ingest.alerts.destroyed import KeptRegister
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
@@ -23,7 +24,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.nrcs372.upkeep import running_intervals
 from ingest.present import IN_SERVICE
 from ingest.store import projects, registry, tables, usage
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.duty import Duty
 
 ROUND_S = 1.0

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.time import now_ms
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import Signal
@@ -21,7 +22,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.imports.outcome import Outcome
 from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS
 from ingest.store import logs, registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.registry import Visible
 
 # These names are in stored hashes, so they stay when a class is renamed.

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import combinations, pairwise
 from math import inf
 
+from cleanhours.core.time import now_ms
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import parts_of
 from ingest.emissions.methods import rates_for
@@ -18,7 +19,6 @@ from ingest.imports.entries import FURTHEST_AHEAD_MS, key_of
 from ingest.imports.outcome import problem
 from ingest.imports.plausible import fuel_doubts
 from ingest.imports.sheets import Row, Sheet
-from ingest.store.database import now_ms
 from ingest.store.registry import Entry
 
 _NEW_METER_BELOW_H = 24

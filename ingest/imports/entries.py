@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from datetime import datetime
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.record import MS_PER_HOUR
 from ingest.emissions.fuels import LITRES_PER_US_GALLON
 from ingest.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
 from ingest.imports.sheets import Row
-from ingest.store.database import now_ms
 from ingest.store.registry import Entry
 
 FURTHEST_AHEAD_MS = 2 * 86_400_000  # Today with no time is tonight, and a writer may be in another zone.

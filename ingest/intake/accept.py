@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import Connection
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.envelope import Reason, RejectedError
 from edge_agent.wire.keys import parse_public_key
 from edge_agent.wire.messages import Batch, Receipt, as_ranges, first_problem
@@ -15,7 +16,7 @@ from ingest.intake import runs
 from ingest.intake.quiet_log import QuietLog
 from ingest.intake.storing import Refusal, Storing
 from ingest.store import set_aside
-from ingest.store.database import get_fact, now_ms
+from ingest.store.database import get_fact
 from ingest.store.gateways import Gateway, find_gateway, note_contact, note_quarantined, placements_of
 
 LONGEST_UPTIME_MS = 10 * 365 * 86_400_000

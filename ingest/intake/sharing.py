@@ -10,8 +10,9 @@ from dataclasses import replace
 from sqlalchemy import text
 
 from cleanhours.core.ids import random_id
+from cleanhours.core.time import now_ms
 from ingest.intake.worker import Intake
-from ingest.store.database import Database, StoreUnavailableError, get_fact, now_ms
+from ingest.store.database import Database, StoreUnavailableError, get_fact
 from ingest.store.workers import GONE_AFTER_MS, Worker, forget_worker, report_worker
 
 LOOK_S = 0.25

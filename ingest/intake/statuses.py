@@ -8,11 +8,12 @@ import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.envelope import RejectedError
 from edge_agent.wire.keys import PrivateKey, parse_public_key
 from edge_agent.wire.live import Status, Watch, is_news
 from edge_agent.wire.topics import Kind, gateway_of, topic
-from ingest.store.database import Database, StoreUnavailableError, now_ms
+from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import GatewayState, find_gateway
 
 WATCH_MS = 10_000

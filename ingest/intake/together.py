@@ -10,6 +10,7 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.messages import Receipt
 from ingest.hours.placement import machine_at
 from ingest.intake import runs
@@ -18,7 +19,7 @@ from ingest.intake.opening import Opened, Row, Stretch
 from ingest.series import queue
 from ingest.series.queue import Fresh, Piece
 from ingest.store import bulk, gateways, records, stale, tables
-from ingest.store.database import get_fact, now_ms
+from ingest.store.database import get_fact
 from ingest.store.gateways import Active
 
 _BATCH_COLUMNS = ("gateway", "received_ms", "message")

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from cleanhours.core.time import now_ms
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
 from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
@@ -20,7 +21,7 @@ from ingest.intake.opening import Opened, open_in_groups
 from ingest.intake.together import accept_all, message_of
 from ingest.series.queue import Fresh
 from ingest.store import set_aside
-from ingest.store.database import Database, StoreUnavailableError, now_ms
+from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import public_keys
 
 NAMES_EVERY_S = 2.0

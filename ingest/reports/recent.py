@@ -12,10 +12,10 @@ from math import inf
 from typing import NamedTuple
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.reports.books import Books, Dated
 from ingest.reports.sheets import MACHINES_AT_A_TIME
 from ingest.reports.summary import Summary
-from ingest.store.database import now_ms
 from ingest.store.registry import ListedMachine
 
 log = logging.getLogger(__name__)

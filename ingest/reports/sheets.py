@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from cleanhours.core.time import now_ms
 from ingest.emissions.account import Account
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import NoFactorError
@@ -28,7 +29,7 @@ from ingest.reports.sheet import Entries, Sheet
 from ingest.reports.summary import Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import Counts
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.machine_files import load_files
 from ingest.store.open_day import OpenDay
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import ColumnElement, Connection, Row, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.nrcs372.attachment import Attachment, Label, Topic, default_serial, safe_name
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes
-from ingest.store.database import now_ms
 from ingest.store.projects import StoredProject
 
 if TYPE_CHECKING:

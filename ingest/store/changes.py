@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, true
 
+from cleanhours.core.time import now_ms
 from ingest.store import tables
-from ingest.store.database import now_ms
 
 Value = Mapping[str, Any] | None  # None before an addition, and after a withdrawal.
 

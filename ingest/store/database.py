@@ -1,6 +1,5 @@
 """Opens the database, brings it up to date, and hands out transactions."""
 
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -27,10 +26,6 @@ KEY_FACT = "server_key"  # The public key of the server that a PostgreSQL databa
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _SQLSTATE_TOO_LARGE = "54"
 _SQLSTATES_UNAVAILABLE = ("25006", "25P03", "42501", "3F000", "XX")  # Read-only, silent, no right, damaged.
-
-
-def now_ms() -> int:
-    return time.time_ns() // 1_000_000
 
 
 def require_database(home: Path, url: GivenUrl = CONFIGURED) -> None:

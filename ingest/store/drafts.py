@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
+from cleanhours.core.time import now_ms
 from ingest.store import tables
-from ingest.store.database import now_ms
 
 _drafts = tables.project_drafts
 

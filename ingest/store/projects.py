@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.nrcs372.fields import Facts
 from ingest.nrcs372.project import PLAN_SECTIONS, Disposal, Project, Section
 from ingest.nrcs372.stored import read_stored
 from ingest.store import registry, tables
 from ingest.store.changes import log_changes
-from ingest.store.database import now_ms
 
 CHANGE_KIND = "project"
 MOST_PER_MACHINE = 20

@@ -9,11 +9,12 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Table, and_, bindparam, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.emissions.devices import VoidingRule, default_voiding_rules
 from ingest.fleet import Absence, Device, Engine, Estimate, Machine, MachineFile, Maintenance, Reading, Site
 from ingest.store import tables
 from ingest.store.changes import log_changes
-from ingest.store.database import get_fact, now_ms, set_fact
+from ingest.store.database import get_fact, set_fact
 
 Entry = Device | Estimate | Absence | Reading | Maintenance
 Visible = frozenset[str] | None  # The machines that someone may see. None is all.

@@ -6,6 +6,7 @@ from typing import IO
 from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from edge_agent.usb.stick import Label, StickFile, framed
 from edge_agent.wire.envelope import RejectedError
 from edge_agent.wire.keys import PrivateKey, parse_public_key
@@ -19,7 +20,7 @@ from ingest.intake.accept import Message, accept
 from ingest.intake.runs import FURTHEST_AHEAD_MS
 from ingest.store import tables
 from ingest.store.changes import log_changes
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.gateways import Gateway, GatewayState, find_gateway, note_contact
 from ingest.store.registry import Visible, site_of
 

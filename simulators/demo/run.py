@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from cleanhours.core.ids import random_id
+from cleanhours.core.time import now_ms
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import Config, RecordsConfig
 from edge_agent.wire.keys import load_or_create_key
@@ -15,7 +16,6 @@ from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.intake.accept import Message, accept
 from ingest.store import registry
-from ingest.store.database import now_ms
 from simulators.chain import ACTOR, Chain, running_chain
 from simulators.demo import farm, live, quarry
 from simulators.demo.history import make_history

@@ -10,9 +10,9 @@ from http.client import HTTPException
 from pathlib import Path
 from typing import Any
 
+from cleanhours.core.time import now_ms
 from edge_agent.wire.keys import load_or_create_key
 from ingest.enrolment.authority import Authority
-from ingest.store.database import now_ms
 from ingest.store.location import SERVER_KEY_NAME
 from simulators.fleet.duty import Duties
 from simulators.fleet.gateway import Gateway, Traffic

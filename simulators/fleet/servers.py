@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from cleanhours.core.errors import UserError
-from ingest.store.database import Database, now_ms
+from cleanhours.core.time import now_ms
+from ingest.store.database import Database
 from ingest.store.workers import list_workers
 from simulators.fleet.options import Options
 from simulators.postgres import PostgresServer

@@ -4,11 +4,11 @@ from urllib.parse import quote
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.access import credentials
 from ingest.fleet import Engine, Machine
 from ingest.imports.withdraw import withdraw_machine
 from ingest.store import registry, tables
-from ingest.store.database import now_ms
 from tests.access.office import PASSWORD, secret_in
 from tests.intake.sender import DAY_MS, MACHINE
 

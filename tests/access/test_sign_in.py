@@ -6,10 +6,10 @@ import pytest
 from argon2 import Type, extract_parameters
 from fastapi import HTTPException
 
+from cleanhours.core.time import now_ms
 from dashboard_api.access import credentials, passwords
 from dashboard_api.access.attempts import Attempts
 from dashboard_api.access.cookies import own_path
-from ingest.store.database import now_ms
 from tests.access.office import PASSWORD
 
 DAY_MS = 86_400_000

@@ -2,6 +2,7 @@ import time
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.alerting import alert_watcher
 from dashboard_api.backend import Backend
 from ingest.alerts.desk import Desk
@@ -9,7 +10,6 @@ from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import Verdict
 from ingest.alerts.store import AlertKind
 from ingest.series.readers import SqlSeries
-from ingest.store.database import now_ms
 from tests.intake.sender import HOUR_MS, MACHINE, MINUTE_MS, record
 from tests.web import client_for
 

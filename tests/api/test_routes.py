@@ -1,8 +1,8 @@
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from ingest.series.readers import SqlSeries
-from ingest.store.database import now_ms
 from tests.intake.conftest import new_sender, sender
 from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MINUTE_MS, record
 from tests.web import client_for

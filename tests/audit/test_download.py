@@ -6,13 +6,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from dashboard_api.documents import library
 from ingest.fleet import Engine, Estimate, Machine, Site
 from ingest.hours.placement import FROM_THE_START_MS
 from ingest.series.readers import SqlSeries
 from ingest.store import lifecycle, projects, registry
-from ingest.store.database import now_ms
 from ingest.usb.intake import import_usb
 from tests.audit.yard import kinds
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, record

@@ -5,13 +5,13 @@ import pytest
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.audit.verify import verify
 from dashboard_api.commands.app import app
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.reports.books import Books
 from ingest.reports.report import Months
 from ingest.store import lifecycle
-from ingest.store.database import now_ms
 from tests.audit.yard import kinds, named
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record
 

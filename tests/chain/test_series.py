@@ -2,6 +2,7 @@ from contextlib import closing
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from edge_agent.wire.topics import Kind, topic
 from ingest.fleet import Engine, Machine
@@ -14,7 +15,7 @@ from ingest.series.influx import Influx
 from ingest.series.readers import SqlSeries
 from ingest.series.turn import take_turn
 from ingest.store import gateways, records, registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
 from tests.chain.gateway import Gateway, play, settle, shift
 from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record

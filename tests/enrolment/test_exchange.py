@@ -7,6 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
 from edge_agent.enrolment.code import key_of_code, new_code
@@ -18,7 +19,7 @@ from ingest.enrolment import codes
 from ingest.enrolment.broker_files import write_broker_files
 from ingest.series.readers import SqlSeries
 from ingest.settings import Settings
-from ingest.store.database import Database, now_ms, set_fact
+from ingest.store.database import Database, set_fact
 from ingest.store.gateways import list_gateways
 from tests.enrolment.conftest import code_for, new_machine
 

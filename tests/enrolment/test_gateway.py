@@ -17,6 +17,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import pytest
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from edge_agent.agent import KEY_NAME
 from edge_agent.clock import BootClock
 from edge_agent.enrolment import enrol as enrolling
@@ -26,7 +27,6 @@ from edge_agent.status.report import describe, read_status
 from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import Authority
 from ingest.reports.report import Months
-from ingest.store.database import now_ms
 from ingest.store.gateways import list_gateways
 from tests.chain.gateway import play, settle, shift
 from tests.chain.programs import SCRIPTS, finished, running

@@ -3,12 +3,13 @@ from datetime import UTC, datetime
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from edge_agent.metering.meter import Meter
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from edge_agent.wire.messages import Batch
 from edge_agent.wire.record import Record
 from ingest.intake.accept import Message, accept
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 
 MAY_1_UTC = datetime(2024, 5, 1, tzinfo=UTC).timestamp()  # 19:00 on 30 April in Chicago.
 RUNNING = "0CF00400#F07D8CE02EFFFFFF"  # 1500 rpm

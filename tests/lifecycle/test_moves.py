@@ -3,11 +3,11 @@ from itertools import permutations
 import pytest
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from ingest.hours.placement import Placement, machine_at
 from ingest.imports.withdraw import withdraw_machine
 from ingest.reports.books import Books
 from ingest.store import tables
-from ingest.store.database import now_ms
 from ingest.store.lifecycle import move_gateway, withdraw_move
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 from tests.lifecycle.conftest import OTHER, add_other, do, minutes

@@ -8,12 +8,12 @@ from datetime import date
 
 from playwright.sync_api import expect
 
+from cleanhours.core.time import now_ms
 from dashboard_api.pages.rendering import link
 from edge_agent.agent import Agent
 from edge_agent.uplink.link import Link
 from ingest import fleet
 from ingest.store import records
-from ingest.store.database import now_ms
 from simulators.chain import virtual_bus
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 from simulators.playback import play

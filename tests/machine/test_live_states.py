@@ -1,6 +1,7 @@
 import pytest
 from sqlalchemy import event
 
+from cleanhours.core.time import now_ms
 from dashboard_api.api.live import live_states
 from edge_agent.wire.keys import PrivateKey
 from edge_agent.wire.live import Status, Watch
@@ -8,7 +9,6 @@ from edge_agent.wire.record import Measurement
 from ingest.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry
-from ingest.store.database import now_ms
 from tests.intake.sender import GATEWAY, MACHINE, MINUTE_MS, record
 from tests.web import client_for
 

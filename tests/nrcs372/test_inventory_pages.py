@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from dashboard_api.nrcs372.inventory import project_inventory
 from dashboard_api.nrcs372.standing import standing_of
@@ -15,7 +16,6 @@ from ingest.nrcs372.assessment import nine_items
 from ingest.nrcs372.disposal import check_disposal
 from ingest.series.readers import SqlSeries
 from ingest.store import attachments, plans, projects, registry
-from ingest.store.database import now_ms
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project
 from tests.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401

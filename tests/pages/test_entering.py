@@ -3,11 +3,11 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
+from cleanhours.core.time import now_ms
 from ingest.fleet import Reading
 from ingest.imports.columns import TableKind
 from ingest.imports.forms import enter
 from ingest.store import registry
-from ingest.store.database import now_ms
 from tests.web import sign_in
 
 MACHINE = 'Peña "Nº 2"'

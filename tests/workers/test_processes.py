@@ -14,6 +14,7 @@ import httpx2
 import pytest
 
 from cleanhours.core.ids import random_id
+from cleanhours.core.time import now_ms
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
@@ -26,7 +27,7 @@ from ingest.fleet import Maintenance
 from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store import registry
-from ingest.store.database import Database, now_ms
+from ingest.store.database import Database
 from ingest.store.workers import list_workers
 from simulators.services import Mosquitto
 from tests.chain.programs import running

@@ -14,6 +14,7 @@ from sqlalchemy import make_url
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.time import now_ms
 from dashboard_api.access import accounts, attempts, people
 from dashboard_api.access.attempts import Attempts
 from dashboard_api.commands.app import app
@@ -27,7 +28,7 @@ from ingest.recovery.locks import sole_server
 from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store import registry
-from ingest.store.database import Database, StoreUnavailableError, now_ms
+from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.duty import Duty
 from ingest.store.workers import Worker, listening_since_ms, report_worker
 from tests.alerts.conftest import alerts_of

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from cleanhours.core.time import now_ms
 from dashboard_api.access.rules import Writer
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering.entries import EntryId, withdraw
@@ -15,7 +16,6 @@ from dashboard_api.pages.entering.form import Form, typed_moment
 from ingest.imports.columns import TableKind
 from ingest.imports.stored import list_stored
 from ingest.store import registry
-from ingest.store.database import now_ms
 
 router = APIRouter()
 
