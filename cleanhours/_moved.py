@@ -13,5 +13,9 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
+    "edge_agent.wire.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
+    "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
+    "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
+    "ingest.reports.flat:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",
     "ingest.store.database:now_ms": "cleanhours.core.time:now_ms",
 }

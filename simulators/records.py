@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from edge_agent.wire.record import MS_PER_HOUR, Record, RecordId
+from cleanhours.core.units import MS_PER_HOUR
+from edge_agent.wire.record import Record, RecordId
 
 _IDLE_RPM = 800
 _VIN = "1SIMULATED0000001"

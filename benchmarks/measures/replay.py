@@ -11,10 +11,10 @@ from benchmarks.plan import Plan, require
 from benchmarks.workloads.direct import take_in_s
 from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
+from cleanhours.core.units import MS_PER_HOUR
 from dashboard_api.audit.export import export
 from dashboard_api.audit.verify import verify
 from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.record import MS_PER_HOUR
 from ingest.audit.layout import Selection
 from ingest.recovery.rebuild import rebuild
 from ingest.settings import Settings

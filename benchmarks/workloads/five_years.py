@@ -16,7 +16,8 @@ from sqlalchemy import Connection, Table, insert, literal, select
 
 from benchmarks.plan import WrongResultError, require
 from cleanhours.core.time import now_ms
-from edge_agent.wire.record import MS_PER_HOUR, Measurement, Record
+from cleanhours.core.units import MS_PER_HOUR
+from edge_agent.wire.record import Measurement, Record
 from ingest.emissions.account import build_account
 from ingest.fleet import Device, Engine, Machine, Site
 from ingest.hours.calendar import SiteCalendar

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from dashboard_api.documents.content import Document, Equipment
 from dashboard_api.documents.layout import UNKNOWN, Facts, Number, month_name
-from ingest.emissions.fuels import LITRES_PER_US_GALLON
-from ingest.reports.flat import KG_PER_SHORT_TON, Units
+from ingest.reports.flat import Units
 
 _METHODS = {
     "in-use": "rates in g/h measured on the machine or one like it",

@@ -5,13 +5,13 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
+from cleanhours.core.units import MS_PER_HOUR
 from edge_agent.j1939.identity import MAX_TEXT_LENGTH
 
 MAX_DURATION_MS = 86_400_000
 MAX_FAULTS = 128
 MAX_VALUES = 64
 MAX_FUEL_RATE_L_PER_H = 3212.75  # The top of SPN 183's range.
-MS_PER_HOUR = 3_600_000
 _LATEST_MS = 253_402_300_800_000  # The year 10000.
 _LATE_FUEL_MS = 30_000  # A fuel rate is booked when the next one comes, which may be in the next record.
 

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import accumulate
 from typing import NamedTuple
 
-from edge_agent.wire.record import MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
 from ingest.fleet import Engine
 from ingest.hours.ledger import Ledger
 from ingest.hours.meters import Chain

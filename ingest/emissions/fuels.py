@@ -2,9 +2,8 @@
 
 import re
 
+from cleanhours.core.units import LITRES_PER_US_GALLON
 from ingest.emissions.tiers import one_of
-
-LITRES_PER_US_GALLON = 3.785411784
 
 # Per gallon: EPA's GHG Emission Factors Hub, which takes them from 40 CFR 98, Table C-1.
 # Natural gas and biogas have no factor: a litre of gas is no amount without its pressure and methane share.

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from cleanhours.core.units import HP_PER_KW
 from ingest.emissions.control import Control
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
 from ingest.fleet import Engine
 from ingest.hours.timeline import SOURCES, Slot
 
-HP_PER_KW = 1 / 0.745699872
 CO2 = "co2"
 FIGURES = (*POLLUTANTS, CO2)
 

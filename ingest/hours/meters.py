@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H, MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
+from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H
 
 ROUNDING = 1e-6
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
 
-from edge_agent.wire.record import MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import SURPLUS_SHARE_FLAGGED as SURPLUS_SHARE_FLAGGED
 from ingest.hours.comparisons import HoursCompared

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
-from edge_agent.wire.record import MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.usage import Span
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.record import MS_PER_HOUR
-from ingest.emissions.fuels import LITRES_PER_US_GALLON
+from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
 from ingest.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind

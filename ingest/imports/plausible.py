@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 
-from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H, MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
+from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tables import spans, table
 from ingest.fleet import Engine, Machine, Reading

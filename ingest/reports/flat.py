@@ -7,11 +7,10 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
-from ingest.emissions.fuels import LITRES_PER_US_GALLON
+from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from ingest.reports.report import Report
 from ingest.reports.rows import Hours, Kilograms, Row
 
-KG_PER_SHORT_TON = 907.18474
 EMISSIONS = ("baseline", "actual", "reduced")
 
 Value = str | float | None

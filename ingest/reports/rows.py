@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from ingest.emissions.lines import CO2, FIGURES, HP_PER_KW, Line
+from cleanhours.core.units import HP_PER_KW
+from ingest.emissions.lines import CO2, FIGURES, Line
 from ingest.reports.tally import BY_WORK, HOURS, SIDES, Sums, Tally, tally_of
 from ingest.reports.tally import difference as difference
 

@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 from sqlalchemy import Connection, Double, Executable, bindparam, cast, func, select
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.record import MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
 from ingest.series.days import DayCache, days_with_records
 from ingest.series.influx import Influx, tag_value
 from ingest.series.points import MEASUREMENT, SUMMED_FIELDS

@@ -10,7 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from sqlalchemy import Connection, text
 
-from edge_agent.wire.record import MS_PER_HOUR
+from cleanhours.core.units import MS_PER_HOUR
 from simulators.fleet.duty import Made
 
 QUERY_TIMEOUT_S = 1800  # The first report after a backlog has all of it to add up.

@@ -4,7 +4,8 @@ from collections import defaultdict
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from edge_agent.wire.record import MS_PER_HOUR, Measurement
+from cleanhours.core.units import MS_PER_HOUR
+from edge_agent.wire.record import Measurement
 from ingest.fleet import Absence, Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger

@@ -1,0 +1,9 @@
+"""Conversions between units."""
+
+MS_PER_HOUR = 3_600_000
+
+LITRES_PER_US_GALLON = 3.785411784
+
+HP_PER_KW = 1 / 0.745699872
+
+KG_PER_SHORT_TON = 907.18474
