@@ -13,6 +13,7 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
+    "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "edge_agent.wire.record:MAX_TEXT_LENGTH",
     "edge_agent.wire.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",

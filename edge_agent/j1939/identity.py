@@ -1,8 +1,9 @@
 """What a machine calls itself: the VIN (PGN 65260) and the component identification (PGN 65259)."""
 
+from edge_agent.wire.record import MAX_TEXT_LENGTH
+
 VIN_PGN = 65260
 COMPONENT_PGN = 65259
-MAX_TEXT_LENGTH = 200  # J1939-71 allows a VIN 200 characters.
 
 VIN = "vin"
 COMPONENT = "component"

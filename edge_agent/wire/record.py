@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.j1939.identity import MAX_TEXT_LENGTH
 
+MAX_TEXT_LENGTH = 200  # J1939-71 allows a VIN 200 characters.
 MAX_DURATION_MS = 86_400_000
 MAX_FAULTS = 128
 MAX_VALUES = 64
