@@ -1,7 +1,9 @@
 """Where released names are now. Only `_compat` reads this, when a program asks for one of them."""
 
 # A folder stands for all that was in it, apart from what MODULES names.
-FOLDERS: dict[str, str] = {}
+FOLDERS: dict[str, str] = {
+    "edge_agent.wire": "cleanhours.protocol",
+}
 
 MODULES: dict[str, str] = {
     "edge_agent.console": "cleanhours.core.console",
@@ -12,9 +14,9 @@ MODULES: dict[str, str] = {
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
+    "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
     "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
-    "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "edge_agent.wire.record:MAX_TEXT_LENGTH",
-    "edge_agent.wire.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
+    "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
     "ingest.reports.flat:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",

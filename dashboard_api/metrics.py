@@ -8,8 +8,8 @@ from prometheus_client.registry import Collector
 from sqlalchemy import Connection, Table, func, select
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.envelope import Reason
-from edge_agent.wire.messages import MAX_BATCH_RECORDS
+from cleanhours.protocol.envelope import Reason
+from cleanhours.protocol.messages import MAX_BATCH_RECORDS
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.series.readers import InfluxSeries
 from ingest.series.writer import count_unwritten

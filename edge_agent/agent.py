@@ -14,6 +14,8 @@ import can
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.keys import load_or_create_key
+from cleanhours.protocol.record import Measurement, Record
 from edge_agent import advice, watchdog
 from edge_agent.bus import cannot_read, close_quietly, open_bus
 from edge_agent.clock import BootClock, Clock
@@ -32,8 +34,6 @@ from edge_agent.status.snapshot import Snapshot, remove_snapshot, write_snapshot
 from edge_agent.tap import BusLostError, Tap
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
-from edge_agent.wire.keys import load_or_create_key
-from edge_agent.wire.record import Measurement, Record
 
 KEY_NAME = "agent.key"
 REOPEN_S = 1.0

@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import home_path
+from cleanhours.protocol.keys import normal_public_key
+from cleanhours.protocol.topics import check_gateway_id
 from edge_agent.enrolment.transport import check_url
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
@@ -19,8 +21,6 @@ from edge_agent.mapping.sections import BackPressureSection, SignalSection
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 from edge_agent.uplink.address import BrokerAddress
-from edge_agent.wire.keys import normal_public_key
-from edge_agent.wire.topics import check_gateway_id
 
 CONFIG_NAME = "agent.toml"
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import can
 from can.interfaces.socketcan import SocketcanBus
 
+from cleanhours.protocol.record import EngineState
 from edge_agent.bus import BUS_ERRORS, cause_of
 from edge_agent.clock import Clock
 from edge_agent.frames import Frame
@@ -15,7 +16,6 @@ from edge_agent.j1939.senders import address_of
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.socket_burst import ERROR_FLAG, EXTENDED_FLAG, REMOTE_FLAG, BurstReader, RawFrame
 from edge_agent.socket_queue import SocketQueue
-from edge_agent.wire.record import EngineState
 
 POLL_S = 0.1
 SEND_AGAIN_MS = 5_000  # After a failed send. Each new start opens with a claim, which must not flood.

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from edge_agent.wire.live import Status
-from edge_agent.wire.record import EngineState, FaultRow
+from cleanhours.protocol.live import Status
+from cleanhours.protocol.record import EngineState, FaultRow
 from ingest.intake.statuses import Statuses
 from ingest.series.latest import Latest, LatestRecords, lasting
 from ingest.store import tables

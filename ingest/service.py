@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Self
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.keys import PrivateKey, load_or_create_key
+from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
-from edge_agent.wire.keys import PrivateKey, load_or_create_key
-from edge_agent.wire.topics import ANY_GATEWAY, Kind, topic
 from ingest.enrolment.authority import ingest_identity_file
 from ingest.intake.sharing import Reporter, share_group
 from ingest.intake.statuses import Statuses

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import Record, RecordId
+from cleanhours.protocol.record import Record, RecordId
 
 _IDLE_RPM = 800
 _VIN = "1SIMULATED0000001"

@@ -9,7 +9,7 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
-from edge_agent.wire.record import Record
+from cleanhours.protocol.record import Record
 
 TIMEOUT_S = 60
 

@@ -10,10 +10,10 @@ from statistics import median
 from benchmarks.figure import Figure, Target
 from benchmarks.plan import Plan, require
 from benchmarks.workloads.records import SHIFT_RECORDS, START_UNIX_MS, endless_records
+from cleanhours.protocol.messages import Receipt, as_ranges
+from cleanhours.protocol.record import RecordId
 from edge_agent.config import RecordsConfig
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from edge_agent.wire.messages import Receipt, as_ranges
-from edge_agent.wire.record import RecordId
 
 DAYS_PER_MONTH = 365.25 / 12
 SMALL_RECORDS = 10 * SHIFT_RECORDS

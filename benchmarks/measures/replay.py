@@ -12,9 +12,9 @@ from benchmarks.workloads.direct import take_in_s
 from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.keys import PrivateKey
 from dashboard_api.audit.export import export
 from dashboard_api.audit.verify import verify
-from edge_agent.wire.keys import PrivateKey
 from ingest.audit.layout import Selection
 from ingest.recovery.rebuild import rebuild
 from ingest.settings import Settings

@@ -21,16 +21,16 @@ from benchmarks.workloads.counting_proxy import CountingProxy, Traffic
 from benchmarks.workloads.records import SHIFT_RECORDS, records
 from benchmarks.workloads.secured_server import PATIENCE_S, SecuredServer, wait_until
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.keys import load_or_create_key
+from cleanhours.protocol.live import Status
+from cleanhours.protocol.record import Record
+from cleanhours.protocol.topics import Kind, topic
 from edge_agent.agent import KEY_NAME
 from edge_agent.clock import RecordingClock
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.outbox.database import Counts, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.uplink import KEEPALIVE_S, Uplink
-from edge_agent.wire.keys import load_or_create_key
-from edge_agent.wire.live import Status
-from edge_agent.wire.record import Record
-from edge_agent.wire.topics import Kind, topic
 from ingest.enrolment.authority import ingest_identity_file
 from simulators.services import LOOPBACK
 

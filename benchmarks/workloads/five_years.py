@@ -17,7 +17,7 @@ from sqlalchemy import Connection, Table, insert, literal, select
 from benchmarks.plan import WrongResultError, require
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import Measurement, Record
+from cleanhours.protocol.record import Measurement, Record
 from ingest.emissions.account import build_account
 from ingest.fleet import Device, Engine, Machine, Site
 from ingest.hours.calendar import SiteCalendar

@@ -8,7 +8,7 @@ from typing import Any, Self
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from edge_agent.wire.topics import ANY_GATEWAY, Kind, topic
+from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
 
 TIMEOUT_S = 120
 

@@ -5,7 +5,7 @@ import random
 from collections.abc import Iterator
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import Record
+from cleanhours.protocol.record import Record
 from simulators.records import RecordMaker
 
 START_UNIX_MS = 1_767_250_800_000  # 2026-01-01 07:00 UTC

@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks.plan import require
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.identity import IDENTITY_NAME, Identity, new_tls_key
-from edge_agent.wire.keys import load_or_create_key, public_key_text
 from ingest.enrolment.authority import INGEST_USER, Authority
 from ingest.fleet import Engine, Machine, Site
 from ingest.service import SERVER_KEY_NAME

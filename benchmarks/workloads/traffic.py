@@ -9,10 +9,10 @@ from math import fsum
 from benchmarks.baselines.mqtt_to_influx import TOPIC
 from cleanhours.core.ids import random_id
 from cleanhours.core.time import now_ms
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.record import Record
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.record import Record
+from cleanhours.protocol.topics import Kind, topic
 from ingest.intake.accept import Message
 from ingest.series.influx import line
 from ingest.series.points import MEASUREMENT, fields_of

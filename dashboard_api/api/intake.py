@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
+from cleanhours.protocol.envelope import Reason
 from dashboard_api.access.rules import Admin
 from dashboard_api.backend import UseBackend
-from edge_agent.wire.envelope import Reason
 from ingest.store import set_aside
 
 router = APIRouter(tags=["intake"])

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.keys import PrivateKey
+from cleanhours.protocol.keys import PrivateKey
 
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # Crockford's base 32.
 _AS_MEANT = str.maketrans("OIL", "011", "- ")

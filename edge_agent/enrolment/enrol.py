@@ -10,6 +10,7 @@ from pathlib import Path
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import PRIVATE, write_whole
 from cleanhours.core.home import make_home
+from cleanhours.protocol.keys import load_or_create_key, normal_public_key, public_key_text
 from edge_agent.agent import KEY_NAME
 from edge_agent.config import CONFIG_NAME
 from edge_agent.enrolment.code import key_of_code
@@ -20,7 +21,6 @@ from edge_agent.enrolment.section import with_server_section
 from edge_agent.enrolment.transport import check_url, post
 from edge_agent.lock import is_agent_running, sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from edge_agent.wire.keys import load_or_create_key, normal_public_key, public_key_text
 
 
 @dataclass(frozen=True)

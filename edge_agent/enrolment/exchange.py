@@ -7,6 +7,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.enrolment.messages import (
     Enrolment,
@@ -18,7 +19,6 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
-from edge_agent.wire.keys import PrivateKey, public_key_text
 
 _NOT_THE_SERVER = "The answer is not from the right server, so it was ignored. Check the address."
 

@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 from cryptography.exceptions import InvalidSignature
 from pydantic import AfterValidator, Field
 
-from edge_agent.wire.keys import PrivateKey, normal_public_key, parse_public_key
-from edge_agent.wire.record import RandomId, WireModel
-from edge_agent.wire.topics import check_gateway_id
+from cleanhours.protocol.keys import PrivateKey, normal_public_key, parse_public_key
+from cleanhours.protocol.record import RandomId, WireModel
+from cleanhours.protocol.topics import check_gateway_id
 
 ENROL_PATH = "/api/v1/enrolment"
 RENEW_PATH = "/api/v1/enrolment/renewal"

@@ -1,6 +1,6 @@
 """What a machine calls itself: the VIN (PGN 65260) and the component identification (PGN 65259)."""
 
-from edge_agent.wire.record import MAX_TEXT_LENGTH
+from cleanhours.protocol.record import MAX_TEXT_LENGTH
 
 VIN_PGN = 65260
 COMPONENT_PGN = 65259

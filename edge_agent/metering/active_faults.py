@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from cleanhours.protocol.record import MAX_FAULTS
 from edge_agent.j1939.faults import Fault
 from edge_agent.j1939.signals import SILENCE_MS
-from edge_agent.wire.record import MAX_FAULTS
 
 _PART_MISSING_SPNS = (4794, 4795, 4796)
 _PERFORMANCE_SPNS = (3251, 4364)

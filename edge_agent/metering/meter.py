@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
+from cleanhours.protocol.record import Measurement
 from edge_agent.frames import Frame
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.faults import Fault
@@ -10,7 +11,6 @@ from edge_agent.j1939.signals import SIGNALS, Signal
 from edge_agent.metering.back_pressure import BackPressureRule, BackPressureWatch
 from edge_agent.metering.recorder import Recorder, RecorderSettings
 from edge_agent.metering.steady import SteadyFeed
-from edge_agent.wire.record import Measurement
 
 
 @dataclass(frozen=True)

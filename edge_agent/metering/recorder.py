@@ -8,6 +8,7 @@ therefore end on a speed frame.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from cleanhours.protocol.record import EngineState, Measurement, MeterValue
 from edge_agent.j1939.decoder import FURTHEST_TIME_S
 from edge_agent.j1939.faults import Fault
 from edge_agent.j1939.identity import FIELDS_OF_IDENTITY
@@ -24,7 +25,6 @@ from edge_agent.metering.active_faults import FaultLists, most_telling
 from edge_agent.metering.back_pressure import BackPressureWatch
 from edge_agent.metering.held import NEVER_MS, RUNNING_RPM, HeldValues
 from edge_agent.metering.tally import METERS, Tally
-from edge_agent.wire.record import EngineState, Measurement, MeterValue
 
 # Speed bounces across the threshold at start and stop, and each controller needs a second to
 # list its faults. So nothing but silence closes a record younger than this.

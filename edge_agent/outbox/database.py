@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.record import RecordId
+from cleanhours.protocol.record import RecordId
 
 FORMAT_VERSION = 1
 KEEP_SETTLED_MS = 90 * 86_400_000

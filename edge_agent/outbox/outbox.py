@@ -10,10 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from cleanhours.protocol.messages import Receipt
+from cleanhours.protocol.record import Record, RecordId
 from edge_agent.outbox.database import OutboxDatabase, is_damage, pack, primary_code
 from edge_agent.outbox.salvage import Salvage, records_after, unused_name
-from edge_agent.wire.messages import Receipt
-from edge_agent.wire.record import Record, RecordId
 
 OUTBOX_NAME = "outbox.db"
 MAX_IN_MEMORY = 10_000  # Records that the disk has not taken: 166 hours of work, in about 6 MB.

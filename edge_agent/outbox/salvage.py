@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
+from cleanhours.protocol.record import Record, RecordId
 from edge_agent.outbox.database import pack
-from edge_agent.wire.record import Record, RecordId
 
 STEP_BYTES = 256 * 1024
 

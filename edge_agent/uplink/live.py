@@ -4,15 +4,15 @@ import logging
 from collections import deque
 from collections.abc import Callable
 
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import PrivateKey, parse_public_key
+from cleanhours.protocol.live import MAX_VALUES, Status, Watch, is_news
+from cleanhours.protocol.record import EngineState, FaultRow, Measurement
+from cleanhours.protocol.topics import Kind, topic
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.j1939.signals import TOTAL_FUEL, TOTAL_FUEL_FINE
 from edge_agent.metering.recorder import Recorder
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import PrivateKey, parse_public_key
-from edge_agent.wire.live import MAX_VALUES, Status, Watch, is_news
-from edge_agent.wire.record import EngineState, FaultRow, Measurement
-from edge_agent.wire.topics import Kind, topic
 
 PERIOD_MS = 2_000
 WATCHED_NEWS_PAUSE_MS = 200

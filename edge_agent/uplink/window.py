@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
 
-from edge_agent.wire.record import RecordId
+from cleanhours.protocol.record import RecordId
 
 MAX_IN_FLIGHT = 4  # And one more, of fresh records.
 BATCH_RECORDS = 500

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.record import Record
+from cleanhours.protocol.topics import Kind
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.stick import Label, framed, refuse_to_replace, whole_file
-from edge_agent.wire.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.record import Record
-from edge_agent.wire.topics import Kind
 
 # A board with no battery clock resumes from about its last shutdown, so it never shows a pause this long.
 _TRUE_PAUSE_MS = 300_000

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import PublicKey
+from cleanhours.protocol.messages import Receipt
+from cleanhours.protocol.record import RecordId
+from cleanhours.protocol.topics import Kind
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.stick import StickFile
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import PublicKey
-from edge_agent.wire.messages import Receipt
-from edge_agent.wire.record import RecordId
-from edge_agent.wire.topics import Kind
 
 
 @dataclass

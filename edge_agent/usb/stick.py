@@ -10,11 +10,11 @@ from typing import IO, Self
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.ids import random_id
-from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, seal, unseal
-from edge_agent.wire.keys import PrivateKey, PublicKey
-from edge_agent.wire.messages import parse_content
-from edge_agent.wire.record import TimeMs, WireModel
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal, unseal
+from cleanhours.protocol.keys import PrivateKey, PublicKey
+from cleanhours.protocol.messages import parse_content
+from cleanhours.protocol.record import TimeMs, WireModel
+from cleanhours.protocol.topics import Kind, topic
 
 VERSION = 1
 

@@ -11,7 +11,7 @@ from typing import IO
 from cryptography.exceptions import InvalidSignature
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.keys import PrivateKey, parse_public_key
+from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from ingest.audit.layout import ATTACHED_FILES, FORMAT, MANIFEST, SIGNATURE, SIGNED_PREFIX, Manifest
 
 MAX_FILES = 500  # Attachments aside.

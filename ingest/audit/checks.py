@@ -6,7 +6,7 @@ from hashlib import sha256
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from edge_agent.wire.record import Record
+from cleanhours.protocol.record import Record
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
 from ingest.audit.evidence import counted

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
 
-from edge_agent.wire.keys import parse_public_key
+from cleanhours.protocol.keys import parse_public_key
 from ingest.nrcs372.attachment import SUFFIXES, Attachment, Topic
 from ingest.store import tables
 

@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, Date, Table
 
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import parse_public_key
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.record import Measurement
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import parse_public_key
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.record import Measurement
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
 from ingest.audit.evidence import RULES

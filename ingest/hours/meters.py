@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H
+from cleanhours.protocol.record import MAX_FUEL_RATE_L_PER_H
 
 ROUNDING = 1e-6
 

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import groupby
 from math import inf
 
-from edge_agent.wire.record import Measurement
+from cleanhours.protocol.record import Measurement
 from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, MeterKind, MeterPoint
 from ingest.hours.thinning import Thinned, thin
 

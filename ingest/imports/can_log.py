@@ -10,6 +10,7 @@ from typing import Any
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import Signal
@@ -17,7 +18,6 @@ from edge_agent.logs import CanLog, Times, open_log
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from edge_agent.wire.record import Measurement
 from ingest.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.outcome import Outcome

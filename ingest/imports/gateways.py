@@ -3,8 +3,8 @@
 import json
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.keys import normal_public_key, public_key_text
-from edge_agent.wire.topics import check_gateway_id
+from cleanhours.protocol.keys import normal_public_key, public_key_text
+from cleanhours.protocol.topics import check_gateway_id
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database

@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import MAX_FUEL_RATE_L_PER_H
+from cleanhours.protocol.record import MAX_FUEL_RATE_L_PER_H
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tables import spans, table
 from ingest.fleet import Engine, Machine, Reading

@@ -8,10 +8,10 @@ from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import Connection
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.envelope import Reason, RejectedError
-from edge_agent.wire.keys import parse_public_key
-from edge_agent.wire.messages import Batch, Receipt, as_ranges, first_problem
-from edge_agent.wire.record import Record, RecordId
+from cleanhours.protocol.envelope import Reason, RejectedError
+from cleanhours.protocol.keys import parse_public_key
+from cleanhours.protocol.messages import Batch, Receipt, as_ranges, first_problem
+from cleanhours.protocol.record import Record, RecordId
 from ingest.intake import runs
 from ingest.intake.quiet_log import QuietLog
 from ingest.intake.storing import Refusal, Storing

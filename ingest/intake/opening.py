@@ -13,13 +13,13 @@ from itertools import accumulate, compress, count, pairwise
 from operator import add, attrgetter, iadd, ne
 from typing import Any, NamedTuple
 
-from edge_agent.wire.columns import LIST_NAMES, Columns
-from edge_agent.wire.envelope import PACKED_VERSION, unseal, version_of
-from edge_agent.wire.layout import MAX_VALUE_NAMES
-from edge_agent.wire.messages import Batch, parse_content, parse_packed_batch
-from edge_agent.wire.record import Record
-from edge_agent.wire.singles import Single, columns_of, read_single
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.columns import LIST_NAMES, Columns
+from cleanhours.protocol.envelope import PACKED_VERSION, unseal, version_of
+from cleanhours.protocol.layout import MAX_VALUE_NAMES
+from cleanhours.protocol.messages import Batch, parse_content, parse_packed_batch
+from cleanhours.protocol.record import Record
+from cleanhours.protocol.singles import Single, columns_of, read_single
+from cleanhours.protocol.topics import Kind, topic
 from ingest.hours.dating import Run
 from ingest.intake import sodium
 from ingest.intake.accept import Message

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from edge_agent.wire.record import Record
+from cleanhours.protocol.record import Record
 from ingest.hours.dating import Dating, Run, date_runs
 from ingest.intake import neighbours
 from ingest.store import records, runs

@@ -10,7 +10,7 @@ from cryptography.exceptions import InvalidSignature
 from nacl import bindings
 from nacl.exceptions import BadSignatureError
 
-from edge_agent.wire.keys import PrivateKey, PublicKey, parse_public_key
+from cleanhours.protocol.keys import PrivateKey, PublicKey, parse_public_key
 
 
 class _Verifier:

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import PrivateKey, parse_public_key
-from edge_agent.wire.live import Status, Watch, is_news
-from edge_agent.wire.topics import Kind, gateway_of, topic
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import PrivateKey, parse_public_key
+from cleanhours.protocol.live import Status, Watch, is_news
+from cleanhours.protocol.topics import Kind, gateway_of, topic
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import GatewayState, find_gateway
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from edge_agent.wire.envelope import Reason
-from edge_agent.wire.record import Record, RecordId
+from cleanhours.protocol.envelope import Reason
+from cleanhours.protocol.record import Record, RecordId
 from ingest.hours.dating import Dating
 from ingest.hours.placement import is_after_retirement, machine_at
 from ingest.intake import runs

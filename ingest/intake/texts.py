@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from cleanhours.protocol.columns import Columns, MeterRow
+from cleanhours.protocol.record import Record
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from edge_agent.wire.columns import Columns, MeterRow
-from edge_agent.wire.record import Record
 from ingest.series.points import RESERVED_FIELDS
 
 _ABSENT = "null"

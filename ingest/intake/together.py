@@ -11,7 +11,7 @@ from itertools import groupby
 from sqlalchemy import Connection
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.messages import Receipt
+from cleanhours.protocol.messages import Receipt
 from ingest.hours.placement import machine_at
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept

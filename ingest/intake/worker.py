@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Receipt
+from cleanhours.protocol.topics import ANY_GATEWAY, Kind, gateway_of, topic
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
-from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Receipt
-from edge_agent.wire.topics import ANY_GATEWAY, Kind, gateway_of, topic
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
 from ingest.intake.fair_queue import FairQueue

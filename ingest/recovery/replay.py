@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 from sqlalchemy import Connection, Row, Table, func, select
 
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import parse_public_key
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.record import Record
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import parse_public_key
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.record import Record
 from ingest.hours.placement import is_after_retirement
 from ingest.intake import runs
 from ingest.intake.accept import Message

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Connection, select, true
 
+from cleanhours.protocol.record import EngineState, FaultRow
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from edge_agent.wire.record import EngineState, FaultRow
 from ingest.hours.usage import DatedRecord
 from ingest.series.points import fields_of
 from ingest.store import records, tables

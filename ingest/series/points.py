@@ -1,7 +1,7 @@
 """A record as a point of the time series. `sql_fields` says the same in SQL."""
 
+from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from edge_agent.wire.record import Measurement
 from ingest.series.sql_fields import field_in_sql as field_in_sql
 
 MEASUREMENT = "engine"

@@ -10,7 +10,7 @@ from sqlalchemy import URL, exc, make_url
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
-from edge_agent.wire.keys import load_or_create_key, public_key_text
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
 
 DATABASE_NAME = "cleanhours.db"
 MARK_NAME = f"{DATABASE_NAME}-in-postgresql"  # In a home that uses PostgreSQL. It says where.

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, select
 
-from edge_agent.wire.record import Measurement
+from cleanhours.protocol.record import Measurement
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import records, registry, tables
 from ingest.store.changes import log_changes

@@ -4,7 +4,7 @@ from datetime import date
 
 from sqlalchemy import ColumnElement, Connection, and_, func, select
 
-from edge_agent.wire.record import MAX_DURATION_MS
+from cleanhours.protocol.record import MAX_DURATION_MS
 from ingest.hours.usage import Condenser, DaySoFar, DayUsage
 from ingest.store import records, tables
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, and_, func, select
 
-from edge_agent.wire.envelope import Reason
+from cleanhours.protocol.envelope import Reason
 from ingest.store import tables
 
 # Anyone who reaches the broker can send these, so only so many and so much of them is kept.

@@ -7,11 +7,11 @@ from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import PrivateKey, parse_public_key
+from cleanhours.protocol.messages import Receipt
+from cleanhours.protocol.topics import Kind
 from edge_agent.usb.stick import Label, StickFile, framed
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import PrivateKey, parse_public_key
-from edge_agent.wire.messages import Receipt
-from edge_agent.wire.topics import Kind
 from ingest.fleet import Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import CLOCK_SLACK_MS

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from cleanhours.core.ids import random_id
-from edge_agent.wire.record import Record, RecordId
+from cleanhours.protocol.record import Record, RecordId
 from simulators.fleet.options import Options
 from simulators.records import RecordMaker
 

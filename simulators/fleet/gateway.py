@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import PrivateKey, PublicKey
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.record import RecordId
 from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, Window
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import PrivateKey, PublicKey
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.record import RecordId
 from simulators.fleet.duty import Made
 from simulators.fleet.packed import PackedBatches
 

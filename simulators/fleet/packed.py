@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from edge_agent.wire.columns import Columns
-from edge_agent.wire.envelope import seal_packed
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.layout import pack_batch
-from edge_agent.wire.packing import ID_BYTES
-from edge_agent.wire.record import Record, RecordId
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.envelope import seal_packed
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.layout import pack_batch
+from cleanhours.protocol.packing import ID_BYTES
+from cleanhours.protocol.record import Record, RecordId
+from cleanhours.protocol.topics import Kind, topic
 from simulators.fleet.duty import Made
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.uplink.tls import client_context
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest import fleet
 from ingest.enrolment.authority import Authority
 from ingest.store import gateways, registry

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cleanhours.core.time import now_ms
-from edge_agent.wire.keys import load_or_create_key
+from cleanhours.protocol.keys import load_or_create_key
 from ingest.enrolment.authority import Authority
 from ingest.store.location import SERVER_KEY_NAME
 from simulators.fleet.duty import Duties

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.api.entering.held import HeldFiles
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from tests.access.office import PASSWORD
 from tests.access.world import MACHINE, SITE, SPARE, UNSENT_TARGET
 from tests.imports.test_can_logs import log

@@ -5,11 +5,11 @@ from functools import cache
 
 from fastapi.testclient import TestClient
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.access import credentials, passwords, users
 from dashboard_api.access.credentials import Kind
 from dashboard_api.access.viewer import SESSION_COOKIE
 from dashboard_api.backend import Backend
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.alerts import notify
 from ingest.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.recovery.copying import copy_tables

@@ -6,9 +6,9 @@ from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.audit.verify import verify
 from dashboard_api.commands.app import app
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.reports.books import Books
 from ingest.reports.report import Months
 from ingest.store import lifecycle

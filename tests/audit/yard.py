@@ -5,10 +5,10 @@ import json
 import zipfile
 from datetime import UTC, date, datetime
 
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
+from cleanhours.protocol.record import Measurement
 from dashboard_api.audit.export import export
 from dashboard_api.audit.verify import verify
-from edge_agent.wire.keys import load_or_create_key, public_key_text
-from edge_agent.wire.record import Measurement
 from ingest.audit.layout import Selection
 from ingest.fleet import Estimate
 from ingest.store import logs, registry

@@ -2,12 +2,12 @@
 
 from contextlib import closing
 
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from edge_agent.agent import KEY_NAME, Agent
 from edge_agent.clock import RecordingClock
 from edge_agent.config import Config, RecordsConfig, ServerConfig
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from edge_agent.wire.keys import load_or_create_key, public_key_text
 from ingest.service import server_key
 from ingest.store.database import Database
 from simulators.check import play_to_agent

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey, load_or_create_key, public_key_text
 from edge_agent.config import load_config
-from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
 from ingest.store import gateways
 from ingest.store.database import Database
 from simulators.services import LOOPBACK

@@ -5,9 +5,9 @@ import json
 import pytest
 from sqlalchemy import select
 
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.topics import Kind, topic
 from ingest.service import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, fetch, server_settings

@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.topics import Kind, topic
 from dashboard_api.backend import Backend
-from edge_agent.wire.topics import Kind, topic
 from ingest.fleet import Engine, Machine
 from ingest.hours.placement import Placement
 from ingest.intake.accept import Message

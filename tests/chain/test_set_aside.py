@@ -1,9 +1,9 @@
 from collections import Counter
 
-from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, seal
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.topics import Kind, topic
 from ingest.service import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, fetch, server_settings

@@ -1,5 +1,5 @@
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.topics import Kind, topic
 from ingest.service import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, server_settings

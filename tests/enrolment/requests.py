@@ -1,8 +1,8 @@
 """Bodies that the two routes for gateways accept."""
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.enrolment.code import key_of_code
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.enrolment.codes import issue_code
 from ingest.service import broker_address, server_key
 from ingest.settings import Settings

@@ -10,13 +10,13 @@ import pytest
 from sqlalchemy import select
 
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.topics import Kind, check_gateway_id, topic
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
 from edge_agent.status.report import read_status
 from edge_agent.uplink.tls import client_context
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.topics import Kind, check_gateway_id, topic
 from ingest.enrolment.authority import INGEST_USER, Authority, ingest_identity_file
 from ingest.enrolment.broker_files import MAX_PACKET_BYTES
 from ingest.service import server_key

@@ -1,6 +1,6 @@
 import pytest
 
-from edge_agent.wire.keys import PrivateKey, public_key_text
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from tests.forms.conftest import action, as_a_browser_sends, entries, note, values
 
 ODD_NAME = '<script>=1+1, Peña\n"Nº 2"'

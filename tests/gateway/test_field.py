@@ -10,10 +10,10 @@ import pytest
 from sqlalchemy import select
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.record import Record
 from edge_agent.agent import Agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.window import BATCH_RECORDS, MAX_IN_FLIGHT
-from edge_agent.wire.record import Record
 from ingest.store import tables
 from tests.chain.conftest import connected_server, server_settings
 from tests.chain.gateway import Gateway

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from cleanhours.core.units import MS_PER_HOUR
-from edge_agent.wire.record import Measurement
+from cleanhours.protocol.record import Measurement
 from ingest.fleet import Absence, Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 import pytest
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.record import Record
 from edge_agent.metering.meter import Meter
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.record import Record
 from ingest.intake.accept import Message, accept
 from ingest.store.database import Database
 

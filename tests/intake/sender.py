@@ -5,9 +5,9 @@ from datetime import UTC, date, datetime
 from sqlalchemy import select
 
 from cleanhours.core.ids import random_id
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.record import Record
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.record import Record
 from ingest.fleet import Device, Engine, Machine, Site
 from ingest.intake.accept import Message, accept
 from ingest.reports.books import Books

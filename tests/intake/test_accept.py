@@ -4,9 +4,9 @@ import tracemalloc
 
 import pytest
 
-from edge_agent.wire.envelope import MAX_MESSAGE_BYTES, seal
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.topics import Kind, topic
 from ingest.store import tables
 from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, hex_id, record
 

@@ -5,11 +5,11 @@ from cryptography.exceptions import InvalidSignature
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.layout import pack_batch, unpack_batch
+from cleanhours.protocol.singles import columns_of, read_single
 from edge_agent.j1939.signals import HOUR_METER
-from edge_agent.wire.columns import Columns
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.layout import pack_batch, unpack_batch
-from edge_agent.wire.singles import columns_of, read_single
 from ingest.intake import sodium
 from ingest.intake.texts import Texts
 from ingest.series.points import fields_of

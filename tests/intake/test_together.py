@@ -7,8 +7,8 @@ from datetime import date
 import pytest
 from sqlalchemy import event, select
 
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.messages import Batch
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.messages import Batch
 from ingest.fleet import Engine, Machine, Site
 from ingest.hours.dating import Run, date_runs
 from ingest.intake import runs

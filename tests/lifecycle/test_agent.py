@@ -5,13 +5,13 @@ from contextlib import closing
 
 import pytest
 
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
+from cleanhours.protocol.record import RecordId
 from edge_agent.agent import KEY_NAME
 from edge_agent.outbox.database import OutboxDatabase, pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.remembered import FACT_NAME, Remembered, forget
 from edge_agent.uplink.window import Window
-from edge_agent.wire.keys import load_or_create_key, public_key_text
-from edge_agent.wire.record import RecordId
 from ingest.store import tables
 from tests.gateway.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
 from tests.intake.sender import MACHINE, hex_id, record

@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
+from cleanhours.protocol.envelope import seal
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.topics import Kind, topic
 from dashboard_api.access.rate_limit import Allowances
-from edge_agent.wire.envelope import seal
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.topics import Kind, topic
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.quiet_log import QuietLog

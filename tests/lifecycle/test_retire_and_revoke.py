@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.messages import Batch
 from dashboard_api.api.live import live_states
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.messages import Batch
 from ingest.alerts.watcher import Watcher
 from ingest.intake.statuses import Statuses
 from ingest.store import set_aside, tables

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey
 from dashboard_api.backend import Backend
-from edge_agent.wire.keys import PrivateKey
 from ingest.intake.statuses import Statuses
 from ingest.series.readers import SqlSeries
 from tests.intake.conftest import new_sender, sender

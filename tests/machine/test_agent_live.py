@@ -2,12 +2,12 @@
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.live import Status, Watch
 from edge_agent.config import ServerConfig
 from edge_agent.j1939.faults import Fault
 from edge_agent.metering.recorder import Recorder
 from edge_agent.uplink.live import LiveValues
-from edge_agent.wire.keys import PrivateKey, public_key_text
-from edge_agent.wire.live import Status, Watch
 from tests.intake.sender import GATEWAY, MARCH_MS
 
 MISSING = Fault(0, 4795, 31)

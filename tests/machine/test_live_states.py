@@ -2,10 +2,10 @@ import pytest
 from sqlalchemy import event
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.live import Status, Watch
+from cleanhours.protocol.record import Measurement
 from dashboard_api.api.live import live_states
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.live import Status, Watch
-from edge_agent.wire.record import Measurement
 from ingest.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry

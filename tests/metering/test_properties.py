@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pytest
 
+from cleanhours.protocol.record import Measurement
 from edge_agent.config import Config
 from edge_agent.j1939.signals import SIGNALS
 from edge_agent.metering.meter import Meter
-from edge_agent.wire.record import Measurement
 from tests.metering.frames import dm1, fuel, pressure, speed
 
 FORWARD_S = [0, 0, 0.001, 0.02, 0.02, 0.1, 0.1, 0.5, 1, 2] * 8 + [9.99, 10, 10.01, 59]

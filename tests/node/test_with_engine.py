@@ -2,9 +2,9 @@
 
 import pytest
 
+from cleanhours.protocol.record import EngineState
 from edge_agent.j1939.node import Claim, Node, make_name
 from edge_agent.metering.meter import Meter
-from edge_agent.wire.record import EngineState
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 
 

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import httpx2
 from playwright.sync_api import expect
 
-from edge_agent.wire.record import EngineState, Measurement
+from cleanhours.protocol.record import EngineState, Measurement
 from ingest.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.store import records, registry
 from simulators.chain import running_chain

@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import pytest
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.keys import load_or_create_key
+from cleanhours.protocol.keys import load_or_create_key
 from ingest.recovery import backup as backup_module
 from ingest.recovery.backup import back_up
 from ingest.recovery.restore import restore

@@ -10,10 +10,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.commands.logs import LineFormatter
 from dashboard_api.pages import health
 from dashboard_api.server import Server
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from ingest.store import gateways
 from ingest.store.database import StoreUnavailableError
 from tests.access.office import Office

@@ -2,9 +2,9 @@
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.messages import Batch, Receipt
 from edge_agent.uplink.window import FIRST_TIMEOUT_S, FIRST_WINDOW_RECORDS, PROBE_RECORDS
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.messages import Batch, Receipt
 from simulators.fleet.duty import Duties
 from simulators.fleet.gateway import Gateway, Traffic
 from simulators.fleet.options import Options

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from cleanhours.core.errors import UserError
-from edge_agent.wire.keys import load_or_create_key
+from cleanhours.protocol.keys import load_or_create_key
 from ingest.recovery.backup import back_up
 from ingest.store.database import Database
 from ingest.store.location import URL_VARIABLE, label_of, parse

@@ -2,8 +2,8 @@
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey
 from edge_agent.uplink.address import BrokerAddress
-from edge_agent.wire.keys import PrivateKey
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.store import tables

@@ -1,7 +1,7 @@
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.messages import Batch
+from cleanhours.protocol.topics import Kind
 from edge_agent.usb.stick import Label, framed
-from edge_agent.wire.messages import Batch
-from edge_agent.wire.topics import Kind
 
 
 def stick_file(gateway, key, *records):

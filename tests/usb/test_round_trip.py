@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.keys import PrivateKey, load_or_create_key, public_key_text
 from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as server_app
 from edge_agent.cli import app as agent_app
@@ -17,7 +18,6 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.usb.export import export
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.receipts import import_receipts
-from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
 from ingest.fleet import Engine, Machine
 from ingest.series.readers import SqlSeries
 from ingest.store import lifecycle, registry, tables

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from dashboard_api.access import credentials
 from dashboard_api.access.users import Role, User, add_user
 from edge_agent.agent import KEY_NAME
-from edge_agent.wire.keys import load_or_create_key, public_key_text
 from ingest import fleet
 from ingest.service import server_key
 from ingest.settings import Settings

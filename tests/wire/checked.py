@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from edge_agent.wire.envelope import PACKED_VERSION, VERSION, unseal, version_of
-from edge_agent.wire.keys import PublicKey
-from edge_agent.wire.messages import Batch, first_problem, parse_content, parse_packed_batch
-from edge_agent.wire.record import Record, RecordId
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.envelope import PACKED_VERSION, VERSION, unseal, version_of
+from cleanhours.protocol.keys import PublicKey
+from cleanhours.protocol.messages import Batch, first_problem, parse_content, parse_packed_batch
+from cleanhours.protocol.record import Record, RecordId
+from cleanhours.protocol.topics import Kind, topic
 
 _RECORD_ID = TypeAdapter(RecordId)
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.clock import RecordingClock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
@@ -12,7 +13,6 @@ from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.aliases import TopicAliases
 from edge_agent.uplink.link import Link
 from edge_agent.uplink.uplink import Uplink
-from edge_agent.wire.keys import PrivateKey, public_key_text
 from simulators.services import Mosquitto
 from tests.conftest import require_program
 from tests.gateway.rig import StandInLink

@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from edge_agent.wire.columns import Columns
-from edge_agent.wire.envelope import MAX_CONTENT_BYTES, Reason, RejectedError, seal_packed
-from edge_agent.wire.keys import PrivateKey
-from edge_agent.wire.layout import pack_batch
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.packing import Packer, Unpacker
-from edge_agent.wire.record import Record
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, Reason, RejectedError, seal_packed
+from cleanhours.protocol.keys import PrivateKey
+from cleanhours.protocol.layout import pack_batch
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.packing import Packer, Unpacker
+from cleanhours.protocol.record import Record
+from cleanhours.protocol.topics import Kind, topic
 from tests.intake.sender import GATEWAY, MARCH_MS, hex_id, record
 from tests.wire.checked import open_batch
 from tests.wire.samples import assorted_records, shift

@@ -15,12 +15,12 @@ import pytest
 
 from cleanhours.core.ids import random_id
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.live import Status
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.topics import Kind, topic
 from edge_agent.enrolment.identity import Identity, new_tls_key
 from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
-from edge_agent.wire.live import Status
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.topics import Kind, topic
 from ingest.alerts.notify import add_target, list_targets
 from ingest.enrolment.authority import AUTHORITY_NAME, Authority
 from ingest.fleet import Maintenance

@@ -5,10 +5,10 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from cleanhours.protocol.envelope import Reason
 from dashboard_api.access.rules import Admin
 from dashboard_api.api.common import to_datetime
 from dashboard_api.backend import UseBackend
-from edge_agent.wire.envelope import Reason
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
 from ingest.store import set_aside
 from ingest.store.gateways import GatewayState, placements_of, require_gateway

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from edge_agent.wire.columns import Columns
-from edge_agent.wire.layout import read_columns, read_line
-from edge_agent.wire.packing import ID_BYTES, SinglesUnpacker, Unpacker, varints
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.layout import read_columns, read_line
+from cleanhours.protocol.packing import ID_BYTES, SinglesUnpacker, Unpacker, varints
 
 _LONGEST_LINE_BYTES = 2048
 _PRESENCE = slice(5, 10)  # The columns that say how long later ones are.

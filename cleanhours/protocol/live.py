@@ -4,11 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from edge_agent.wire.envelope import PACKED_VERSION, seal, seal_packed, unseal
-from edge_agent.wire.keys import PrivateKey, PublicKey
-from edge_agent.wire.messages import parse_content
-from edge_agent.wire.record import MAX_FAULTS, EngineState, FaultRow, Name, TimeMs, WireModel
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.envelope import PACKED_VERSION, seal, seal_packed, unseal
+from cleanhours.protocol.keys import PrivateKey, PublicKey
+from cleanhours.protocol.messages import parse_content
+from cleanhours.protocol.record import MAX_FAULTS, EngineState, FaultRow, Name, TimeMs, WireModel
+from cleanhours.protocol.topics import Kind, topic
 
 MAX_AGE_MS = 30_000  # Either way: a gateway's idea of true time may be 15 s off.
 MAX_WATCH_MS = 60_000

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from edge_agent.wire.record import (
+from cleanhours.protocol.record import (
     MAX_VALUES,
     Address,
     Amount,

@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
-from edge_agent.wire.columns import Columns, MeterRow, field_type
-from edge_agent.wire.packing import ID_BYTES, Packer, Unpacker
-from edge_agent.wire.record import EngineState
+from cleanhours.protocol.columns import Columns, MeterRow, field_type
+from cleanhours.protocol.packing import ID_BYTES, Packer, Unpacker
+from cleanhours.protocol.record import EngineState
 
 MAX_BATCH_RECORDS = 2_000
 MAX_VALUE_NAMES = 128  # In all of a batch's records together.

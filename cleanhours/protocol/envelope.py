@@ -10,8 +10,8 @@ from enum import StrEnum
 
 from cryptography.exceptions import InvalidSignature
 
-from edge_agent.wire.dictionary import DICTIONARY
-from edge_agent.wire.keys import PrivateKey, PublicKey
+from cleanhours.protocol.dictionary import DICTIONARY
+from cleanhours.protocol.keys import PrivateKey, PublicKey
 
 VERSION = 1
 PACKED_VERSION = 2

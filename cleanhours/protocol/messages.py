@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, ValidationError
 from pydantic_core import from_json
 
-from edge_agent.wire import layout
-from edge_agent.wire.columns import Columns
-from edge_agent.wire.envelope import (
+from cleanhours.protocol import layout
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.envelope import (
     PACKED_VERSION,
     VERSION,
     Reason,
@@ -20,10 +20,10 @@ from edge_agent.wire.envelope import (
     unseal,
     version_of,
 )
-from edge_agent.wire.keys import PrivateKey, PublicKey
-from edge_agent.wire.packing import ID_BYTES, Packer, Unpacker
-from edge_agent.wire.record import RandomId, Record, RecordId, Sequence, TimeMs, WireModel
-from edge_agent.wire.topics import Kind, topic
+from cleanhours.protocol.keys import PrivateKey, PublicKey
+from cleanhours.protocol.packing import ID_BYTES, Packer, Unpacker
+from cleanhours.protocol.record import RandomId, Record, RecordId, Sequence, TimeMs, WireModel
+from cleanhours.protocol.topics import Kind, topic
 
 MAX_BATCH_RECORDS = layout.MAX_BATCH_RECORDS
 
