@@ -10,6 +10,7 @@ MODULES: dict[str, str] = {
     "edge_agent.enrolment.files": "cleanhours.core.files",
     "edge_agent.errors": "cleanhours.core.errors",
     "edge_agent.home": "cleanhours.core.home",
+    "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

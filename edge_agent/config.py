@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import home_path
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.topics import check_gateway_id
 from edge_agent.enrolment.transport import check_url
@@ -20,7 +21,6 @@ from edge_agent.mapping.resolve import resolve_signals, with_mapped
 from edge_agent.mapping.sections import BackPressureSection, SignalSection
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from edge_agent.uplink.address import BrokerAddress
 
 CONFIG_NAME = "agent.toml"
 

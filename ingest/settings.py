@@ -8,7 +8,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import home_path
-from edge_agent.uplink.address import BrokerAddress
+from cleanhours.protocol.broker_address import BrokerAddress
 
 Port = Annotated[int, Field(ge=0, le=65535)]
 

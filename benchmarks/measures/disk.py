@@ -18,9 +18,9 @@ from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.ids import random_id
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.record import Record
-from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.window import BATCH_RECORDS
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake

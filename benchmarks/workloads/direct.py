@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from sqlalchemy import func, select
 
 from benchmarks.plan import require
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
-from edge_agent.uplink.address import BrokerAddress
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.store import tables

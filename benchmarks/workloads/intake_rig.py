@@ -15,10 +15,10 @@ from benchmarks.workloads.direct import count_records
 from benchmarks.workloads.publisher import TIMEOUT_S, Publisher
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import gateway_of
-from edge_agent.uplink.address import BrokerAddress
 from ingest.series.influx import Influx
 from ingest.series.writer import count_unwritten
 from ingest.service import IngestService, server_key

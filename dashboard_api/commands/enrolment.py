@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.uplink.address import DEFAULT_TLS_PORT
+from cleanhours.protocol.broker_address import DEFAULT_TLS_PORT
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
 from ingest.settings import load_settings
 from ingest.store.database import Database

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.broker_address import is_loopback
 from edge_agent.enrolment.messages import Signed
-from edge_agent.uplink.address import is_loopback
 
 TIMEOUT_S = 30
 MAX_ANSWER_BYTES = 32 * 1024

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from cleanhours.core.console import paragraph
 from cleanhours.core.errors import file_errors
+from cleanhours.protocol.broker_address import BrokerAddress
 from edge_agent.config import CONFIG_NAME, Config
 from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import read_certificate
@@ -17,7 +18,6 @@ from edge_agent.lock import is_agent_running
 from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from edge_agent.status.snapshot import read_snapshot
-from edge_agent.uplink.address import BrokerAddress
 
 
 class Status(BaseModel):

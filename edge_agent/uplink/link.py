@@ -16,7 +16,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from cleanhours.core.ids import random_id
-from edge_agent.uplink.address import BrokerAddress
+from cleanhours.protocol.broker_address import BrokerAddress
 from edge_agent.uplink.aliases import TopicAliases
 from edge_agent.uplink.tls import client_context
 

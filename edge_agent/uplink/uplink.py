@@ -10,6 +10,7 @@ from functools import partial
 from pydantic_core import from_json
 
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES, RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Batch, Receipt
@@ -18,7 +19,6 @@ from cleanhours.protocol.topics import Kind, topic
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
-from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
 from edge_agent.uplink.live import LiveValues
 from edge_agent.uplink.window import FIRST_PUT_OFF_S, FIRST_TIMEOUT_S, Window

@@ -9,9 +9,9 @@ from string import Template
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import PUBLIC, write_whole
+from cleanhours.protocol.broker_address import DEFAULT_TLS_PORT, BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES
 from edge_agent.enrolment.identity import certificate_pem, key_pem
-from edge_agent.uplink.address import DEFAULT_TLS_PORT, BrokerAddress
 from ingest.enrolment.authority import INGEST_USER, Authority
 
 CONFIG_NAME = "mosquitto.conf"

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.broker_address import BrokerAddress, is_loopback
 from cleanhours.protocol.keys import public_key_text
 from cleanhours.protocol.messages import first_problem
 from edge_agent.enrolment.identity import certificate_pem
@@ -27,7 +28,6 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
-from edge_agent.uplink.address import BrokerAddress, is_loopback
 from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import StoredCode, find_code, spend_code
 from ingest.service import broker_address, server_key

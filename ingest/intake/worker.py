@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, gateway_of, topic
-from edge_agent.uplink.address import BrokerAddress
 from edge_agent.uplink.link import Link
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside

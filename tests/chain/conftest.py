@@ -5,8 +5,8 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from cleanhours.core.ids import random_id
+from cleanhours.protocol.broker_address import BrokerAddress
 from dashboard_api.server import Server
-from edge_agent.uplink.address import BrokerAddress
 from ingest.settings import Settings
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto
 from tests.conftest import require_program

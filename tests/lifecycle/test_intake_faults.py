@@ -4,11 +4,11 @@ import queue
 
 import pytest
 
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.columns import Columns
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import Kind, topic
-from edge_agent.uplink.address import BrokerAddress
 from ingest.intake import accept, worker
 from ingest.intake.accept import Message
 from ingest.store import records, set_aside, tables

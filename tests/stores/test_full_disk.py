@@ -2,8 +2,8 @@
 
 import pytest
 
+from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
-from edge_agent.uplink.address import BrokerAddress
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.store import tables
