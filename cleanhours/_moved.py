@@ -11,6 +11,7 @@ MODULES: dict[str, str] = {
     "edge_agent.errors": "cleanhours.core.errors",
     "edge_agent.home": "cleanhours.core.home",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
+    "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -17,7 +17,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.broker_address import BrokerAddress
-from edge_agent.uplink.aliases import TopicAliases
+from cleanhours.protocol.topic_aliases import TopicAliases
 from edge_agent.uplink.tls import client_context
 
 FIRST_RETRY_S = 0.5
