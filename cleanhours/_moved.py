@@ -12,6 +12,7 @@ MODULES: dict[str, str] = {
     "edge_agent.home": "cleanhours.core.home",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
     "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
+    "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

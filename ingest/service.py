@@ -8,8 +8,8 @@ from typing import Self
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key
+from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
-from edge_agent.uplink.link import Link
 from ingest.enrolment.authority import ingest_identity_file
 from ingest.intake.sharing import Reporter, share_group
 from ingest.intake.statuses import Statuses

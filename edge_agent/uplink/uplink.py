@@ -14,12 +14,12 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES, RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.record import Record, RecordId
 from cleanhours.protocol.topics import Kind, topic
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
-from edge_agent.uplink.link import Link
 from edge_agent.uplink.live import LiveValues
 from edge_agent.uplink.window import FIRST_PUT_OFF_S, FIRST_TIMEOUT_S, Window
 

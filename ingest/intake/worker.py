@@ -12,8 +12,8 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
+from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, gateway_of, topic
-from edge_agent.uplink.link import Link
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
 from ingest.intake.fair_queue import FairQueue

@@ -13,11 +13,11 @@ import can
 
 from cleanhours.core.console import log_to_stderr
 from cleanhours.core.home import home_path
+from cleanhours.protocol.mqtt_link import Link
 from edge_agent.agent import Agent
 from edge_agent.clock import RecordingClock
 from edge_agent.config import Config, ServerConfig
 from edge_agent.uplink import uplink
-from edge_agent.uplink.link import Link
 from simulators.faults.waiting import PATIENCE_S
 
 RECEIPT_TIMEOUT_S = 0.3
