@@ -8,6 +8,7 @@ FOLDERS: dict[str, str] = {
 MODULES: dict[str, str] = {
     "edge_agent.console": "cleanhours.core.console",
     "edge_agent.enrolment.files": "cleanhours.core.files",
+    "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
     "edge_agent.errors": "cleanhours.core.errors",
     "edge_agent.home": "cleanhours.core.home",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",

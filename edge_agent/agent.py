@@ -16,11 +16,11 @@ from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.record import Measurement, Record
+from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent import advice, watchdog
 from edge_agent.bus import cannot_read, close_quietly, open_bus
 from edge_agent.clock import BootClock, Clock
 from edge_agent.config import CONFIG_NAME, Config
-from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name

@@ -24,10 +24,10 @@ from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.live import Status
 from cleanhours.protocol.record import Record
+from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from cleanhours.protocol.topics import Kind, topic
 from edge_agent.agent import KEY_NAME
 from edge_agent.clock import RecordingClock
-from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.outbox.database import Counts, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.uplink import KEEPALIVE_S, Uplink

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from cleanhours.core.errors import UserError
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from edge_agent.enrolment.identity import Identity, new_tls_key
+from cleanhours.protocol.tls_identity import Identity, new_tls_key
 from edge_agent.enrolment.messages import (
     Enrolment,
     Grant,

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 from cleanhours.core.console import paragraph
 from cleanhours.core.errors import file_errors
 from cleanhours.protocol.broker_address import BrokerAddress
+from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent.config import CONFIG_NAME, Config
-from edge_agent.enrolment.identity import IDENTITY_NAME
 from edge_agent.enrolment.renewal import read_certificate
 from edge_agent.lock import is_agent_running
 from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase

@@ -3,7 +3,7 @@
 import ssl
 from pathlib import Path
 
-from edge_agent.enrolment.identity import Identity, certificate_pem
+from cleanhours.protocol.tls_identity import Identity, certificate_pem
 
 _NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, for which the ssl module has no name.
 

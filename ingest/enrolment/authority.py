@@ -14,7 +14,7 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
-from edge_agent.enrolment.identity import Identity, TlsKey, new_tls_key
+from cleanhours.protocol.tls_identity import Identity, TlsKey, new_tls_key
 
 AUTHORITY_NAME = "authority.pem"
 INGEST_IDENTITY_NAME = "ingest.pem"

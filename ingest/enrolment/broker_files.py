@@ -11,7 +11,7 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import PUBLIC, write_whole
 from cleanhours.protocol.broker_address import DEFAULT_TLS_PORT, BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES
-from edge_agent.enrolment.identity import certificate_pem, key_pem
+from cleanhours.protocol.tls_identity import certificate_pem, key_pem
 from ingest.enrolment.authority import INGEST_USER, Authority
 
 CONFIG_NAME = "mosquitto.conf"

@@ -16,7 +16,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import BrokerAddress, is_loopback
 from cleanhours.protocol.keys import public_key_text
 from cleanhours.protocol.messages import first_problem
-from edge_agent.enrolment.identity import certificate_pem
+from cleanhours.protocol.tls_identity import certificate_pem
 from edge_agent.enrolment.messages import (
     CertificateRequest,
     Enrolment,

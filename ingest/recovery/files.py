@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path, PurePosixPath
 
-from edge_agent.enrolment.identity import IDENTITY_NAME
+from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from ingest.recovery.locks import SERVE_LOCK_NAME, UNFINISHED_RESTORE_NAME
 from ingest.store.database import DATABASE_NAME
 

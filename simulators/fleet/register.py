@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from edge_agent.enrolment.identity import Identity, new_tls_key
+from cleanhours.protocol.tls_identity import Identity, new_tls_key
 from edge_agent.uplink.tls import client_context
 from ingest import fleet
 from ingest.enrolment.authority import Authority

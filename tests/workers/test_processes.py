@@ -19,8 +19,8 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.live import Status
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.mqtt_link import Link
+from cleanhours.protocol.tls_identity import Identity, new_tls_key
 from cleanhours.protocol.topics import Kind, topic
-from edge_agent.enrolment.identity import Identity, new_tls_key
 from ingest.alerts.notify import add_target, list_targets
 from ingest.enrolment.authority import AUTHORITY_NAME, Authority
 from ingest.fleet import Maintenance
