@@ -7,6 +7,7 @@ FOLDERS: dict[str, str] = {
 
 MODULES: dict[str, str] = {
     "edge_agent.console": "cleanhours.core.console",
+    "edge_agent.enrolment.code": "cleanhours.protocol.enrolment_code",
     "edge_agent.enrolment.files": "cleanhours.core.files",
     "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
     "edge_agent.errors": "cleanhours.core.errors",

@@ -1,7 +1,7 @@
 """Bodies that the two routes for gateways accept."""
 
+from cleanhours.protocol.enrolment_code import key_of_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from edge_agent.enrolment.code import key_of_code
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from ingest.enrolment.codes import issue_code
 from ingest.service import broker_address, server_key
