@@ -10,6 +10,7 @@ MODULES: dict[str, str] = {
     "edge_agent.enrolment.code": "cleanhours.protocol.enrolment_code",
     "edge_agent.enrolment.files": "cleanhours.core.files",
     "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
+    "edge_agent.enrolment.messages": "cleanhours.protocol.enrolment",
     "edge_agent.errors": "cleanhours.core.errors",
     "edge_agent.home": "cleanhours.core.home",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",

@@ -7,9 +7,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.ids import random_id
-from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.tls_identity import Identity, new_tls_key
-from edge_agent.enrolment.messages import (
+from cleanhours.protocol.enrolment import (
     Enrolment,
     Grant,
     Purpose,
@@ -19,6 +17,8 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
+from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.tls_identity import Identity, new_tls_key
 
 _NOT_THE_SERVER = "The answer is not from the right server, so it was ignored. Check the address."
 

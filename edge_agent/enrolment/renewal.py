@@ -8,13 +8,13 @@ from cryptography import x509
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
+from cleanhours.protocol.enrolment import RENEW_PATH
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.tls_identity import Identity
 from edge_agent.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.exchange import RenewalExchange
-from edge_agent.enrolment.messages import RENEW_PATH
 from edge_agent.enrolment.transport import RefusedError, post
 
 CHECK_S = 2.0

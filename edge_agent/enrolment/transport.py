@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import is_loopback
-from edge_agent.enrolment.messages import Signed
+from cleanhours.protocol.enrolment import Signed
 
 TIMEOUT_S = 30
 MAX_ANSWER_BYTES = 32 * 1024

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection, select
 
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.enrolment import Purpose, sign
 from cleanhours.protocol.enrolment_code import key_of_code, new_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from edge_agent.enrolment.messages import Purpose, sign
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes
 from ingest.store.database import get_fact

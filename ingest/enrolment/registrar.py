@@ -14,10 +14,7 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import BrokerAddress, is_loopback
-from cleanhours.protocol.keys import public_key_text
-from cleanhours.protocol.messages import first_problem
-from cleanhours.protocol.tls_identity import certificate_pem
-from edge_agent.enrolment.messages import (
+from cleanhours.protocol.enrolment import (
     CertificateRequest,
     Enrolment,
     Grant,
@@ -28,6 +25,9 @@ from edge_agent.enrolment.messages import (
     is_signed,
     sign,
 )
+from cleanhours.protocol.keys import public_key_text
+from cleanhours.protocol.messages import first_problem
+from cleanhours.protocol.tls_identity import certificate_pem
 from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import StoredCode, find_code, spend_code
 from ingest.service import broker_address, server_key

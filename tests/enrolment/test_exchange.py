@@ -8,12 +8,12 @@ from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.enrolment import ENROL_PATH, RENEW_PATH, Purpose, Signed, sign
 from cleanhours.protocol.enrolment_code import key_of_code, new_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
-from edge_agent.enrolment.messages import ENROL_PATH, RENEW_PATH, Purpose, Signed, sign
 from edge_agent.enrolment.section import with_server_section
 from ingest.enrolment import codes
 from ingest.enrolment.broker_files import write_broker_files
