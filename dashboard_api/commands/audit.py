@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.usb.stick import whole_file
+from cleanhours.protocol.usb_file import whole_file
 from ingest.settings import load_settings
 from ingest.store.database import Database
 

@@ -8,7 +8,7 @@ import typer
 
 from cleanhours.core.errors import file_errors
 from cleanhours.protocol.topics import Kind
-from edge_agent.usb.stick import refuse_to_replace, whole_file
+from cleanhours.protocol.usb_file import refuse_to_replace, whole_file
 from ingest.settings import load_settings
 from ingest.store.database import Database
 

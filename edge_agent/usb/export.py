@@ -12,10 +12,10 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.topics import Kind
+from cleanhours.protocol.usb_file import Label, framed, refuse_to_replace, whole_file
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.usb.outbox import shared_outbox
-from edge_agent.usb.stick import Label, framed, refuse_to_replace, whole_file
 
 # A board with no battery clock resumes from about its last shutdown, so it never shows a pause this long.
 _TRUE_PAUSE_MS = 300_000

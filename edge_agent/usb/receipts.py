@@ -9,8 +9,8 @@ from cleanhours.protocol.keys import PublicKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.record import RecordId
 from cleanhours.protocol.topics import Kind
+from cleanhours.protocol.usb_file import StickFile
 from edge_agent.usb.outbox import shared_outbox
-from edge_agent.usb.stick import StickFile
 
 
 @dataclass

@@ -11,7 +11,7 @@ from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import Kind
-from edge_agent.usb.stick import Label, StickFile, framed
+from cleanhours.protocol.usb_file import Label, StickFile, framed
 from ingest.fleet import Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import CLOCK_SLACK_MS

@@ -1,7 +1,7 @@
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.topics import Kind
-from edge_agent.usb.stick import Label, framed
+from cleanhours.protocol.usb_file import Label, framed
 
 
 def stick_file(gateway, key, *records):
