@@ -12,6 +12,7 @@ MODULES: dict[str, str] = {
     "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
     "edge_agent.enrolment.messages": "cleanhours.protocol.enrolment",
     "edge_agent.errors": "cleanhours.core.errors",
+    "edge_agent.frames": "edge_agent.j1939.frames",
     "edge_agent.home": "cleanhours.core.home",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
     "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",

@@ -9,7 +9,7 @@ import can
 
 from cleanhours.core.errors import UserError
 from edge_agent.bus import BUS_ERRORS, cause_of
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 
 REFUSAL_PATIENCE_S = 5.0
 _RETRY_PAUSE_S = 0.002

@@ -11,7 +11,7 @@ import can
 from cantools.database.can import Database, Message, Signal
 from cantools.database.conversion import BaseConversion
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, FUEL_RATE, SIGNALS
 
 _RUNNING_RPM = 400

@@ -21,7 +21,7 @@ from benchmarks.workloads.secured_server import PATIENCE_S, SecuredServer, envir
 from cleanhours.core.time import now_ms
 from edge_agent.bus import kernel_filters
 from edge_agent.config import CONFIG_NAME
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.metering.meter import Meter
 from ingest.store import records, registry
 from ingest.store.database import Database

@@ -9,7 +9,7 @@ from benchmarks.baselines import cantools_meter
 from benchmarks.figure import Figure, Target, side_by_side, times
 from benchmarks.plan import Plan
 from benchmarks.workloads.recordings import Recording, main_recording, other_recordings
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.metering.meter import Meter
 
 FRAMES = 400_000

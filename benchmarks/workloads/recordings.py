@@ -8,7 +8,7 @@ from math import isclose
 from pathlib import Path
 
 from benchmarks.plan import Plan, require
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.logs import open_log
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 

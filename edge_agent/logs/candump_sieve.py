@@ -4,7 +4,7 @@ import re
 from binascii import unhexlify
 from collections.abc import Collection, Mapping
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.identifier import is_broadcast
 
 # The parts of the usual line. No group is possessive: before Python 3.11.5, such a group can match wrongly.

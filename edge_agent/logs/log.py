@@ -6,7 +6,7 @@ from enum import Enum
 from itertools import islice
 from typing import ClassVar
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.logs.source import Source
 
 YEAR_2000_S = 946_684_800  # An earlier stamp comes from a clock that nobody set.

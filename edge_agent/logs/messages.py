@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, MAX_TIME_S, CanLog, Times
 
 if TYPE_CHECKING:

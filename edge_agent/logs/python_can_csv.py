@@ -4,7 +4,7 @@ import re
 from binascii import a2b_base64
 from collections.abc import Iterator
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, CanLog, Times
 from edge_agent.logs.source import Source
 from edge_agent.logs.text import read_lines, sample_lines

@@ -10,8 +10,8 @@ half-way through the frame: a value that is given twice at one instant counts on
 import struct
 from collections.abc import Iterator
 
-from edge_agent.frames import Frame
 from edge_agent.j1939.decoder import Decoder
+from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, TORQUE
 from edge_agent.metering.held import HOLD_MS, NEVER_MS, RUNNING_RPM
 from edge_agent.metering.recorder import Recorder

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
-from edge_agent.frames import Frame
+from edge_agent.j1939.frames import Frame
 from simulators.engine.messages import ADDRESS_CLAIM, DM1, EC1, EEC1, LFE, Group, encode_dm1, groups_of
 from simulators.engine.model import STEP_S, EngineModel
 from simulators.engine.phases import Activity, Fault, Phase
