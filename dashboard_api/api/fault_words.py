@@ -1,6 +1,6 @@
 """Faults in plain words: the part that an SPN names, and what an FMI says of it (J1939-73)."""
 
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 
 _PART_OF_SPN = {
     94: "Fuel supply pressure",

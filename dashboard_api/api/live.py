@@ -15,7 +15,7 @@ from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fault_words import fault_code, fault_text
 from dashboard_api.backend import Backend, UseBackend
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.present import IN_SERVICE, Sources, gather_sources, present_of
 from ingest.present import MIN_STALE_MS as MIN_STALE_MS

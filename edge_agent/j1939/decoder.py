@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from typing import Protocol
 
-from edge_agent.j1939.faults import DM1_PGN, Fault, parse_dm1
+from edge_agent.j1939.dtc import DM1_PGN, Fault, parse_dm1
 from edge_agent.j1939.identifier import NULL_ADDRESS, is_broadcast, split_identifier
 from edge_agent.j1939.identity import COMPONENT, IDENTITY_PGNS, VIN, VIN_PGN, parse_identity
 from edge_agent.j1939.mapped import MappedSignal

@@ -6,7 +6,7 @@ from functools import cache
 
 from cleanhours.core.errors import UserError
 from edge_agent.j1939 import signals
-from edge_agent.j1939.faults import DM1_PGN
+from edge_agent.j1939.dtc import DM1_PGN
 from edge_agent.j1939.identifier import is_broadcast
 from edge_agent.j1939.identity import IDENTITY_PGNS
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cleanhours.protocol.record import MAX_FAULTS
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.signals import SILENCE_MS
 
 _PART_MISSING_SPNS = (4794, 4795, 4796)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.signals import SILENCE_MS
 
 _OWN_ADDRESS = 251  # The on-board data logger (J1939 appendix B).

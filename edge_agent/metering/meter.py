@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.decoder import Decoder
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import SIGNALS, Signal
 from edge_agent.metering.back_pressure import BackPressureRule, BackPressureWatch

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
 from edge_agent.j1939.decoder import FURTHEST_TIME_S
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.identity import FIELDS_OF_IDENTITY
 from edge_agent.j1939.signals import (
     DPF_PRESSURE,

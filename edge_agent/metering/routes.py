@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from edge_agent.j1939.decoder import Decoder
-from edge_agent.j1939.faults import is_all_clear
+from edge_agent.j1939.dtc import is_all_clear
 from edge_agent.j1939.identifier import NULL_ADDRESS, split_identifier
 from edge_agent.j1939.signals import ENGINE_SPEED, SIGNALS, TORQUE, Signal
 from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN

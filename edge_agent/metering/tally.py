@@ -5,7 +5,7 @@ from math import tau
 
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.signals import ENGINE_SPEED, FUEL_RATE, HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
 
 NOX_CONVERSION = "nox_conversion_pct"

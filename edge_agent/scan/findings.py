@@ -3,7 +3,7 @@
 from pydantic import BaseModel
 
 from cleanhours.protocol.record import Measurement, MeterValue
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
 from edge_agent.metering.meter import Meter, MeterSettings

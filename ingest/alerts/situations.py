@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.live import Status
 from cleanhours.protocol.record import EngineState
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from ingest.alerts.states import Situation
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Executable, bindparam, select
 
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from ingest.series.days import Day, DayCache, days_with_records
 from ingest.series.sql_fields import faults_and_regeneration
 from ingest.store import tables

@@ -5,7 +5,7 @@ import pytest
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.live import Status, Watch
 from edge_agent.config import ServerConfig
-from edge_agent.j1939.faults import Fault
+from edge_agent.j1939.dtc import Fault
 from edge_agent.metering.recorder import Recorder
 from edge_agent.uplink.live import LiveValues
 from tests.intake.sender import GATEWAY, MARCH_MS
