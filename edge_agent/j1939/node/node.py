@@ -17,7 +17,7 @@ from edge_agent.j1939.node.messages import (
 )
 from edge_agent.j1939.node.receiver import Receiver
 from edge_agent.j1939.node.requester import Requester
-from edge_agent.j1939.node.wanted import WANTED, read_signal
+from edge_agent.j1939.node.schedule import WANTED, read_signal
 from edge_agent.j1939.signals import ENGINE_SPEED, SIGNALS
 from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN, Control, Reassembler, carried_pgn
 

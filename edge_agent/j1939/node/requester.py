@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from edge_agent.j1939.identifier import GLOBAL_ADDRESS
 from edge_agent.j1939.identity import COMPONENT_PGN
 from edge_agent.j1939.node.messages import Acknowledgement, Outgoing, request
-from edge_agent.j1939.node.wanted import HOURS_PGN, WANTED, holds_a_value
+from edge_agent.j1939.node.schedule import HOURS_PGN, WANTED, holds_a_value
 from edge_agent.j1939.senders import ENGINE_ADDRESSES
 
 _REQUEST_GAP_MS = 1_000
