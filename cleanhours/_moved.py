@@ -6,6 +6,7 @@ FOLDERS: dict[str, str] = {
 }
 
 MODULES: dict[str, str] = {
+    "edge_agent.bus": "edge_agent.canbus.interface",
     "edge_agent.console": "cleanhours.core.console",
     "edge_agent.enrolment.code": "cleanhours.protocol.enrolment_code",
     "edge_agent.enrolment.files": "cleanhours.core.files",

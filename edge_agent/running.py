@@ -11,7 +11,7 @@ from edge_agent.lean_can import import_can
 def run_agent(config_path: Path | None, wait_for_bus: bool) -> None:
     import_can()
     from edge_agent.agent import Agent
-    from edge_agent.bus import open_bus
+    from edge_agent.canbus.interface import open_bus
 
     log_to_stderr()
     stop = stop_on_signal()

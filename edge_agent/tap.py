@@ -7,7 +7,7 @@ import can
 from can.interfaces.socketcan import SocketcanBus
 
 from cleanhours.protocol.record import EngineState
-from edge_agent.bus import BUS_ERRORS, cause_of
+from edge_agent.canbus.interface import BUS_ERRORS, cause_of
 from edge_agent.clock import Clock
 from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.frames import Frame

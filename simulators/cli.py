@@ -15,7 +15,7 @@ import typer
 
 from cleanhours.core.console import log_to_stderr, new_app, stop_on_signal
 from cleanhours.core.errors import UserError, require_extra
-from edge_agent.bus import open_bus
+from edge_agent.canbus.interface import open_bus
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import Times, open_log
 from simulators.engine import Engine, EngineSpec, work_shift

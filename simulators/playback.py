@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import can
 
 from cleanhours.core.errors import UserError
-from edge_agent.bus import BUS_ERRORS, cause_of
+from edge_agent.canbus.interface import BUS_ERRORS, cause_of
 from edge_agent.j1939.frames import Frame
 
 REFUSAL_PATIENCE_S = 5.0

@@ -19,7 +19,7 @@ from benchmarks.workloads.paired_socket import packed
 from benchmarks.workloads.recordings import main_recording
 from benchmarks.workloads.secured_server import PATIENCE_S, SecuredServer, environment
 from cleanhours.core.time import now_ms
-from edge_agent.bus import kernel_filters
+from edge_agent.canbus.interface import kernel_filters
 from edge_agent.config import CONFIG_NAME
 from edge_agent.j1939.frames import Frame
 from edge_agent.metering.meter import Meter

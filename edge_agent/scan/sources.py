@@ -47,7 +47,7 @@ def scan_log(path: Path, config: Config) -> Findings:
 
 def scan_channel(channel: str, config: Config, seconds: float) -> Findings:
     # python-can is slow to import, and most logs do without it.
-    from edge_agent.bus import cannot_read, close_quietly, open_bus
+    from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
     from edge_agent.j1939.node import Node, make_name
     from edge_agent.tap import BusLostError, Tap
 

@@ -27,7 +27,7 @@ def candump(frames):
 
 @pytest.fixture
 def plug_in(monkeypatch):
-    return lambda bus: monkeypatch.setattr("edge_agent.bus.open_bus", lambda *_: bus)
+    return lambda bus: monkeypatch.setattr("edge_agent.canbus.interface.open_bus", lambda *_: bus)
 
 
 def test_a_log_gives_the_truth_and_counts_a_stray_and_a_cut_off_line(tmp_path):

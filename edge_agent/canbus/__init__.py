@@ -1,0 +1,1 @@
+"""The CAN interface: opening it, reading it, and timing its frames."""
