@@ -7,6 +7,7 @@ FOLDERS: dict[str, str] = {
 
 MODULES: dict[str, str] = {
     "edge_agent.bus": "edge_agent.canbus.interface",
+    "edge_agent.clock": "edge_agent.canbus.clock",
     "edge_agent.console": "cleanhours.core.console",
     "edge_agent.enrolment.code": "cleanhours.protocol.enrolment_code",
     "edge_agent.enrolment.files": "cleanhours.core.files",
@@ -26,7 +27,7 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
-    "edge_agent.clock:random_id": "cleanhours.core.ids:random_id",
+    "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",

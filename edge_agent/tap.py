@@ -7,8 +7,8 @@ import can
 from can.interfaces.socketcan import SocketcanBus
 
 from cleanhours.protocol.record import EngineState
+from edge_agent.canbus.clock import Clock
 from edge_agent.canbus.interface import BUS_ERRORS, cause_of
-from edge_agent.clock import Clock
 from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.node import Node

@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from cleanhours.core.errors import UserError
 from edge_agent.agent import Agent
-from edge_agent.clock import RecordingClock
+from edge_agent.canbus.clock import RecordingClock
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import Times, open_log
 from edge_agent.metering.meter import Meter

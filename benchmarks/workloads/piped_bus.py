@@ -11,7 +11,7 @@ from typing import Any
 
 import can
 
-from edge_agent import clock
+from edge_agent.canbus import clock
 
 INTERFACE = "piped"
 

@@ -12,7 +12,7 @@ from cleanhours.protocol.enrolment import RENEW_PATH
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.tls_identity import Identity
-from edge_agent.clock import Clock
+from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.exchange import RenewalExchange
 from edge_agent.enrolment.transport import RefusedError, post

@@ -9,7 +9,7 @@ from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.live import MAX_VALUES, Status, Watch, is_news
 from cleanhours.protocol.record import EngineState, FaultRow, Measurement
 from cleanhours.protocol.topics import Kind, topic
-from edge_agent.clock import Clock
+from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.j1939.signals import TOTAL_FUEL, TOTAL_FUEL_FINE
 from edge_agent.metering.recorder import Recorder

@@ -17,7 +17,7 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.record import Record, RecordId
 from cleanhours.protocol.topics import Kind, topic
-from edge_agent.clock import Clock
+from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.live import LiveValues

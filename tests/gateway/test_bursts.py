@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 from can.interfaces.socketcan import SocketcanBus
 
-from edge_agent.clock import BootClock
+from edge_agent.canbus.clock import BootClock
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.tap import BusLostError, Tap
 from tests.gateway.rig import Time

@@ -97,7 +97,7 @@ def test_a_clock_in_1970_that_steps_both_ways_changes_no_duration_and_no_date(
 ):
     settings = server_settings(tmp_path / "server", mosquitto)
     gateway, board, engine = Gateway(tmp_path / "gateway", settings), Time(), working(40)
-    monkeypatch.setattr("edge_agent.clock.time", board)
+    monkeypatch.setattr("edge_agent.canbus.clock.time", board)
     bus = ScriptedBus(board, engine.frames())
     with Agent(gateway.config, gateway.home, receipt_timeout_s=0.2) as agent:
         for until_s, board.system_offset_s in ((10, 0), (20, 4e9), (36, 1e9)):

@@ -9,7 +9,7 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topic_aliases import TopicAliases
-from edge_agent.clock import RecordingClock
+from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.uplink import Uplink
