@@ -19,6 +19,7 @@ MODULES: dict[str, str] = {
     "edge_agent.j1939.faults": "edge_agent.j1939.dtc",
     "edge_agent.j1939.node.wanted": "edge_agent.j1939.node.schedule",
     "edge_agent.socket_burst": "edge_agent.canbus.socket_burst",
+    "edge_agent.socket_queue": "edge_agent.canbus.socket_queue",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
     "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",

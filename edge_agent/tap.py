@@ -10,12 +10,12 @@ from cleanhours.protocol.record import EngineState
 from edge_agent.canbus.clock import Clock
 from edge_agent.canbus.interface import BUS_ERRORS, cause_of
 from edge_agent.canbus.socket_burst import ERROR_FLAG, EXTENDED_FLAG, REMOTE_FLAG, BurstReader, RawFrame
+from edge_agent.canbus.socket_queue import SocketQueue
 from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.node import Node
 from edge_agent.j1939.senders import address_of
 from edge_agent.metering.meter import Meter, MeterSettings
-from edge_agent.socket_queue import SocketQueue
 
 POLL_S = 0.1
 SEND_AGAIN_MS = 5_000  # After a failed send. Each new start opens with a claim, which must not flood.

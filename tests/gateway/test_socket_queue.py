@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from edge_agent.socket_queue import SocketQueue
+from edge_agent.canbus.socket_queue import SocketQueue
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="SocketCAN is Linux's")
