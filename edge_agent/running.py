@@ -4,8 +4,8 @@ from pathlib import Path
 
 from cleanhours.core.console import log_to_stderr, stop_on_signal
 from cleanhours.core.home import home_path
+from edge_agent.canbus.lazy_import import import_can
 from edge_agent.config import find_config
-from edge_agent.lean_can import import_can
 
 
 def run_agent(config_path: Path | None, wait_for_bus: bool) -> None:
