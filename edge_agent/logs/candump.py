@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from edge_agent.j1939.frames import Frame
+from edge_agent.logs.candump_filter import CHANNEL, DATA, END, EXTENDED_ID, MAX_CHANNELS, STAMP, Sieve
 from edge_agent.logs.candump_line import Kind, Line, parse_line
-from edge_agent.logs.candump_sieve import CHANNEL, DATA, END, EXTENDED_ID, MAX_CHANNELS, STAMP, Sieve
 from edge_agent.logs.log import YEAR_2000_S, CanLog, Times
 from edge_agent.logs.source import Source
 from edge_agent.logs.text import read_blocks, sample_lines
