@@ -22,6 +22,7 @@ MODULES: dict[str, str] = {
     "edge_agent.logs.candump_sieve": "edge_agent.logs.candump_filter",
     "edge_agent.socket_burst": "edge_agent.canbus.socket_burst",
     "edge_agent.socket_queue": "edge_agent.canbus.socket_queue",
+    "edge_agent.tap": "edge_agent.metering.bus_reader",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
     "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",

@@ -49,7 +49,7 @@ def scan_channel(channel: str, config: Config, seconds: float) -> Findings:
     # python-can is slow to import, and most logs do without it.
     from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
     from edge_agent.j1939.node import Node, make_name
-    from edge_agent.tap import BusLostError, Tap
+    from edge_agent.metering.bus_reader import BusLostError, Tap
 
     settings = config.meter_settings()
     tap = Tap(settings, BootClock(), Node(make_name(secrets.token_bytes())) if config.bus.requests else None)

@@ -9,8 +9,8 @@ import pytest
 from can.interfaces.socketcan import SocketcanBus
 
 from edge_agent.canbus.clock import BootClock
+from edge_agent.metering.bus_reader import BusLostError, Tap
 from edge_agent.metering.meter import MeterSettings
-from edge_agent.tap import BusLostError, Tap
 from tests.gateway.rig import Time
 from tests.metering.frames import dm1, speed
 

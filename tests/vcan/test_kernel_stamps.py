@@ -7,7 +7,7 @@ import can
 import pytest
 from can.interfaces.socketcan import SocketcanBus
 
-from edge_agent import tap
+from edge_agent.metering import bus_reader
 from edge_agent.metering.meter import MeterSettings
 
 UNIX_S = 1_800_000_000
@@ -19,11 +19,11 @@ def running_ms(monkeypatch):
         """Each frame is (when it is read, its stamp less UNIX_S, how far the system clock has stepped)."""
         clock, bus = Mock(), Mock(spec=kind)
         bus.socket = Mock(getsockopt=Mock(side_effect=OSError))
-        listener = tap.Tap(MeterSettings(engine_address=0), clock)
+        listener = bus_reader.Tap(MeterSettings(engine_address=0), clock)
         for read_s, stamp_s, step_s in frames:
             clock.now_s.return_value = read_s
             monkeypatch.setattr(
-                tap, "time", SimpleNamespace(time=Mock(return_value=UNIX_S + read_s + step_s))
+                bus_reader, "time", SimpleNamespace(time=Mock(return_value=UNIX_S + read_s + step_s))
             )
             data = bytes.fromhex("F07D8CE02EFFFFFF")
             bus.recv.return_value = can.Message(UNIX_S + stamp_s, 0x0CF00400, data=data)
