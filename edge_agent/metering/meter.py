@@ -9,8 +9,8 @@ from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import SIGNALS, Signal
 from edge_agent.metering.back_pressure import BackPressureRule, BackPressureWatch
+from edge_agent.metering.fast_path import SteadyFeed
 from edge_agent.metering.recorder import Recorder, RecorderSettings
-from edge_agent.metering.steady import SteadyFeed
 
 
 @dataclass(frozen=True)
