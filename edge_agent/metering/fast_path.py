@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, TORQUE
+from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, Routes, Way
 from edge_agent.metering.held import HOLD_MS, NEVER_MS, RUNNING_RPM
 from edge_agent.metering.recorder import Recorder
-from edge_agent.metering.routes import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, Routes, Way
 
 # A float this large has no bits for a fraction. Adding it and taking it away is round(), without the call.
 _ROUNDER = 1.5 * 2.0**52
