@@ -17,7 +17,7 @@ from edge_agent.j1939.signals import (
     SILENCE_MS,
     TORQUE,
 )
-from edge_agent.metering.tally import Tally
+from edge_agent.metering.accumulator import Tally
 
 RUNNING_RPM = 400
 NEVER_MS = -inf

@@ -21,10 +21,10 @@ from edge_agent.j1939.signals import (
     TOTAL_FUEL,
     TOTAL_FUEL_FINE,
 )
+from edge_agent.metering.accumulator import METERS, Tally
 from edge_agent.metering.active_faults import FaultLists, most_telling
 from edge_agent.metering.back_pressure import BackPressureWatch
 from edge_agent.metering.held import NEVER_MS, RUNNING_RPM, HeldValues
-from edge_agent.metering.tally import METERS, Tally
 
 # Speed bounces across the threshold at start and stop, and each controller needs a second to
 # list its faults. So nothing but silence closes a record younger than this.

@@ -6,8 +6,8 @@ from cleanhours.protocol.record import Measurement, MeterValue
 from edge_agent.j1939.dtc import Fault
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
+from edge_agent.metering.accumulator import NOX_CONVERSION
 from edge_agent.metering.meter import Meter, MeterSettings
-from edge_agent.metering.tally import NOX_CONVERSION
 
 MAX_FAULTS_LISTED = 1000
 
