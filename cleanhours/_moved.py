@@ -36,6 +36,7 @@ MODULES: dict[str, str] = {
 NAMES: dict[str, str] = {
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
+    "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import home_path
 from cleanhours.protocol.broker_address import BrokerAddress
+from cleanhours.protocol.enrolment import check_url
 from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.topics import check_gateway_id
-from edge_agent.enrolment.transport import check_url
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
 from edge_agent.mapping.resolve import resolve_signals, with_mapped

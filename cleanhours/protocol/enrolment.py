@@ -4,6 +4,7 @@ import base64
 import hashlib
 from enum import StrEnum
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from cryptography.exceptions import InvalidSignature
 from pydantic import AfterValidator, Field
@@ -83,3 +84,15 @@ class Grant(WireModel):
     server_key: Key
     voucher: Signature | None = None  # At enrolment: the code's signature on `server_key`.
     certificates: str | None = None  # For a broker with TLS: the gateway's and the authority's, in PEM.
+
+
+def check_url(url: str) -> str:
+    """Without a closing slash. Raises ValueError."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not (url.isascii() and url.isprintable()) or set(url) & set(" @?#"):
+        raise ValueError("write the server's address as https://HOST or http://HOST:PORT")
+    return url.rstrip("/")

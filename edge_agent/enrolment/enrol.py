@@ -10,7 +10,7 @@ from pathlib import Path
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import PRIVATE, write_whole
 from cleanhours.core.home import make_home
-from cleanhours.protocol.enrolment import ENROL_PATH, Grant
+from cleanhours.protocol.enrolment import ENROL_PATH, Grant, check_url
 from cleanhours.protocol.enrolment_code import key_of_code
 from cleanhours.protocol.keys import load_or_create_key, normal_public_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
@@ -18,7 +18,7 @@ from edge_agent.agent import KEY_NAME
 from edge_agent.config import CONFIG_NAME
 from edge_agent.enrolment.exchange import EnrolmentExchange
 from edge_agent.enrolment.section import with_server_section
-from edge_agent.enrolment.transport import check_url, post
+from edge_agent.enrolment.transport import post
 from edge_agent.lock import is_agent_running, sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME
 

@@ -21,18 +21,6 @@ class RefusedError(UserError):
     """Asking again soon will not help."""
 
 
-def check_url(url: str) -> str:
-    """Without a closing slash. Raises ValueError."""
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or not (url.isascii() and url.isprintable()) or set(url) & set(" @?#"):
-        raise ValueError("write the server's address as https://HOST or http://HOST:PORT")
-    return url.rstrip("/")
-
-
 def post(url: str, path: str, message: Signed) -> Signed:
     asked = request.Request(url + path, message.to_json().encode(), {"Content-Type": "application/json"})
     try:
