@@ -35,6 +35,7 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
+    "edge_agent.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",

@@ -20,7 +20,7 @@ from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent import advice, watchdog
 from edge_agent.canbus.clock import BootClock, Clock
 from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
-from edge_agent.config import CONFIG_NAME, Config
+from edge_agent.config import CONFIG_NAME, KEY_NAME, Config
 from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name
@@ -35,7 +35,6 @@ from edge_agent.status.snapshot import Snapshot, remove_snapshot, write_snapshot
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
 
-KEY_NAME = "agent.key"
 REOPEN_S = 1.0
 REPORT_S = 1.0
 

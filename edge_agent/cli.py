@@ -75,7 +75,7 @@ def enroll(
 def key() -> None:
     """Print this gateway's public key, to register on the server. The key is made on first use."""
     from cleanhours.protocol.keys import load_or_create_key, public_key_text
-    from edge_agent.agent import KEY_NAME
+    from edge_agent.config import KEY_NAME
 
     print(public_key_text(load_or_create_key(make_home(home_path()) / KEY_NAME)))
 

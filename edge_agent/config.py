@@ -22,6 +22,8 @@ from edge_agent.mapping.sections import BackPressureSection, SignalSection
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 
+KEY_NAME = "agent.key"
+
 CONFIG_NAME = "agent.toml"
 
 

@@ -26,8 +26,8 @@ from cleanhours.protocol.live import Status
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from cleanhours.protocol.topics import Kind, topic
-from edge_agent.agent import KEY_NAME
 from edge_agent.canbus.clock import RecordingClock
+from edge_agent.config import KEY_NAME
 from edge_agent.outbox.database import Counts, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.uplink import KEEPALIVE_S, Uplink

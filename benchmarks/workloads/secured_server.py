@@ -12,8 +12,7 @@ from pathlib import Path
 from benchmarks.plan import require
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity, new_tls_key
-from edge_agent.agent import KEY_NAME
-from edge_agent.config import ServerConfig
+from edge_agent.config import KEY_NAME, ServerConfig
 from ingest.enrolment.authority import INGEST_USER, Authority
 from ingest.fleet import Engine, Machine, Site
 from ingest.service import SERVER_KEY_NAME

@@ -14,8 +14,7 @@ from cleanhours.protocol.enrolment import ENROL_PATH, Grant, check_url
 from cleanhours.protocol.enrolment_code import key_of_code
 from cleanhours.protocol.keys import load_or_create_key, normal_public_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
-from edge_agent.agent import KEY_NAME
-from edge_agent.config import CONFIG_NAME
+from edge_agent.config import CONFIG_NAME, KEY_NAME
 from edge_agent.enrolment.exchange import EnrolmentExchange
 from edge_agent.enrolment.section import with_server_section
 from edge_agent.enrolment.transport import post

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.protocol.keys import load_or_create_key, parse_public_key
-from edge_agent.agent import KEY_NAME
-from edge_agent.config import Config, ServerConfig
+from edge_agent.config import KEY_NAME, Config, ServerConfig
 from edge_agent.usb.export import export
 from edge_agent.usb.receipts import import_receipts
 

@@ -10,8 +10,7 @@ from cleanhours.core.ids import random_id
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.messages import MAX_BATCH_RECORDS, Batch
-from edge_agent.agent import KEY_NAME
-from edge_agent.config import Config, RecordsConfig
+from edge_agent.config import KEY_NAME, Config, RecordsConfig
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.intake.accept import Message, accept

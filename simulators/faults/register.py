@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from edge_agent.agent import KEY_NAME
+from edge_agent.config import KEY_NAME
 from ingest import fleet
 from ingest.service import server_key
 from ingest.settings import load_settings

@@ -3,9 +3,9 @@
 from contextlib import closing
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from edge_agent.agent import KEY_NAME, Agent
+from edge_agent.agent import Agent
 from edge_agent.canbus.clock import RecordingClock
-from edge_agent.config import Config, RecordsConfig, ServerConfig
+from edge_agent.config import KEY_NAME, Config, RecordsConfig, ServerConfig
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from ingest.service import server_key

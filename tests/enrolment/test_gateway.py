@@ -18,8 +18,8 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from edge_agent.agent import KEY_NAME
 from edge_agent.canbus.clock import BootClock
+from edge_agent.config import KEY_NAME
 from edge_agent.enrolment import enrol as enrolling
 from edge_agent.enrolment.renewal import is_due, renew
 from edge_agent.outbox.outbox import OUTBOX_NAME

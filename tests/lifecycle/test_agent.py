@@ -7,7 +7,7 @@ import pytest
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from cleanhours.protocol.record import RecordId
-from edge_agent.agent import KEY_NAME
+from edge_agent.config import KEY_NAME
 from edge_agent.outbox.database import OutboxDatabase, pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.remembered import FACT_NAME, Remembered, forget

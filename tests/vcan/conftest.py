@@ -12,7 +12,7 @@ import pytest
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from dashboard_api.access import credentials
 from dashboard_api.access.users import Role, User, add_user
-from edge_agent.agent import KEY_NAME
+from edge_agent.config import KEY_NAME
 from ingest import fleet
 from ingest.service import server_key
 from ingest.settings import Settings
