@@ -21,6 +21,7 @@ MODULES: dict[str, str] = {
     "edge_agent.lean_can": "edge_agent.canbus.lazy_import",
     "edge_agent.logs.candump_sieve": "edge_agent.logs.candump_filter",
     "edge_agent.mapping.dbc": "edge_agent.config.dbc",
+    "edge_agent.mapping.sections": "edge_agent.config.sections",
     "edge_agent.mapping.units": "edge_agent.config.units",
     "edge_agent.metering.routes": "edge_agent.metering.dispatch",
     "edge_agent.metering.steady": "edge_agent.metering.fast_path",

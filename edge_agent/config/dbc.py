@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cleanhours.core.errors import require_extra
+from edge_agent.config.sections import SettingError, SignalSection, nearest
 from edge_agent.config.units import conversion
 from edge_agent.j1939.identifier import split_identifier
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
-from edge_agent.mapping.sections import SettingError, SignalSection, nearest
 
 if TYPE_CHECKING:
     from cantools.database.can import Database, Message, Signal

@@ -6,6 +6,7 @@ from functools import cache
 
 from cleanhours.core.errors import UserError
 from edge_agent.config.dbc import from_dbc, read_dbc
+from edge_agent.config.sections import SettingError, SignalSection
 from edge_agent.j1939 import signals
 from edge_agent.j1939.dtc import DM1_PGN
 from edge_agent.j1939.identifier import is_broadcast
@@ -13,7 +14,6 @@ from edge_agent.j1939.identity import IDENTITY_PGNS
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.signals import Signal
 from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN
-from edge_agent.mapping.sections import SettingError, SignalSection
 
 _LAYOUT_KEYS = ("pgn", "start_bit", "bits", "signed", "byte_order", "multiplexer")
 _RESERVED_PGNS = {DM1_PGN, CONTROL_PGN, DATA_PGN, *IDENTITY_PGNS}
