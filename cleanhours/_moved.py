@@ -2,6 +2,7 @@
 
 # A folder stands for all that was in it, apart from what MODULES names.
 FOLDERS: dict[str, str] = {
+    "edge_agent.mapping": "edge_agent.config",
     "edge_agent.wire": "cleanhours.protocol",
 }
 
@@ -20,9 +21,7 @@ MODULES: dict[str, str] = {
     "edge_agent.j1939.node.wanted": "edge_agent.j1939.node.schedule",
     "edge_agent.lean_can": "edge_agent.canbus.lazy_import",
     "edge_agent.logs.candump_sieve": "edge_agent.logs.candump_filter",
-    "edge_agent.mapping.dbc": "edge_agent.config.dbc",
-    "edge_agent.mapping.sections": "edge_agent.config.sections",
-    "edge_agent.mapping.units": "edge_agent.config.units",
+    "edge_agent.mapping.resolve": "edge_agent.config.signal_mapping",
     "edge_agent.metering.routes": "edge_agent.metering.dispatch",
     "edge_agent.metering.steady": "edge_agent.metering.fast_path",
     "edge_agent.metering.tally": "edge_agent.metering.accumulator",

@@ -16,9 +16,9 @@ from cleanhours.protocol.enrolment import check_url
 from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.topics import check_gateway_id
 from edge_agent.config.sections import BackPressureSection, SignalSection
+from edge_agent.config.signal_mapping import resolve_signals, with_mapped
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
-from edge_agent.mapping.resolve import resolve_signals, with_mapped
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 
