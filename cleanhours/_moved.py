@@ -20,6 +20,7 @@ MODULES: dict[str, str] = {
     "edge_agent.j1939.faults": "edge_agent.j1939.dtc",
     "edge_agent.j1939.node.wanted": "edge_agent.j1939.node.schedule",
     "edge_agent.lean_can": "edge_agent.canbus.lazy_import",
+    "edge_agent.lock": "edge_agent.outbox.agent_lock",
     "edge_agent.logs.candump_sieve": "edge_agent.logs.candump_filter",
     "edge_agent.mapping.resolve": "edge_agent.config.signal_mapping",
     "edge_agent.metering.routes": "edge_agent.metering.dispatch",

@@ -25,9 +25,9 @@ from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name
 from edge_agent.j1939.senders import address_of
-from edge_agent.lock import sole_agent
 from edge_agent.metering.bus_reader import BusLostError, Tap
 from edge_agent.metering.meter import Meter
+from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.remembered import FACT_NAME, Remembered
 from edge_agent.status.observe import observe

@@ -10,7 +10,7 @@ from cleanhours.core.console import new_app
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import home_path, make_home
 from edge_agent.config import CONFIG_NAME, find_config
-from edge_agent.lock import is_agent_running
+from edge_agent.outbox.agent_lock import is_agent_running
 
 app = new_app("The cleanhours gateway: reads a machine's J1939 bus and sends signed records to the server.")
 

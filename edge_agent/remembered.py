@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cleanhours.core.errors import UserError
 from edge_agent.j1939.dtc import Fault
-from edge_agent.lock import sole_agent
+from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.database import pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 

@@ -18,7 +18,7 @@ from edge_agent.config import CONFIG_NAME, KEY_NAME
 from edge_agent.enrolment.exchange import EnrolmentExchange
 from edge_agent.enrolment.section import with_server_section
 from edge_agent.enrolment.transport import post
-from edge_agent.lock import is_agent_running, sole_agent
+from edge_agent.outbox.agent_lock import is_agent_running, sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME
 
 
