@@ -7,6 +7,7 @@ FOLDERS: dict[str, str] = {
 }
 
 MODULES: dict[str, str] = {
+    "edge_agent.advice": "edge_agent.diagnostics.advice",
     "edge_agent.bus": "edge_agent.canbus.interface",
     "edge_agent.clock": "edge_agent.canbus.clock",
     "edge_agent.console": "cleanhours.core.console",

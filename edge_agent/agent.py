@@ -17,10 +17,11 @@ from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.record import Measurement, Record
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
-from edge_agent import advice, watchdog
+from edge_agent import watchdog
 from edge_agent.canbus.clock import BootClock, Clock
 from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
 from edge_agent.config import CONFIG_NAME, KEY_NAME, Config
+from edge_agent.diagnostics import advice
 from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name

@@ -7,9 +7,9 @@ from itertools import chain
 from pathlib import Path
 
 from cleanhours.core.errors import UserError
-from edge_agent import advice
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import Config
+from edge_agent.diagnostics import advice
 from edge_agent.logs import Times, open_log
 from edge_agent.metering.meter import Meter
 from edge_agent.scan.findings import Findings, Survey

@@ -1,7 +1,7 @@
 """Makes the snapshot from the running agent's parts."""
 
-from edge_agent import advice
 from edge_agent.config import BusConfig
+from edge_agent.diagnostics import advice
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import SILENCE_MS
 from edge_agent.metering.bus_reader import Tap
