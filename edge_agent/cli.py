@@ -37,8 +37,8 @@ def scan(
     config: ConfigOption = None,
 ) -> None:
     """What does this machine tell us, and can it be metered?"""
-    from edge_agent.scan.sources import scan_source
-    from edge_agent.scan.text import describe
+    from edge_agent.diagnostics.scan.sources import scan_source
+    from edge_agent.diagnostics.scan.text import describe
 
     settings = find_config(config).with_bus(
         interface=interface, engine_address=engine_address, requests=requests

@@ -3,8 +3,8 @@
 import pytest
 
 from edge_agent.config import Config
+from edge_agent.diagnostics.scan.sources import scan_log
 from edge_agent.j1939.identifier import join_identifier, split_identifier
-from edge_agent.scan.sources import scan_log
 from tests.j1939.bus import Heard
 
 DPF_MISSING = "18FECA00#04FFBB121F01FFFF"

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from edge_agent.config import Config
-from edge_agent.scan.sources import scan_log
+from edge_agent.diagnostics.scan.sources import scan_log
 
 MF4 = "css_11111111.mf4"
 

@@ -1,7 +1,7 @@
 """A scan's findings, for a person."""
 
 from cleanhours.core.console import paragraph, printable
-from edge_agent.scan.findings import Findings, FoundFault
+from edge_agent.diagnostics.scan.findings import Findings, FoundFault
 
 _UNKNOWN = "not on the bus"
 

@@ -10,9 +10,9 @@ from cleanhours.core.errors import UserError
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import Config
 from edge_agent.diagnostics import advice
+from edge_agent.diagnostics.scan.findings import Findings, Survey
 from edge_agent.logs import Times, open_log
 from edge_agent.metering.meter import Meter
-from edge_agent.scan.findings import Findings, Survey
 
 
 def scan_source(source: str, config: Config, seconds: float, live: bool = False) -> Findings:
