@@ -4,6 +4,7 @@
 FOLDERS: dict[str, str] = {
     "edge_agent.mapping": "edge_agent.config",
     "edge_agent.scan": "edge_agent.diagnostics.scan",
+    "edge_agent.status": "edge_agent.diagnostics.status",
     "edge_agent.wire": "cleanhours.protocol",
 }
 

@@ -22,6 +22,8 @@ from edge_agent.canbus.clock import BootClock, Clock
 from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
 from edge_agent.config import CONFIG_NAME, KEY_NAME, Config
 from edge_agent.diagnostics import advice
+from edge_agent.diagnostics.status.observe import observe
+from edge_agent.diagnostics.status.snapshot import Snapshot, remove_snapshot, write_snapshot
 from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name
@@ -31,8 +33,6 @@ from edge_agent.metering.meter import Meter
 from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.remembered import FACT_NAME, Remembered
-from edge_agent.status.observe import observe
-from edge_agent.status.snapshot import Snapshot, remove_snapshot, write_snapshot
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
 

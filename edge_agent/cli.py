@@ -105,7 +105,7 @@ def run(
 @app.command()
 def status(as_json: JsonOption = False, config: ConfigOption = None) -> None:
     """The bus, the link, the backlog and the last receipt."""
-    from edge_agent.status.report import describe, read_status
+    from edge_agent.diagnostics.status.report import describe, read_status
 
     found = read_status(find_config(config), home_path())
     print(found.model_dump_json(indent=2) if as_json else describe(found))

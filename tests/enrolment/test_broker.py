@@ -13,9 +13,9 @@ from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import Kind, check_gateway_id, topic
+from edge_agent.diagnostics.status.report import read_status
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
-from edge_agent.status.report import read_status
 from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import INGEST_USER, Authority, ingest_identity_file
 from ingest.enrolment.broker_files import MAX_PACKET_BYTES

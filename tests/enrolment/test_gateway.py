@@ -20,10 +20,10 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import KEY_NAME
+from edge_agent.diagnostics.status.report import describe, read_status
 from edge_agent.enrolment import enrol as enrolling
 from edge_agent.enrolment.renewal import is_due, renew
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from edge_agent.status.report import describe, read_status
 from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import Authority
 from ingest.reports.report import Months

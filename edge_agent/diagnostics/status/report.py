@@ -13,11 +13,11 @@ from cleanhours.core.errors import file_errors
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent.config import CONFIG_NAME, Config
+from edge_agent.diagnostics.status.snapshot import read_snapshot
 from edge_agent.enrolment.renewal import read_certificate
 from edge_agent.outbox.agent_lock import is_agent_running
 from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from edge_agent.status.snapshot import read_snapshot
 
 
 class Status(BaseModel):
