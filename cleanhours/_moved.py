@@ -10,6 +10,7 @@ FOLDERS: dict[str, str] = {
 
 MODULES: dict[str, str] = {
     "edge_agent.advice": "edge_agent.diagnostics.advice",
+    "edge_agent.agent": "edge_agent.runtime.agent",
     "edge_agent.bus": "edge_agent.canbus.interface",
     "edge_agent.clock": "edge_agent.canbus.clock",
     "edge_agent.console": "cleanhours.core.console",
@@ -41,10 +42,10 @@ MODULES: dict[str, str] = {
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
-    "edge_agent.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",
+    "edge_agent.runtime.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
     "ingest.reports.flat:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",

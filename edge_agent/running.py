@@ -10,8 +10,8 @@ from edge_agent.config import find_config
 
 def run_agent(config_path: Path | None, wait_for_bus: bool) -> None:
     import_can()
-    from edge_agent.agent import Agent
     from edge_agent.canbus.interface import open_bus
+    from edge_agent.runtime.agent import Agent
 
     log_to_stderr()
     stop = stop_on_signal()

@@ -12,11 +12,11 @@ from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
 from cleanhours.core.errors import UserError
-from edge_agent.agent import Agent
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import Times, open_log
 from edge_agent.metering.meter import Meter
+from edge_agent.runtime.agent import Agent
 from ingest import fleet
 from ingest.series.writer import count_unwritten
 from simulators.chain import Chain, running_chain, virtual_bus

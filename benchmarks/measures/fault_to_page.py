@@ -17,7 +17,7 @@ from benchmarks.figure import Figure, Target, p95
 from benchmarks.plan import Plan, require
 from cleanhours.core.errors import UserError
 from dashboard_api.pages.rendering import link
-from edge_agent.agent import Agent
+from edge_agent.runtime.agent import Agent
 from ingest.fleet import Engine, Machine, Site
 from simulators import engine
 from simulators.chain import Chain, running_chain, virtual_bus

@@ -5,8 +5,8 @@ import sys
 from benchmarks.workloads.paired_socket import use_for_socketcan
 from cleanhours.core.console import log_to_stderr, stop_on_signal
 from cleanhours.core.home import home_path
-from edge_agent.agent import Agent
 from edge_agent.config import CONFIG_NAME, load_config
+from edge_agent.runtime.agent import Agent
 
 _PATIENCE_S = 30
 

@@ -42,7 +42,7 @@ install_program() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir \
         --constraint "$checkout/requirements.lock" "$checkout" ||
         fail "pip could not install cleanhours; see above. Any earlier version is as it was."
-    "$venv/bin/python" -I -c 'import edge_agent.agent, edge_agent.cli' ||
+    "$venv/bin/python" -I -c 'import edge_agent.runtime.agent, edge_agent.cli' ||
         fail "The new version does not start; see above. Any earlier version is as it was."
     sync --file-system "$venv"
     trap - EXIT

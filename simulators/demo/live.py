@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import count, pairwise
 from pathlib import Path
 
-from edge_agent.agent import Agent
 from edge_agent.config import Config
+from edge_agent.runtime.agent import Agent
 from simulators.chain import virtual_bus
 from simulators.demo.quarry import MODELS, Model
 from simulators.engine import Activity, Engine, EngineSpec, Phase, work_shift

@@ -14,9 +14,9 @@ import can
 from cleanhours.core.console import log_to_stderr
 from cleanhours.core.home import home_path
 from cleanhours.protocol.mqtt_link import Link
-from edge_agent.agent import Agent
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import Config, ServerConfig
+from edge_agent.runtime.agent import Agent
 from edge_agent.uplink import uplink
 from simulators.faults.waiting import PATIENCE_S
 

@@ -3,11 +3,11 @@
 from contextlib import closing
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from edge_agent.agent import Agent
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import KEY_NAME, Config, RecordsConfig, ServerConfig
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
+from edge_agent.runtime.agent import Agent
 from ingest.service import server_key
 from ingest.store.database import Database
 from simulators.check import play_to_agent

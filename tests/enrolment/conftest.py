@@ -5,10 +5,10 @@ import pytest
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity
 from dashboard_api.server import Server
-from edge_agent.agent import Agent
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
 from edge_agent.enrolment.enrol import enrol
+from edge_agent.runtime.agent import Agent
 from ingest.enrolment.codes import issue_code
 from ingest.fleet import Engine, Machine, Site
 from ingest.service import server_key

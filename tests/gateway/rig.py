@@ -9,10 +9,10 @@ import can
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key, public_key_text
 from cleanhours.protocol.messages import Batch, Receipt, as_ranges
 from cleanhours.protocol.record import Record
-from edge_agent.agent import Agent
 from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
 from edge_agent.diagnostics.status.report import describe, read_status
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
+from edge_agent.runtime.agent import Agent
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 from tests.intake.sender import GATEWAY, MARCH_MS, hex_id
 from tests.services.conftest import PATIENCE_S

@@ -11,8 +11,8 @@ from sqlalchemy import select
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.record import Record
-from edge_agent.agent import Agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
+from edge_agent.runtime.agent import Agent
 from edge_agent.uplink.window import BATCH_RECORDS, MAX_IN_FLIGHT
 from ingest.store import tables
 from tests.chain.conftest import connected_server, server_settings
@@ -73,7 +73,7 @@ def test_an_interface_that_disappears_and_returns(rig, monkeypatch, caplog):
             rig.link.stop()
         return rig.time.now_s >= 90
 
-    monkeypatch.setattr("edge_agent.agent.open_bus", open_bus)
+    monkeypatch.setattr("edge_agent.runtime.agent.open_bus", open_bus)
     with rig.agent() as agent:
         agent.run(should_stop)
     assert seen["sent_s"] == pytest.approx(20, abs=1)
@@ -87,7 +87,7 @@ def test_an_interface_that_disappears_and_returns(rig, monkeypatch, caplog):
 def test_an_interface_that_is_down_from_the_start_is_an_error(rig, monkeypatch):
     bus = ScriptedBus(rig.time)
     bus.receive_error = OSError(errno.ENETDOWN, "Network is down")
-    monkeypatch.setattr("edge_agent.agent.open_bus", lambda *_: bus)
+    monkeypatch.setattr("edge_agent.runtime.agent.open_bus", lambda *_: bus)
     with rig.agent() as agent, pytest.raises(UserError, match=r"can0: Network is down\. .*ip link"):
         agent.run(lambda: False)
 

@@ -11,7 +11,7 @@ try:
     main()
 except SystemExit as error:
     print(error)
-print(list(sys.modules.keys() & {"typer", "rich", "asyncio", "asammdf", "can.io", "edge_agent.agent"}))
+print(list(sys.modules.keys() & {"typer", "rich", "asyncio", "asammdf", "can.io", "edge_agent.runtime.agent"}))
 
 sys.modules["asammdf"] = None  # It takes seconds to import.
 import can
@@ -33,4 +33,4 @@ def test_run_loads_no_parser_or_log_reader_and_python_can_is_still_whole(tmp_pat
     )
     refusal, *lines = done.stdout.splitlines()
     assert refusal.startswith("cleanhours-agent: agent.toml has no [server] section.")
-    assert lines == ["['edge_agent.agent']", "True True True", "False", "[]"]
+    assert lines == ["['edge_agent.runtime.agent']", "True True True", "False", "[]"]

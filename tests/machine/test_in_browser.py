@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.mqtt_link import Link
 from dashboard_api.pages.rendering import link
-from edge_agent.agent import Agent
+from edge_agent.runtime.agent import Agent
 from ingest import fleet
 from ingest.store import records
 from simulators.chain import virtual_bus

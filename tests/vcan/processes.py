@@ -8,7 +8,12 @@ import sys
 import threading
 from importlib.metadata import distribution
 
-PRELOADED = ["edge_agent.cli", "edge_agent.agent", "edge_agent.diagnostics.scan.sources", "simulators.cli"]
+PRELOADED = [
+    "edge_agent.cli",
+    "edge_agent.runtime.agent",
+    "edge_agent.diagnostics.scan.sources",
+    "simulators.cli",
+]
 PRELOADED += ["can.interfaces.socketcan", "tests.vcan.run"]
 
 _CONTEXT = multiprocessing.get_context("forkserver")
