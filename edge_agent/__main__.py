@@ -12,7 +12,7 @@ def main() -> None:
 def _dispatch() -> None:
     # As the service starts it, it needs no parser, and typer would stay in memory for good.
     if sys.argv[1:] in (["run"], ["run", "--wait-for-bus"]):
-        from edge_agent.running import run_agent
+        from edge_agent.runtime.run import run_agent
 
         run_agent(None, wait_for_bus="--wait-for-bus" in sys.argv)
     else:

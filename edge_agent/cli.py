@@ -97,7 +97,7 @@ def run(
     ] = False,
 ) -> None:
     """Meter the bus and send records, until stopped."""
-    from edge_agent.running import run_agent
+    from edge_agent.runtime.run import run_agent
 
     run_agent(config, wait_for_bus)
 
