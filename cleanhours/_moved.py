@@ -38,6 +38,7 @@ MODULES: dict[str, str] = {
     "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
+    "edge_agent.watchdog": "edge_agent.runtime.watchdog",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -17,7 +17,6 @@ from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.record import Measurement, Record
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
-from edge_agent import watchdog
 from edge_agent.canbus.clock import BootClock, Clock
 from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
 from edge_agent.config import CONFIG_NAME, KEY_NAME, Config
@@ -33,6 +32,7 @@ from edge_agent.metering.meter import Meter
 from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.remembered import FACT_NAME, Remembered
+from edge_agent.runtime import watchdog
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
 
