@@ -30,6 +30,7 @@ MODULES: dict[str, str] = {
     "edge_agent.metering.routes": "edge_agent.metering.dispatch",
     "edge_agent.metering.steady": "edge_agent.metering.fast_path",
     "edge_agent.metering.tally": "edge_agent.metering.accumulator",
+    "edge_agent.remembered": "edge_agent.runtime.saved_state",
     "edge_agent.running": "edge_agent.runtime.run",
     "edge_agent.socket_burst": "edge_agent.canbus.socket_burst",
     "edge_agent.socket_queue": "edge_agent.canbus.socket_queue",

@@ -83,7 +83,7 @@ def key() -> None:
 @app.command()
 def forget_machine() -> None:
     """Forget the engine and faults of the last machine, after a move to one that has no network."""
-    from edge_agent.remembered import forget
+    from edge_agent.runtime.saved_state import forget
 
     forget(make_home(home_path()))
     print("The next start learns the machine anew. Records in the outbox are kept.")

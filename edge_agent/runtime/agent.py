@@ -31,8 +31,8 @@ from edge_agent.metering.bus_reader import BusLostError, Tap
 from edge_agent.metering.meter import Meter
 from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from edge_agent.remembered import FACT_NAME, Remembered
 from edge_agent.runtime import watchdog
+from edge_agent.runtime.saved_state import FACT_NAME, Remembered
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
 

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from cleanhours.core.errors import UserError
-from edge_agent.remembered import Remembered
+from edge_agent.runtime.saved_state import Remembered
 from tests.chain.programs import finished
 from tests.gateway.rig import ScriptedBus, catch_up, on_disk, working
 from tests.services.conftest import PATIENCE_S

@@ -10,7 +10,7 @@ from cleanhours.protocol.record import RecordId
 from edge_agent.config import KEY_NAME
 from edge_agent.outbox.database import OutboxDatabase, pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from edge_agent.remembered import FACT_NAME, Remembered, forget
+from edge_agent.runtime.saved_state import FACT_NAME, Remembered, forget
 from edge_agent.uplink.window import Window
 from ingest.store import tables
 from tests.gateway.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
