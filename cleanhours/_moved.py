@@ -40,6 +40,7 @@ MODULES: dict[str, str] = {
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
+    "ingest.fleet": "ingest.domain.fleet",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -18,7 +18,7 @@ from benchmarks.plan import Plan, require
 from cleanhours.core.errors import UserError
 from dashboard_api.pages.rendering import link
 from edge_agent.runtime.agent import Agent
-from ingest.fleet import Engine, Machine, Site
+from ingest.domain.fleet import Engine, Machine, Site
 from simulators import engine
 from simulators.chain import Chain, running_chain, virtual_bus
 from simulators.engine.messages import DM1, encode_dm1

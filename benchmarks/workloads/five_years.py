@@ -18,8 +18,8 @@ from benchmarks.plan import WrongResultError, require
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Measurement, Record
+from ingest.domain.fleet import Device, Engine, Machine, Site
 from ingest.emissions.account import build_account
-from ingest.fleet import Device, Engine, Machine, Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DatedRecord, DayUsage, condense

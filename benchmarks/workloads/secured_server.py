@@ -13,8 +13,8 @@ from benchmarks.plan import require
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity, new_tls_key
 from edge_agent.config import KEY_NAME, ServerConfig
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.enrolment.authority import INGEST_USER, Authority
-from ingest.fleet import Engine, Machine, Site
 from ingest.service import SERVER_KEY_NAME
 from ingest.store import gateways, registry
 from ingest.store.database import Database

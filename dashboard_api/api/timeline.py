@@ -12,8 +12,8 @@ from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.api.fault_words import fault_code, fault_text
 from dashboard_api.backend import Backend, UseBackend
+from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name
-from ingest.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import registry
 

@@ -10,7 +10,7 @@ from dashboard_api.documents.record import make_record
 from dashboard_api.documents.site_report import make_site_report
 from ingest.audit.layout import Manifest
 from ingest.audit.replay import Replay
-from ingest.fleet import Maintenance
+from ingest.domain.fleet import Maintenance
 from ingest.reports.report import Months
 from ingest.store import registry
 

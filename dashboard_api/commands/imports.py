@@ -13,7 +13,7 @@ import typer
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
 from edge_agent.config import Config, load_config
-from ingest.fleet import Moment
+from ingest.domain.fleet import Moment
 from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.outcome import Outcome, shortened

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from dashboard_api.documents.content import Coverage, Covered
-from ingest.fleet import MachineFile
+from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain
 from ingest.hours.usage import DayUsage

@@ -3,10 +3,10 @@
 from datetime import date, datetime
 
 from dashboard_api.documents.content import DeviceFacts, EngineFacts, Equipment
+from ingest.domain.fleet import Engine, MachineFile, Moment
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import efficiency
 from ingest.emissions.methods import rates_for
-from ingest.fleet import Engine, MachineFile, Moment
 from ingest.hours.calendar import SiteCalendar
 
 DEVICE_POLLUTANTS = ("pm", "nox", "hc", "co")

@@ -8,8 +8,8 @@ from dashboard_api.documents import periods
 from dashboard_api.documents.content import Covered, FiveYears, Period, Record, Work
 from dashboard_api.documents.coverage import Evidence, find_evidence
 from dashboard_api.documents.equipment import equipment_of, local_day
+from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.account import Account, month_of
-from ingest.fleet import MachineFile, Maintenance
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from
 from ingest.hours.usage import DayUsage
 from ingest.reports.flat import EMISSIONS, Units

@@ -15,8 +15,8 @@ from dashboard_api.nrcs372.inventory_content import (
     Term,
     add_up,
 )
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import MachineFile
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
 from ingest.nrcs372.credit import PlanRates

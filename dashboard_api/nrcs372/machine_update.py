@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 from cleanhours.core.errors import UserError
 from dashboard_api.nrcs372.inventory import with_plans
 from dashboard_api.nrcs372.inventory_years import ending, works_of
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.tiers import TIER_4
-from ingest.fleet import MachineFile
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.sheets.fields import read_fields
 from ingest.imports.stored import Edit, Subject, text_of

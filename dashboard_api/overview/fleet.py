@@ -15,8 +15,8 @@ from dashboard_api.api.live import State, live_states
 from dashboard_api.backend import Backend
 from dashboard_api.overview.machines import Fitted, FleetMachine, fleet_machine, measured_share, natural
 from ingest.alerts.store import Alert, AlertKind, list_alerts
+from ingest.domain.fleet import Device
 from ingest.emissions.account import month_of
-from ingest.fleet import Device
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.books import Books
 from ingest.reports.recent import FEW_MACHINES, Recent

@@ -12,11 +12,11 @@ from pydantic import BaseModel, Field
 
 from dashboard_api.api.live import Live, State
 from ingest.alerts.store import AlertKind
+from ingest.domain.fleet import Device, Machine, Moment
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Device, Machine, Moment
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.rows import Hours, Row
 

@@ -20,7 +20,7 @@ from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
 from ingest.alerts.store import list_alerts
-from ingest.fleet import MachineFile, Maintenance
+from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.explain import MEANING_OF_SOURCE
 from ingest.reports.report import Months, make_report

@@ -8,10 +8,10 @@ from dashboard_api.api.fields import FIELDS
 from dashboard_api.api.live import ActiveFault, Live, State
 from dashboard_api.pages.units import Quantity
 from edge_agent.j1939.signals import SILENCE_MS
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
-from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.series.latest import lasting
 

@@ -16,7 +16,7 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.api.series import Series, series
 from dashboard_api.backend import Backend
-from ingest.fleet import MachineFile
+from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables
 

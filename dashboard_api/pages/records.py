@@ -17,7 +17,7 @@ from dashboard_api.documents.content import Document, Record
 from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.documents.restatement import restatement_tables
 from dashboard_api.pages.rendering import link, page
-from ingest.fleet import Machine
+from ingest.domain.fleet import Machine
 from ingest.reports.flat import Units
 from ingest.store import registry
 

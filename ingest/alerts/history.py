@@ -7,8 +7,8 @@ from itertools import groupby
 
 from ingest.alerts.states import Verdict
 from ingest.alerts.store import AlertKind
+from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.devices import VoidingRule, triggered
-from ingest.fleet import MachineFile, Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.flags import FlagKind
 from ingest.hours.ledger import Ledger, build_ledger

@@ -19,7 +19,7 @@ from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import SILENT_AFTER_MS, Situation, Verdict, judge_contact, judge_situation
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
-from ingest.fleet import Maintenance
+from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.nrcs372.upkeep import running_intervals
 from ingest.present import IN_SERVICE

@@ -8,13 +8,13 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
+from ingest.domain.fleet import Engine, Machine, MachineFile
 from ingest.emissions.age import AgeAt, Ages, engine_ages
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.lines import Line, Powerplant
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import Rates
-from ingest.fleet import Engine, Machine, MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.ledger import Ledger

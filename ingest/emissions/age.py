@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from cleanhours.core.units import MS_PER_HOUR
-from ingest.fleet import Engine
+from ingest.domain.fleet import Engine
 from ingest.hours.ledger import Ledger
 from ingest.hours.meters import Chain
 from ingest.hours.timeline import Slot

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import prod
 
+from ingest.domain.fleet import Device
 from ingest.emissions.devices import CONTROLLED_BY_PART, VoidingRule, efficiency, parts_of
 from ingest.emissions.rates import POLLUTANTS, Rates
-from ingest.fleet import Device
 
 
 class EctClass(StrEnum):

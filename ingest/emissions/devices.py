@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
+from ingest.domain.fleet import Device
 from ingest.emissions.rates import POLLUTANTS, Part
-from ingest.fleet import Device
 
 _DPF, _SCR, _DOC = Part.DPF, Part.SCR, Part.DOC
 _PARTS_OF_WORD: dict[str, set[Part]] = {

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from math import inf
 
+from ingest.domain.fleet import Engine
 from ingest.emissions.nonroad import before_tier_4
 from ingest.emissions.nonroad_factors import factory_parts_of, types_by_tier
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, NoFactorError, Part, Rates
 from ingest.emissions.tiers import TIER_4
-from ingest.fleet import Engine
 
 _MID_RANGE_HP = 200.0  # Stands in for an unknown power: from 75 to 750 hp, Tier 4 has the same parts.
 

@@ -2,8 +2,8 @@
 
 from math import inf
 
+from ingest.domain.fleet import Engine
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Engine
 
 FIRST_YEAR = 1900  # Where EPA's tables begin. It also stops '98' from passing as a very old engine.
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from cleanhours.core.units import HP_PER_KW
+from ingest.domain.fleet import Engine
 from ingest.emissions.control import Control
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
-from ingest.fleet import Engine
 from ingest.hours.timeline import SOURCES, Slot
 
 CO2 = "co2"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ingest.domain.fleet import Engine, Machine
 from ingest.emissions.electric import ElectricRates
 from ingest.emissions.fuels import SPARK_FUELS
 from ingest.emissions.in_use import InUseRates, has_measured_rates
@@ -11,7 +12,6 @@ from ingest.emissions.nonroad import NonroadRates
 from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.rates import NoFactorError, Rates
 from ingest.emissions.tiers import one_of
-from ingest.fleet import Engine, Machine
 
 _RATES_BY_METHOD: dict[str, Callable[[Engine, tuple[str, ...]], Rates]] = {
     "in-use": InUseRates,

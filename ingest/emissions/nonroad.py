@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ingest.domain.fleet import Engine
 from ingest.emissions.equipment import equipment_named
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.inputs import checked_hp, given_load_factor, rate_working, year_of
@@ -16,7 +17,6 @@ from ingest.emissions.nonroad_factors import (
 )
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, NoFactorError, Rates
 from ingest.emissions.tables import rows_of
-from ingest.fleet import Engine
 
 DEFAULT_SULFUR_PPM = 15.0  # Ultra-low-sulfur diesel.
 _PPM_PER_WEIGHT_PERCENT = 10_000

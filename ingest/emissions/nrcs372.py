@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from ingest.domain.fleet import Engine
 from ingest.emissions.equipment import equipment_named
 from ingest.emissions.inputs import checked_hp, given_load_factor, rate_working, year_of
 from ingest.emissions.nrcs372_factors import default_factors, default_load_factor, row_hp
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Part, Rates
 from ingest.emissions.tiers import TIER_4
-from ingest.fleet import Engine
 
 
 class Nrcs372Rates:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import holidays
 
-from ingest.fleet import Absence, Moment, Site
+from ingest.domain.fleet import Absence, Moment, Site
 
 ONE_DAY = timedelta(days=1)
 NO_HOLIDAYS = "none"

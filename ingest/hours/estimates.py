@@ -4,7 +4,7 @@ from collections.abc import Iterable, Set
 from datetime import date
 
 from cleanhours.core.units import MS_PER_HOUR
-from ingest.fleet import Estimate
+from ingest.domain.fleet import Estimate
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.meters import ROUNDING

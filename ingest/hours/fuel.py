@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ingest.fleet import Machine, Reading
+from ingest.domain.fleet import Machine, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import DISAGREEMENT_FLAGGED, FuelCompared
 from ingest.hours.flags import Flag, FlagKind

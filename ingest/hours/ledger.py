@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import groupby
 
-from ingest.fleet import MachineFile, Reading
+from ingest.domain.fleet import MachineFile, Reading
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.comparisons import Comparisons
 from ingest.hours.estimates import add_estimated_hours

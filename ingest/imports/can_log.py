@@ -18,7 +18,7 @@ from edge_agent.logs import CanLog, Times, open_log
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from ingest.fleet import Machine
+from ingest.domain.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.outcome import Outcome
 from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS

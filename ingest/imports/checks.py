@@ -8,10 +8,10 @@ from itertools import combinations, pairwise
 from math import inf
 
 from cleanhours.core.time import now_ms
+from ingest.domain.fleet import Device, Estimate, Machine, Reading
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import parts_of
 from ingest.emissions.methods import rates_for
-from ingest.fleet import Device, Estimate, Machine, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain
 from ingest.imports.columns import TableKind

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
-from ingest.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
+from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
 from ingest.imports.sheets import Row

@@ -5,11 +5,11 @@ from dataclasses import asdict, replace
 
 from sqlalchemy import Connection
 
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.emissions.fuels import SPARK_FUELS
 from ingest.emissions.in_use import has_measured_rates
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Engine, Machine, Site
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
 from ingest.imports.outcome import Outcome, problem
 from ingest.imports.plausible import tier_doubts

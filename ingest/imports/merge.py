@@ -7,7 +7,7 @@ from functools import cache
 
 from sqlalchemy import Connection
 
-from ingest.fleet import Device, Reading
+from ingest.domain.fleet import Device, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import MAX_FUEL_RATE_L_PER_H
+from ingest.domain.fleet import Engine, Machine, Reading
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tables import spans, table
-from ingest.fleet import Engine, Machine, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import OLD
 

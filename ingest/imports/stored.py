@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
+from ingest.domain.fleet import Machine
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import POLLUTANTS
-from ingest.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.entries import ENTRY_KINDS, key_of

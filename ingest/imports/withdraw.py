@@ -5,8 +5,8 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
+from ingest.domain.fleet import Machine, Moment
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import Machine, Moment
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.can_log import file_hash
 from ingest.imports.columns import TableKind

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from ingest.domain.fleet import Device, Engine
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.electric import ElectricRates
@@ -11,7 +12,6 @@ from ingest.emissions.in_use import InUseRates
 from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.rates import NoFactorError, Rates
 from ingest.emissions.tiers import TIER_4
-from ingest.fleet import Device, Engine
 from ingest.nrcs372.calculator import GRAMS_PER_TON, Calculation, Side, reduction
 from ingest.nrcs372.factors import ELECTRIC, LEDGER_NAME, Rating
 from ingest.nrcs372.fields import FieldErrors

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
 
+from ingest.domain.fleet import Device, MachineFile
 from ingest.emissions.devices import VoidingRule, parts_of, triggered
-from ingest.fleet import Device, MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.spread import NEGLIGIBLE_H

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from ingest.domain.fleet import Device, Engine
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import parts_of
 from ingest.emissions.fuels import DIESEL_FUELS
@@ -10,7 +11,6 @@ from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.nrcs372_factors import LOWEST_HP, row_hp
 from ingest.emissions.rates import Part
 from ingest.emissions.tiers import TIER_4
-from ingest.fleet import Device, Engine
 from ingest.nrcs372.factors import LEDGER_NAME, Rating, emission_factors, naming_fields, tested_factors
 from ingest.nrcs372.proposal import Proposal
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from ingest.domain.fleet import Device, Engine, Machine, MachineFile, Moment
 from ingest.emissions.devices import parts_of
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import POLLUTANTS as LEDGER_POLLUTANTS
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Device, Engine, Machine, MachineFile, Moment
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import text_of
 from ingest.nrcs372.calculator import Side

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import Account, AgesAt, month_of
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import MachineFile
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import Window
 from ingest.reports.seam import Seam, Working

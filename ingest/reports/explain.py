@@ -6,12 +6,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from ingest.domain.fleet import Engine, MachineFile
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.control import Credit, EctClass
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.lines import CO2, FIGURES, Line, Powerplant
 from ingest.emissions.rates import POLLUTANTS
-from ingest.fleet import Engine, MachineFile
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.timeline import SOURCES
 from ingest.reports.rows import Row, make_row

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import Condenser, DatedRecord, DaySoFar, DayUsage
 from ingest.reports.seam import Seam

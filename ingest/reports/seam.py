@@ -11,10 +11,10 @@ from datetime import date
 from hashlib import sha256
 from operator import attrgetter
 
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import Account, AgesAt, OpenLines, Sorter, fitted_ms, month_of
 from ingest.emissions.age import meter_values
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import MachineFile
 from ingest.hours.flags import Flag
 from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.meters import Chain

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
-from ingest.fleet import MachineFile
 from ingest.reports.progress import Progress
 from ingest.reports.summary import BODY, Body
 from ingest.store.summaries import Stored

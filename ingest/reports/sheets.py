@@ -16,10 +16,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from cleanhours.core.time import now_ms
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import Account
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DatedRecord, DayUsage
 from ingest.hours.window import WindowTooShortError

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from itertools import groupby
 from math import inf
 
+from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import fitted_ms
-from ingest.fleet import MachineFile
 from ingest.hours.calendar import ONE_DAY
 from ingest.hours.ledger import Ledger
 from ingest.hours.meters import MeterPoint

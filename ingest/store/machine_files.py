@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from sqlalchemy import Connection, Table, select
 
-from ingest.fleet import Absence, Device, Engine, Estimate, Machine, MachineFile, Reading, Site
+from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.store import tables
 
 _Entry = TypeVar("_Entry")

@@ -10,8 +10,18 @@ from sqlalchemy import Connection, Table, and_, bindparam, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from ingest.domain.fleet import (
+    Absence,
+    Device,
+    Engine,
+    Estimate,
+    Machine,
+    MachineFile,
+    Maintenance,
+    Reading,
+    Site,
+)
 from ingest.emissions.devices import VoidingRule, default_voiding_rules
-from ingest.fleet import Absence, Device, Engine, Estimate, Machine, MachineFile, Maintenance, Reading, Site
 from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.database import get_fact, set_fact

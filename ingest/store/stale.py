@@ -7,7 +7,7 @@ from functools import lru_cache
 from sqlalchemy import Connection
 
 from cleanhours.core.ids import random_id
-from ingest.fleet import Site
+from ingest.domain.fleet import Site
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.store import bulk, tables
 

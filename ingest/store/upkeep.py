@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from cleanhours.core.time import now_ms
-from ingest.fleet import Maintenance
+from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.nrcs372.upkeep import ServiceState, intervals_of, state_of

@@ -8,7 +8,7 @@ from itertools import compress
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, bindparam, func, select
 
-from ingest.fleet import MachineFile
+from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DayUsage, condense
 from ingest.store import records, tables

@@ -12,7 +12,7 @@ from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import Kind
 from cleanhours.protocol.usb_file import Label, StickFile, framed
-from ingest.fleet import Site
+from ingest.domain.fleet import Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import CLOCK_SLACK_MS
 from ingest.imports.sheets import parse_moment

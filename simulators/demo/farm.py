@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from ingest.fleet import Engine, Machine, Reading, Site
+from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.hours.calendar import ONE_DAY, days_from
 from simulators.demo.quarry import HISTORY_DAYS
 

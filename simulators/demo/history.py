@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from cleanhours.core.ids import random_id
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import EngineState, MeterValue, Record
-from ingest.fleet import Estimate, Maintenance, Reading
+from ingest.domain.fleet import Estimate, Maintenance, Reading
 from ingest.hours.calendar import SiteCalendar
 from simulators.demo.quarry import HISTORY_DAYS, SITE, Model
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from ingest.fleet import Device, Engine, Machine, Site
+from ingest.domain.fleet import Device, Engine, Machine, Site
 
 SITE = Site("Simulated quarry", "UTC")
 HISTORY_DAYS = 5 * 365 + 1

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from sqlalchemy import Connection
 
 from dashboard_api.nrcs372.measured_hours import MeasuredYear, twelve_measured_months
-from ingest.fleet import Maintenance, Reading
+from ingest.domain.fleet import Maintenance, Reading
 from ingest.nrcs372 import media
 from ingest.nrcs372.attachment import Label, Topic
 from ingest.nrcs372.plan_content import digest

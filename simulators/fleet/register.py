@@ -8,7 +8,7 @@ from pathlib import Path
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.tls_identity import Identity, new_tls_key
 from edge_agent.uplink.tls import client_context
-from ingest import fleet
+from ingest.domain import fleet
 from ingest.enrolment.authority import Authority
 from ingest.store import gateways, registry
 from ingest.store.database import Database

@@ -6,7 +6,7 @@ import pytest
 
 from cleanhours.core.time import now_ms
 from dashboard_api.access import credentials
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.imports.withdraw import withdraw_machine
 from ingest.store import registry, tables
 from tests.access.office import PASSWORD, secret_in

@@ -11,7 +11,7 @@ from dashboard_api.access.credentials import Kind
 from dashboard_api.access.viewer import SESSION_COOKIE
 from dashboard_api.backend import Backend
 from ingest.alerts import notify
-from ingest.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
+from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.snapshots import snapshot_sqlite
 from ingest.series.readers import SqlSeries

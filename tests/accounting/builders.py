@@ -1,8 +1,8 @@
 import pytest
 
+from ingest.domain.fleet import Device
 from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
-from ingest.fleet import Device
 from ingest.hours.ledger import build_ledger
 from ingest.reports.report import Months, make_report
 from tests.hours.builders import TODAY, machine_file, moment, usage_of

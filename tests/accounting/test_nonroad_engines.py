@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ingest.fleet import Engine
+from ingest.domain.fleet import Engine
 from tests.accounting.builders import account_of, classes, device, report_of, total_of
 from tests.hours.builders import estimate, reading, run
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from cleanhours.core.errors import UserError
-from ingest.fleet import Engine
+from ingest.domain.fleet import Engine
 from ingest.reports.report import Months, make_report
 from tests.accounting.builders import account_of, device, report_of
 from tests.hours.builders import estimate, ledger_of, reading, run

@@ -1,6 +1,6 @@
 import pytest
 
-from ingest.fleet import Engine
+from ingest.domain.fleet import Engine
 from tests.accounting.builders import account_of, classes, device, report_of, total_of
 from tests.hours.builders import ENGINE, reading, run
 

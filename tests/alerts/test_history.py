@@ -5,7 +5,7 @@ import pytest
 from ingest.alerts.states import Situation
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
-from ingest.fleet import Maintenance, Reading
+from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
 from tests.alerts.conftest import alerts_of
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record

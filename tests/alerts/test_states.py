@@ -4,7 +4,7 @@ import pytest
 
 from ingest.alerts.states import Situation
 from ingest.alerts.watcher import Watcher
-from ingest.fleet import Absence
+from ingest.domain.fleet import Absence
 from ingest.store import registry
 from tests.alerts.conftest import alerts_of
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record

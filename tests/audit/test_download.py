@@ -9,7 +9,7 @@ import pytest
 from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from dashboard_api.documents import library
-from ingest.fleet import Engine, Estimate, Machine, Site
+from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.hours.placement import FROM_THE_START_MS
 from ingest.series.readers import SqlSeries
 from ingest.store import lifecycle, projects, registry

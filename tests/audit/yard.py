@@ -10,7 +10,7 @@ from cleanhours.protocol.record import Measurement
 from dashboard_api.audit.export import export
 from dashboard_api.audit.verify import verify
 from ingest.audit.layout import Selection
-from ingest.fleet import Estimate
+from ingest.domain.fleet import Estimate
 from ingest.store import logs, registry
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, boot_records
 from tests.stores.sql import sql

@@ -9,8 +9,8 @@ from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
 from edge_agent.enrolment.enrol import enrol
 from edge_agent.runtime.agent import Agent
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.enrolment.codes import issue_code
-from ingest.fleet import Engine, Machine, Site
 from ingest.service import server_key
 from ingest.settings import Settings
 from ingest.store import registry

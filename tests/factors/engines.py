@@ -1,8 +1,8 @@
 import pytest
 
+from ingest.domain.fleet import Engine, Machine
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Engine, Machine
 
 
 def both(new, old=None):

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from ingest.fleet import Engine, Estimate, Machine, Reading
+from ingest.domain.fleet import Engine, Estimate, Machine, Reading
 from ingest.hours.usage import condense
 from ingest.reports import books as books_module
 from ingest.reports.books import Books

@@ -7,7 +7,7 @@ import pytest
 
 from dashboard_api.app import create_app
 from dashboard_api.shared import Shared
-from ingest.fleet import Device, Engine, Estimate, Machine, Site
+from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.reports import recent
 from ingest.store import registry, tables
 from tests.web import client_for

@@ -8,8 +8,8 @@ from random import Random
 
 import pytest
 
+from ingest.domain.fleet import Estimate, Machine, Reading, Site
 from ingest.emissions.account import build_account
-from ingest.fleet import Estimate, Machine, Reading, Site
 from ingest.hours.ledger import build_ledger
 from ingest.reports import books as books_module
 from ingest.reports import recent

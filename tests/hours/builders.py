@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Measurement
-from ingest.fleet import Absence, Engine, Estimate, Machine, MachineFile, Reading, Site
+from ingest.domain.fleet import Absence, Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.timeline import SOURCES

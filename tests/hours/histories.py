@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from random import Random
 
 from cleanhours.core.units import MS_PER_HOUR
-from ingest.fleet import Absence, Device, Estimate, Reading
+from ingest.domain.fleet import Absence, Device, Estimate, Reading
 from ingest.hours.calendar import SiteCalendar
 from tests.hours.builders import SITE, ms, record
 

@@ -8,7 +8,7 @@ from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
-from ingest.fleet import Device, Engine, Machine, Site
+from ingest.domain.fleet import Device, Engine, Machine, Site
 from ingest.intake.accept import Message, accept
 from ingest.reports.books import Books
 from ingest.reports.report import Months

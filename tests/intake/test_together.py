@@ -9,7 +9,7 @@ from sqlalchemy import event, select
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.messages import Batch
-from ingest.fleet import Engine, Machine, Site
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.hours.dating import Run, date_runs
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept

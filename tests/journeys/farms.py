@@ -4,7 +4,7 @@ from datetime import date
 
 from dashboard_api.access import passwords
 from dashboard_api.access.users import Role, User, add_user, set_password_hash
-from ingest.fleet import Device, Engine, Machine, Maintenance, Reading, Site
+from ingest.domain.fleet import Device, Engine, Machine, Maintenance, Reading, Site
 from ingest.store import registry
 
 PASSWORD = "four plain long words"

@@ -1,7 +1,7 @@
 from datetime import date
 
 from dashboard_api.backend import Backend
-from ingest.fleet import Engine, Estimate, Machine, Site
+from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.series.readers import SqlSeries
 from ingest.store import registry
 from ingest.store.database import Database

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from dashboard_api.access.users import Role
 from dashboard_api.server import Server
-from ingest.fleet import Engine, Machine, Site
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from dashboard_api.backend import Backend
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.reports.books import Books
 from ingest.reports.report import Months
 from ingest.series.readers import SqlSeries

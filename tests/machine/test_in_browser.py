@@ -12,7 +12,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.mqtt_link import Link
 from dashboard_api.pages.rendering import link
 from edge_agent.runtime.agent import Agent
-from ingest import fleet
+from ingest.domain import fleet
 from ingest.store import records
 from simulators.chain import virtual_bus
 from simulators.engine import Activity, Engine, EngineSpec, Phase

@@ -6,7 +6,7 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.live import Status, Watch
 from cleanhours.protocol.record import Measurement
 from dashboard_api.api.live import live_states
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry
 from tests.intake.sender import GATEWAY, MACHINE, MINUTE_MS, record

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import pytest
 
-from ingest.fleet import Device, Engine, Estimate, Machine, Maintenance
+from ingest.domain.fleet import Device, Engine, Estimate, Machine, Maintenance
 from ingest.store import registry, tables
 from tests.intake.sender import MACHINE, record
 from tests.web import client_for

@@ -6,7 +6,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from dashboard_api.backend import Backend
-from ingest.fleet import Engine, Machine, Site
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.nrcs372.plan_content import digest
 from ingest.series.readers import SqlSeries
 from ingest.store import plans, projects, registry, tables

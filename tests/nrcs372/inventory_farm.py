@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from dashboard_api.nrcs372.inventory import project_inventory
-from ingest.fleet import Engine, Machine, Reading, Site
+from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.nrcs372.plan_content import digest
 from ingest.nrcs372.project import Project
 from ingest.reports.books import Books

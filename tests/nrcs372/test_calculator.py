@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
+from ingest.domain.fleet import Engine, Machine
 from ingest.emissions.methods import rates_for
-from ingest.fleet import Engine, Machine
 from tests.nrcs372.proposals import NEW, OLD, calculated, notes, own_factors, proposal, refused, tons
 
 

@@ -16,7 +16,7 @@ from dashboard_api.audit.verify import verify
 from ingest.audit import archive, layout
 from ingest.audit.findings import Findings
 from ingest.audit.project_checks import check_projects
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.nrcs372.attachment import Label, Topic
 from ingest.nrcs372.media import examine
 from ingest.nrcs372.project import About, Project

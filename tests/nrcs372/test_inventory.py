@@ -5,7 +5,7 @@ import pytest
 
 from dashboard_api.nrcs372 import inventory
 from dashboard_api.nrcs372.inventory import programme_inventory
-from ingest.fleet import Device, Engine, Estimate, Machine
+from ingest.domain.fleet import Device, Engine, Estimate, Machine
 from ingest.nrcs372.rules import rule_sets
 from ingest.store import plans
 from tests.nrcs372.inventory_farm import (  # noqa: F401

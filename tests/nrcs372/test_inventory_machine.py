@@ -6,7 +6,7 @@ import pytest
 from cleanhours.core.errors import UserError
 from dashboard_api.nrcs372.machine_update import preview_update, update_machine
 from dashboard_api.nrcs372.measured_hours import twelve_measured_months
-from ingest.fleet import Device, Engine, Estimate, Machine
+from ingest.domain.fleet import Device, Engine, Estimate, Machine
 from ingest.store import tables
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,

@@ -7,7 +7,7 @@ import pytest
 from pypdf import PdfReader
 
 from dashboard_api.nrcs372.machine_update import update_machine
-from ingest.fleet import Reading
+from ingest.domain.fleet import Reading
 from ingest.nrcs372.attachment import Topic
 from ingest.nrcs372.media import examine
 from ingest.nrcs372.project import Project

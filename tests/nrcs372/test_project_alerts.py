@@ -9,7 +9,7 @@ from ingest.alerts import notify
 from ingest.alerts.destroyed import Register
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
-from ingest.fleet import Engine, Estimate, Machine, Maintenance, Reading
+from ingest.domain.fleet import Engine, Estimate, Machine, Maintenance, Reading
 from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table

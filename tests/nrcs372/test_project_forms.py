@@ -6,7 +6,7 @@ import pytest
 
 from dashboard_api.nrcs372.labels import field_label
 from dashboard_api.pages.nrcs372.form import SectionForm, typed_from
-from ingest.fleet import Reading
+from ingest.domain.fleet import Reading
 from ingest.nrcs372.project import SECTIONS, Project, model_of
 from ingest.store import plans, registry
 from ingest.store.projects import flatten

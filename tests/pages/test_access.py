@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from ingest.fleet import Engine, Machine, Site
+from ingest.domain.fleet import Engine, Machine, Site
 from ingest.store import registry
 from tests.access.office import PASSWORD
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cleanhours.core.time import now_ms
-from ingest.fleet import Reading
+from ingest.domain.fleet import Reading
 from ingest.imports.columns import TableKind
 from ingest.imports.forms import enter
 from ingest.store import registry

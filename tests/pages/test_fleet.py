@@ -7,7 +7,7 @@ import httpx2
 from playwright.sync_api import expect
 
 from cleanhours.protocol.record import EngineState, Measurement
-from ingest.fleet import Device, Engine, Estimate, Machine, Site
+from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.store import records, registry
 from simulators.chain import running_chain
 

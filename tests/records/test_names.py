@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 from openpyxl import load_workbook
 
-from ingest.fleet import Engine, Machine, Maintenance, Site
+from ingest.domain.fleet import Engine, Machine, Maintenance, Site
 from ingest.store import registry
 from tests.records.conftest import get, pdf_text
 

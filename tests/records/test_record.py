@@ -5,7 +5,7 @@ import pytest
 
 from dashboard_api.documents.coverage import find_evidence
 from dashboard_api.documents.record import make_record
-from ingest.fleet import Engine, Estimate, Machine, MachineFile, Reading, Site
+from ingest.domain.fleet import Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.meters import MeterPoint
 from ingest.hours.usage import DayUsage, Span
 from ingest.reports.flat import Units

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cleanhours.core.errors import UserError
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.imports.can_log import import_can_log
 from ingest.recovery import rebuild as rebuild_module
 from ingest.recovery.rebuild import rebuild

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from cleanhours.core.errors import UserError
 from dashboard_api.commands import recovery
 from dashboard_api.commands.app import app
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.imports.can_log import import_can_log
 from ingest.recovery.backup import back_up
 from ingest.recovery.rebuild import rebuild

@@ -18,7 +18,7 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.usb.export import export
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.receipts import import_receipts
-from ingest.fleet import Engine, Machine
+from ingest.domain.fleet import Engine, Machine
 from ingest.series.readers import SqlSeries
 from ingest.store import lifecycle, registry, tables
 from ingest.store.database import set_fact

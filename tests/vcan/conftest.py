@@ -13,7 +13,7 @@ from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from dashboard_api.access import credentials
 from dashboard_api.access.users import Role, User, add_user
 from edge_agent.config import KEY_NAME
-from ingest import fleet
+from ingest.domain import fleet
 from ingest.service import server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry

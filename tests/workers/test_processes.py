@@ -22,8 +22,8 @@ from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.tls_identity import Identity, new_tls_key
 from cleanhours.protocol.topics import Kind, topic
 from ingest.alerts.notify import add_target, list_targets
+from ingest.domain.fleet import Maintenance
 from ingest.enrolment.authority import AUTHORITY_NAME, Authority
-from ingest.fleet import Maintenance
 from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store import registry

@@ -21,8 +21,8 @@ from dashboard_api.commands.app import app
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind
 from ingest.alerts.watcher import Watcher
+from ingest.domain.fleet import Absence
 from ingest.enrolment.authority import Authority
-from ingest.fleet import Absence
 from ingest.intake.sharing import share_group
 from ingest.recovery.locks import sole_server
 from ingest.service import IngestService, server_key

@@ -19,7 +19,7 @@ from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_from
 from dashboard_api.pages.rendering import page
-from ingest.fleet import Machine
+from ingest.domain.fleet import Machine
 from ingest.nrcs372.fields import Facts, FieldErrors
 from ingest.nrcs372.project import Section
 from ingest.nrcs372.proposal import Kind

@@ -14,7 +14,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-from ingest.fleet import Moment
+from ingest.domain.fleet import Moment
 
 metadata = MetaData(
     naming_convention={

@@ -1,4 +1,4 @@
-"""What people have entered. Columns are named as in ingest.fleet."""
+"""What people have entered. Columns are named as in ingest.domain.fleet."""
 
 from sqlalchemy import (
     JSON,

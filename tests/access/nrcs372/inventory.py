@@ -1,6 +1,6 @@
 from datetime import date
 
-from ingest.fleet import Reading
+from ingest.domain.fleet import Reading
 from ingest.store import registry
 from tests.access.nrcs372 import ACCEPTED
 from tests.access.routes import ADMINS, API, LISTING, READERS, get, send

@@ -20,18 +20,18 @@ from tempfile import TemporaryDirectory
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parents[3])
 
+from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
+from edge_agent.wire.messages import Batch
 from sqlalchemy import select
 
 from dashboard_api.access import credentials, passwords, users
 from dashboard_api.documents.issuing import issue
 from dashboard_api.documents.library import Library
 from edge_agent.outbox.outbox import Outbox
-from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
-from edge_agent.wire.messages import Batch
 from ingest.alerts import notify
+from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import issue_code
-from ingest.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.imports.can_log import import_can_log
 from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up

@@ -8,12 +8,12 @@ from hashlib import sha256
 from itertools import product
 
 from ingest.audit.layout import factor_tables
+from ingest.domain.fleet import Device, Engine
 from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
 from ingest.emissions.fuels import FUELS
 from ingest.emissions.methods import METHODS
 from ingest.emissions.rates import NoFactorError
-from ingest.fleet import Device, Engine
 from ingest.hours.ledger import build_ledger
 from ingest.reports.rows import make_row
 from ingest.reports.summary import METHODS_VERSION

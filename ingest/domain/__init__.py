@@ -1,0 +1,1 @@
+"""The values that every other folder works on. No I/O."""
