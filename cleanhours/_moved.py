@@ -41,6 +41,7 @@ MODULES: dict[str, str] = {
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.fleet": "ingest.domain.fleet",
+    "ingest.hours.placement": "ingest.domain.placement",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select, text
 
-from ingest.hours.placement import FROM_THE_START_MS
+from ingest.domain.placement import FROM_THE_START_MS
 from ingest.series.sql_fields import vin_in_sql
 from ingest.store import tables
 

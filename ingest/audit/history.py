@@ -12,8 +12,8 @@ from ingest.audit import layout
 from ingest.audit.evidence import RULES
 from ingest.audit.findings import Findings, Kind
 from ingest.audit.layout import ChangeLine
+from ingest.domain.placement import FROM_THE_START_MS
 from ingest.emissions.devices import default_voiding_rules
-from ingest.hours.placement import FROM_THE_START_MS
 from ingest.store import registry, tables
 from ingest.store.gateways import Gateway, placements_of
 from ingest.store.lifecycle import utc_text

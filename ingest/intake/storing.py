@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 
 from cleanhours.protocol.envelope import Reason
 from cleanhours.protocol.record import Record, RecordId
+from ingest.domain.placement import is_after_retirement, machine_at
 from ingest.hours.dating import Dating
-from ingest.hours.placement import is_after_retirement, machine_at
 from ingest.intake import runs
 from ingest.store import records, tables
 from ingest.store.database import StoreUnavailableError, is_unavailable

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.messages import Receipt
-from ingest.hours.placement import machine_at
+from ingest.domain.placement import machine_at
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
 from ingest.intake.opening import Opened, Row, Stretch

@@ -15,7 +15,7 @@ from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import parse_public_key
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
-from ingest.hours.placement import is_after_retirement
+from ingest.domain.placement import is_after_retirement
 from ingest.intake import runs
 from ingest.intake.accept import Message
 from ingest.intake.opening import Opened, open_in_groups

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.hours.placement import FROM_THE_START_MS, Placement
+from ingest.domain.placement import FROM_THE_START_MS, Placement
 from ingest.store import bulk, tables
 from ingest.store.changes import log_changes
 from ingest.store.registry import UnknownNameError

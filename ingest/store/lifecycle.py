@@ -7,7 +7,7 @@ from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.hours.placement import FROM_THE_START_MS, Placement
+from ingest.domain.placement import FROM_THE_START_MS, Placement
 from ingest.store import records, registry, tables
 from ingest.store.changes import log_changes
 from ingest.store.gateways import Gateway, placements_of, require_gateway

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, and_, case, literal, select
 
 from cleanhours.protocol.record import MAX_DURATION_MS, Measurement, Record
-from ingest.hours.placement import FROM_THE_START_MS, Placement
+from ingest.domain.placement import FROM_THE_START_MS, Placement
 from ingest.hours.usage import DatedRecord
 from ingest.store import bulk, stale, tables
 

@@ -10,7 +10,7 @@ from cleanhours.core.time import now_ms
 from dashboard_api.backend import Backend
 from dashboard_api.documents import library
 from ingest.domain.fleet import Engine, Estimate, Machine, Site
-from ingest.hours.placement import FROM_THE_START_MS
+from ingest.domain.placement import FROM_THE_START_MS
 from ingest.series.readers import SqlSeries
 from ingest.store import lifecycle, projects, registry
 from ingest.usb.intake import import_usb

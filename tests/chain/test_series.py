@@ -6,7 +6,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.topics import Kind, topic
 from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Machine
-from ingest.hours.placement import Placement
+from ingest.domain.placement import Placement
 from ingest.intake.accept import Message
 from ingest.intake.opening import open_in_groups
 from ingest.intake.together import accept_all

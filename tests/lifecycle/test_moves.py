@@ -4,7 +4,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.hours.placement import Placement, machine_at
+from ingest.domain.placement import Placement, machine_at
 from ingest.imports.withdraw import withdraw_machine
 from ingest.reports.books import Books
 from ingest.store import tables
