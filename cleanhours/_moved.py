@@ -42,6 +42,7 @@ MODULES: dict[str, str] = {
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
+    "ingest.series.points": "ingest.domain.points",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

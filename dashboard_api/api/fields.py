@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from ingest.series.points import SUMMED_FIELDS
+from ingest.domain.points import SUMMED_FIELDS
 
 
 class SeriesField(BaseModel):

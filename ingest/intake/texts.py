@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from cleanhours.protocol.columns import Columns, MeterRow
 from cleanhours.protocol.record import Record
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from ingest.series.points import RESERVED_FIELDS
+from ingest.domain.points import RESERVED_FIELDS
 
 _ABSENT = "null"
 # What `to_json` leaves out.

@@ -6,9 +6,9 @@ from typing import Any
 
 from sqlalchemy import Row, func, select
 
+from ingest.domain.points import MEASUREMENT
 from ingest.series import queue
 from ingest.series.influx import Influx, tag_value
-from ingest.series.points import MEASUREMENT
 from ingest.store import stale, tables
 from ingest.store.database import Database
 

@@ -7,8 +7,8 @@ from sqlalchemy import ColumnElement, Connection, select, true
 
 from cleanhours.protocol.record import EngineState, FaultRow
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
+from ingest.domain.points import fields_of
 from ingest.hours.usage import DatedRecord
-from ingest.series.points import fields_of
 from ingest.store import records, tables
 
 # These stay as they were while the key is off.

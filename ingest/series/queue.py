@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
+from ingest.domain.points import MEASUREMENT
 from ingest.series.influx import series_key
-from ingest.series.points import MEASUREMENT
 from ingest.store import bulk, tables
 
 _queue = tables.series_queue

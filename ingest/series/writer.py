@@ -13,11 +13,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, false, func, select
 
+from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.series import queue
 from ingest.series.erasing import NS_PER_MS as NS_PER_MS
 from ingest.series.erasing import Eraser
 from ingest.series.influx import Influx, InfluxUnavailable, line
-from ingest.series.points import MEASUREMENT, fields_of
 from ingest.series.queue import Fresh
 from ingest.series.turn import take_turn
 from ingest.store import records, tables

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from ingest.series.points import fields_of
+from ingest.domain.points import fields_of
 from ingest.series.readers import SeriesQuery
 from tests.intake.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
