@@ -42,6 +42,7 @@ MODULES: dict[str, str] = {
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
+    "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.series.points": "ingest.domain.points",
 }
 

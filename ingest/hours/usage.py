@@ -8,8 +8,8 @@ from itertools import groupby
 from math import inf
 
 from cleanhours.protocol.record import Measurement
+from ingest.hours.downsampling import Thinned, thin
 from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, MeterKind, MeterPoint
-from ingest.hours.thinning import Thinned, thin
 
 _ALL_BUT = 1e-3  # Of a millisecond: the rounding left by cutting a record.
 

@@ -8,9 +8,9 @@ from random import Random
 from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.downsampling import Thinned, thin
 from ingest.hours.ledger import build_ledger
 from ingest.hours.meters import HOUR_METER, MeterPoint
-from ingest.hours.thinning import Thinned, thin
 from ingest.hours.usage import condense
 from ingest.hours.window import WindowTooShortError
 from ingest.reports.checkpoint import work_out
