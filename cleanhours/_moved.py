@@ -43,6 +43,7 @@ MODULES: dict[str, str] = {
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
     "ingest.hours.thinning": "ingest.hours.downsampling",
+    "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
 }
 

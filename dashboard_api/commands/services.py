@@ -9,9 +9,9 @@ import typer
 from cleanhours.core.console import stop_on_signal
 from cleanhours.core.errors import UserError
 from dashboard_api.commands.logs import log_in_lines
-from ingest.recovery.locks import sole_server
 from ingest.settings import Settings, load_settings
 from ingest.store.database import Database
+from ingest.store.locks import sole_server
 
 _INTAKE_CHECK_S = 1.0
 # A request gives up the interpreter at each row that it reads, and by default waits 5 ms to have it back.

@@ -9,10 +9,10 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.time import now_ms
 from ingest.recovery.archive import Backup, Manifest, pack
 from ingest.recovery.files import WORK_PREFIX, is_backup, key_names, sync
-from ingest.recovery.locks import shared_use
 from ingest.recovery.snapshots import snapshot_postgres, snapshot_sqlite
 from ingest.store import location
 from ingest.store.database import DATABASE_NAME, require_database
+from ingest.store.locks import shared_use
 
 
 def back_up(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED) -> Manifest:

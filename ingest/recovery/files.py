@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
-from ingest.recovery.locks import SERVE_LOCK_NAME, UNFINISHED_RESTORE_NAME
 from ingest.store.database import DATABASE_NAME
+from ingest.store.locks import SERVE_LOCK_NAME, UNFINISHED_RESTORE_NAME
 
 MAGIC = b"cleanhours backup "
 MAX_KEY_BYTES = 1_000_000

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cleanhours.core.errors import file_errors
-from ingest.recovery.locks import SERVE_LOCK_NAME, try_lock
 from ingest.store.database import Database
+from ingest.store.locks import SERVE_LOCK_NAME, try_lock
 
 _LOCK_CLASS = 0x63685365
 _SILENT_HOLDER_S = 60  # Longer than a turn's calls to InfluxDB can take.

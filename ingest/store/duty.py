@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from sqlalchemy import URL, Connection, NullPool, create_engine, exc, text
 
 from cleanhours.core.errors import file_errors
-from ingest.recovery.locks import SERVE_LOCK_NAME, try_lock
 from ingest.store.database import Database, StoreUnavailableError
+from ingest.store.locks import SERVE_LOCK_NAME, try_lock
 
 # PostgreSQL takes a duty from a holder that has not asked for this long: it hangs, or its machine is gone.
 SILENT_HOLDER_S = 30

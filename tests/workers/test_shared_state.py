@@ -24,12 +24,12 @@ from ingest.alerts.watcher import Watcher
 from ingest.domain.fleet import Absence
 from ingest.enrolment.authority import Authority
 from ingest.intake.sharing import share_group
-from ingest.recovery.locks import sole_server
 from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.duty import Duty
+from ingest.store.locks import sole_server
 from ingest.store.workers import Worker, listening_since_ms, report_worker
 from tests.alerts.conftest import alerts_of
 from tests.intake.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS
