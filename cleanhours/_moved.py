@@ -45,6 +45,7 @@ MODULES: dict[str, str] = {
     "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
+    "ingest.store.duty": "ingest.store.leader_lock",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

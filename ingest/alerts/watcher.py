@@ -25,7 +25,7 @@ from ingest.nrcs372.upkeep import running_intervals
 from ingest.present import IN_SERVICE
 from ingest.store import projects, registry, tables, usage
 from ingest.store.database import Database
-from ingest.store.duty import Duty
+from ingest.store.leader_lock import Duty
 
 ROUND_S = 1.0
 HISTORY_S_A_ROUND = 0.2

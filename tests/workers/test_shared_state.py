@@ -28,7 +28,7 @@ from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database, StoreUnavailableError
-from ingest.store.duty import Duty
+from ingest.store.leader_lock import Duty
 from ingest.store.locks import sole_server
 from ingest.store.workers import Worker, listening_since_ms, report_worker
 from tests.alerts.conftest import alerts_of
