@@ -46,6 +46,7 @@ MODULES: dict[str, str] = {
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
     "ingest.store.duty": "ingest.store.leader_lock",
+    "ingest.store.set_aside": "ingest.store.dead_letter",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

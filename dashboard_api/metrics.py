@@ -14,7 +14,7 @@ from ingest.alerts.store import AlertKind, list_alerts
 from ingest.series.readers import InfluxSeries
 from ingest.series.writer import count_unwritten
 from ingest.service import IngestService
-from ingest.store import set_aside, tables
+from ingest.store import dead_letter, tables
 from ingest.store.database import Database
 from ingest.store.gateways import Gateway, GatewayState, list_gateways
 from ingest.store.workers import list_workers
@@ -47,7 +47,7 @@ def _stored(connection: Connection) -> Iterator[Metric]:
     yield _gauge("batches_stored", "Signed batches in the database.", _count(connection, tables.batches))
     yield _gauge("records_stored", "Records from gateways and logs.", _count(connection, tables.records))
     refused = CounterMetricFamily("cleanhours_set_aside", "Messages not accepted.", labels=["reason"])
-    counts = set_aside.counts(connection)
+    counts = dead_letter.counts(connection)
     for reason in Reason:
         refused.add_metric([reason.value], counts.get(reason, 0))
     yield refused

@@ -8,14 +8,14 @@ from pydantic import BaseModel
 from cleanhours.protocol.envelope import Reason
 from dashboard_api.access.rules import Admin
 from dashboard_api.backend import UseBackend
-from ingest.store import set_aside
+from ingest.store import dead_letter
 
 router = APIRouter(tags=["intake"])
 
 
 class SetAsideMessages(BaseModel):
     counts: dict[Reason, int]
-    latest: list[set_aside.SetAside]
+    latest: list[dead_letter.SetAside]
 
 
 @router.get("/set-aside")
@@ -25,5 +25,5 @@ def set_aside_messages(
     """Messages that were not accepted: how many for each reason, and the latest."""
     with backend.database.read() as connection:
         return SetAsideMessages(
-            counts=set_aside.counts(connection), latest=set_aside.latest(connection, limit)
+            counts=dead_letter.counts(connection), latest=dead_letter.latest(connection, limit)
         )

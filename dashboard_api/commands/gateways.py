@@ -9,7 +9,7 @@ from cleanhours.core.console import printable
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import load_settings
-from ingest.store import gateways, set_aside
+from ingest.store import dead_letter, gateways
 from ingest.store.database import Database
 from ingest.store.lifecycle import utc_text
 
@@ -54,7 +54,7 @@ def show(name: Name) -> None:
     with Database(load_settings().home) as database, database.read() as connection:
         gateway = gateways.require_gateway(connection, name)
         placements = gateways.placements_of(connection, name)
-        kept = set_aside.latest(connection, 20, signed_by=name)
+        kept = dead_letter.latest(connection, 20, signed_by=name)
     for from_ms, machine in placements:
         print(f"On {printable(machine)} from {utc_text(from_ms) if from_ms else 'the start'}")
     if gateway.retired_ms is not None:

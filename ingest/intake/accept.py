@@ -15,7 +15,7 @@ from cleanhours.protocol.record import Record, RecordId
 from ingest.intake import runs
 from ingest.intake.quiet_log import QuietLog
 from ingest.intake.storing import Refusal, Storing
-from ingest.store import set_aside
+from ingest.store import dead_letter
 from ingest.store.database import get_fact
 from ingest.store.gateways import Gateway, find_gateway, note_contact, note_quarantined, placements_of
 
@@ -56,10 +56,10 @@ def accept_nothing(connection: Connection, message: Message, error: Exception) -
 
 
 def put_aside(connection: Connection, message: Message, reason: Reason, detail: str, signed: bool) -> None:
-    entry = set_aside.SetAside(
+    entry = dead_letter.SetAside(
         message.received_ms, message.gateway[:100], reason, detail, message.size_bytes, signed
     )
-    set_aside.add(connection, entry, message.payload)
+    dead_letter.add(connection, entry, message.payload)
     log.warn(reason, f"Set aside a message for gateway {entry.gateway!r} ({reason}): {detail!r}")
 
 

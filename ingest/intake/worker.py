@@ -20,7 +20,7 @@ from ingest.intake.fair_queue import FairQueue
 from ingest.intake.opening import Opened, open_in_groups
 from ingest.intake.together import accept_all, message_of
 from ingest.series.queue import Fresh
-from ingest.store import set_aside
+from ingest.store import dead_letter
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import public_keys
 
@@ -142,7 +142,7 @@ class Intake:
     def _count_drops(self) -> None:
         if drops := self.waiting.dropped - self._drops_counted:
             with self._database.write() as connection:
-                set_aside.count(connection, Reason.QUEUE_FULL, drops)
+                dead_letter.count(connection, Reason.QUEUE_FULL, drops)
             self._drops_counted += drops
 
     def _store(self, group: list[Opened | Message]) -> list[Receipt | None]:

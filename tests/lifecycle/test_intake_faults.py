@@ -11,7 +11,7 @@ from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import Kind, topic
 from ingest.intake import accept, worker
 from ingest.intake.accept import Message
-from ingest.store import records, set_aside, tables
+from ingest.store import dead_letter, records, tables
 from tests.intake.sender import GATEWAY, MACHINE, RECEIVED_MS, hex_id, record
 from tests.lifecycle.conftest import minutes, set_aside_rows
 
@@ -88,7 +88,7 @@ def test_a_gateway_is_answered_amid_a_flood_of_strangers_and_drops_are_counted(s
     finally:
         intake.stop()
     with sender.database.read() as connection:
-        assert set_aside.counts(connection)["queue_full"] >= 450  # 41 of the first 500 fit in the lane.
+        assert dead_letter.counts(connection)["queue_full"] >= 450  # 41 of the first 500 fit in the lane.
 
 
 def test_an_error_in_the_bulk_path_loses_nothing(sender, intake, monkeypatch):

@@ -10,7 +10,7 @@ from dashboard_api.access.rate_limit import Allowances
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.quiet_log import QuietLog
-from ingest.store import set_aside, tables
+from ingest.store import dead_letter, tables
 from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
 from tests.lifecycle.conftest import set_aside_rows
 from tests.web import client_for
@@ -121,13 +121,13 @@ def test_a_gateway_has_four_places_in_a_transaction_and_one_is_for_its_backlog()
 def test_a_flood_of_signed_junk_is_bounded_on_disk_and_pushes_out_nothing_else(sender, monkeypatch):
     sender.send("null")
     junk = [sealed(sender, b"%03d" % number) for number in range(20)]
-    monkeypatch.setattr(set_aside, "KEPT_SIGNED_BYTES", sum(map(len, junk[-3:])))
+    monkeypatch.setattr(dead_letter, "KEPT_SIGNED_BYTES", sum(map(len, junk[-3:])))
     for payload in junk:
         sender.deliver(payload)
     first, *rest = set_aside_rows(sender)
     assert (first[0], rest) == ("invalid_record", [("malformed", payload) for payload in junk[-3:]])
     with sender.database.read() as connection:
-        assert set_aside.counts(connection)["malformed"] == 20
+        assert dead_letter.counts(connection)["malformed"] == 20
 
 
 def test_a_flood_gives_ten_lines_of_log_a_minute_for_each_kind(caplog):

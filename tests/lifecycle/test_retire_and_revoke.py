@@ -8,7 +8,7 @@ from cleanhours.protocol.messages import Batch
 from dashboard_api.api.live import live_states
 from ingest.alerts.watcher import Watcher
 from ingest.intake.statuses import Statuses
-from ingest.store import set_aside, tables
+from ingest.store import dead_letter, tables
 from ingest.store.gateways import find_gateway, register_gateway
 from ingest.store.lifecycle import move_gateway, reinstate_gateway, retire_gateway, revoke_gateway
 from tests.alerts.conftest import alerts_of
@@ -50,7 +50,7 @@ def test_its_silence_alert_closes_and_no_other_opens(sender, change):
 def test_a_revoked_gateways_batches_are_quarantined_with_no_receipt_and_the_first_are_kept(
     sender, monkeypatch
 ):
-    monkeypatch.setattr(set_aside, "KEPT_SIGNED", 2)
+    monkeypatch.setattr(dead_letter, "KEPT_SIGNED", 2)
     sender.send(record(0))
     do(sender, revoke_gateway)
     payloads = [sender.seal(record(seq)) for seq in range(4)]

@@ -9,7 +9,7 @@ from sqlalchemy import func, select, text
 
 from cleanhours.core.errors import UserError
 from ingest.intake.accept import Message, accept
-from ingest.store import set_aside, tables
+from ingest.store import dead_letter, tables
 from ingest.store.database import get_fact, set_fact
 
 pytestmark = pytest.mark.own_stores
@@ -47,4 +47,4 @@ def test_the_migrations_give_the_declared_tables(shared):
 def test_nul_in_a_long_topic_does_not_stop_intake(shared):
     with shared.write() as connection:
         accept(connection, Message("gate\0" + random.Random(1).randbytes(5000).hex(), b"junk", 4, 0))
-        assert set_aside.latest(connection, 1)[0].gateway.startswith("gate\0")
+        assert dead_letter.latest(connection, 1)[0].gateway.startswith("gate\0")

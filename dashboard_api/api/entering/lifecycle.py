@@ -10,7 +10,7 @@ from dashboard_api.access.rules import Admin
 from dashboard_api.api.common import to_datetime
 from dashboard_api.backend import UseBackend
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
-from ingest.store import set_aside
+from ingest.store import dead_letter as set_aside
 from ingest.store.gateways import GatewayState, placements_of, require_gateway
 
 SET_ASIDE_SHOWN = 50
