@@ -45,6 +45,7 @@ MODULES: dict[str, str] = {
     "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
+    "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.set_aside": "ingest.store.dead_letter",
 }

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event, exc
 
-from ingest.store.driver import LOCK_TIMEOUT_S, PROBE_TIMEOUT_S
+from ingest.store.drivers.base import LOCK_TIMEOUT_S, PROBE_TIMEOUT_S
 
 
 class Sqlite:
