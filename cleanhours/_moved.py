@@ -47,6 +47,7 @@ MODULES: dict[str, str] = {
     "ingest.series.points": "ingest.domain.points",
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
+    "ingest.store.location": "ingest.store.drivers.location",
     "ingest.store.set_aside": "ingest.store.dead_letter",
 }
 

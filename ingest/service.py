@@ -19,7 +19,7 @@ from ingest.series.readers import InfluxSeries, SeriesReader, SqlSeries
 from ingest.series.writer import SeriesWriter
 from ingest.settings import Settings
 from ingest.store.database import Database, get_fact, set_fact
-from ingest.store.location import SERVER_KEY_NAME as SERVER_KEY_NAME
+from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
 
 LOOPBACK = "127.0.0.1"
 EMBEDDED_BROKER_PORTS = range(18830, 18930)

@@ -10,8 +10,8 @@ from cleanhours.core.time import now_ms
 from ingest.recovery.archive import Backup, Manifest, pack
 from ingest.recovery.files import WORK_PREFIX, is_backup, key_names, sync
 from ingest.recovery.snapshots import snapshot_postgres, snapshot_sqlite
-from ingest.store import location
 from ingest.store.database import DATABASE_NAME, require_database
+from ingest.store.drivers import location
 from ingest.store.locks import shared_use
 
 

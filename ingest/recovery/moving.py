@@ -12,7 +12,7 @@ from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.files import WORK_PREFIX
 from ingest.recovery.snapshots import snapshot_sqlite
-from ingest.store import location, tables
+from ingest.store import tables
 from ingest.store.database import (
     DATABASE_NAME,
     KEY_FACT,
@@ -24,6 +24,7 @@ from ingest.store.database import (
     revision_of,
     set_fact,
 )
+from ingest.store.drivers import location
 from ingest.store.locks import sole_use
 from ingest.store.postgres.loading import own_tables
 from ingest.store.sqlite import Sqlite

@@ -14,7 +14,7 @@ from cleanhours.core.ids import random_id
 from ingest.recovery.archive import Backup, Manifest, damaged
 from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names, sync
 from ingest.series.writer import start_series_again
-from ingest.store import location, tables
+from ingest.store import tables
 from ingest.store.database import (
     DATABASE_NAME,
     KEY_FACT,
@@ -25,6 +25,7 @@ from ingest.store.database import (
     open_postgres,
     set_fact,
 )
+from ingest.store.drivers import location
 from ingest.store.locks import UNFINISHED_RESTORE_NAME, sole_use
 
 _DATABASE_FILES = [DATABASE_NAME + end for end in ("", "-wal", "-shm", "-journal")]

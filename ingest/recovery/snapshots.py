@@ -8,7 +8,6 @@ from sqlalchemy import URL, MetaData
 
 from cleanhours.core.errors import UserError
 from ingest.recovery.copying import copy_tables
-from ingest.store import location
 from ingest.store.database import (
     KEY_FACT,
     LOCK_TIMEOUT_S,
@@ -18,6 +17,7 @@ from ingest.store.database import (
     open_postgres,
     revision_of,
 )
+from ingest.store.drivers import location
 from ingest.store.sqlite import Sqlite
 
 

@@ -10,13 +10,14 @@ from sqlalchemy import URL, Connection, exc, inspect, select, text
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
-from ingest.store import location, tables
+from ingest.store import tables
+from ingest.store.drivers import location
 from ingest.store.drivers.base import LOCK_TIMEOUT_S as LOCK_TIMEOUT_S
 from ingest.store.drivers.base import PROBE_TIMEOUT_S as PROBE_TIMEOUT_S
 from ingest.store.drivers.base import Driver
 from ingest.store.drivers.base import StoreUnavailableError as StoreUnavailableError
-from ingest.store.location import CONFIGURED, GivenUrl
-from ingest.store.location import DATABASE_NAME as DATABASE_NAME
+from ingest.store.drivers.location import CONFIGURED, GivenUrl
+from ingest.store.drivers.location import DATABASE_NAME as DATABASE_NAME
 from ingest.store.locks import require_whole, shared_use
 from ingest.store.sqlite import Sqlite
 

@@ -13,7 +13,7 @@ from typing import Any
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key
 from ingest.enrolment.authority import Authority
-from ingest.store.location import SERVER_KEY_NAME
+from ingest.store.drivers.location import SERVER_KEY_NAME
 from simulators.fleet.duty import Duties
 from simulators.fleet.gateway import Gateway, Traffic
 from simulators.fleet.loss import QUERY_TIMEOUT_S, Loss, Truth, count_loss, count_points

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import psycopg
 
-from ingest.store import location
+from ingest.store.drivers import location
 
 
 def sql(home, statement, *values):

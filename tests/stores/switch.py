@@ -7,7 +7,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from ingest.store import location
+from ingest.store.drivers import location
 from simulators.postgres import PostgresServer
 from tests.stores.redirect import PREFIX, SERVER_VARIABLE, redirect
 

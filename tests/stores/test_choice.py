@@ -9,7 +9,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import load_or_create_key
 from ingest.recovery.backup import back_up
 from ingest.store.database import Database
-from ingest.store.location import URL_VARIABLE, label_of, parse
+from ingest.store.drivers.location import URL_VARIABLE, label_of, parse
 from simulators.chain import running_chain
 
 pytestmark = pytest.mark.own_stores

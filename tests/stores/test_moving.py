@@ -12,8 +12,9 @@ from dashboard_api.commands.app import app
 from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.restore import restore
-from ingest.store import location, tables
+from ingest.store import tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact
+from ingest.store.drivers import location
 from ingest.store.postgres import driver, loading
 from tests.access.office import Office
 from tests.compatibility.formats.test_formats import KEYS, V1, assert_figures, open_database

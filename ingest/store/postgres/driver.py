@@ -14,7 +14,7 @@ from sqlalchemy import URL, Connection, NullPool, create_engine, event, exc
 from cleanhours.core.errors import UserError
 from ingest.store import tables
 from ingest.store.drivers.base import LOCK_TIMEOUT_S, PROBE_TIMEOUT_S, StoreUnavailableError
-from ingest.store.location import URL_VARIABLE, label_of
+from ingest.store.drivers.location import URL_VARIABLE, label_of
 from ingest.store.postgres import values
 
 MOST_READERS = 8  # In one process. It has one writer besides.

@@ -17,7 +17,10 @@ def redirect_the_campaigns_reader(stores):
     stores.ServerSql._rows = lambda self, query, *values: sql(self._home, query, *values)
 
 
-CHANGES = {"ingest.store.location": redirect_homes, "simulators.faults.stores": redirect_the_campaigns_reader}
+CHANGES = {
+    "ingest.store.drivers.location": redirect_homes,
+    "simulators.faults.stores": redirect_the_campaigns_reader,
+}
 
 
 class Redirecting:
