@@ -49,6 +49,7 @@ MODULES: dict[str, str] = {
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",
     "ingest.store.set_aside": "ingest.store.dead_letter",
+    "ingest.store.sqlite": "ingest.store.drivers.sqlite",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -18,7 +18,7 @@ from ingest.store.database import (
     revision_of,
 )
 from ingest.store.drivers import location
-from ingest.store.sqlite import Sqlite
+from ingest.store.drivers.sqlite import Sqlite
 
 
 def snapshot_sqlite(database: Path, copy: Path) -> None:

@@ -18,8 +18,8 @@ from ingest.store.drivers.base import Driver
 from ingest.store.drivers.base import StoreUnavailableError as StoreUnavailableError
 from ingest.store.drivers.location import CONFIGURED, GivenUrl
 from ingest.store.drivers.location import DATABASE_NAME as DATABASE_NAME
+from ingest.store.drivers.sqlite import Sqlite
 from ingest.store.locks import require_whole, shared_use
-from ingest.store.sqlite import Sqlite
 
 SCHEMA_REVISION = "0005"
 KEY_FACT = "server_key"  # The public key of the server that a PostgreSQL database belongs to.
