@@ -13,9 +13,9 @@ from sqlalchemy import URL, Connection, NullPool, create_engine, event, exc
 
 from cleanhours.core.errors import UserError
 from ingest.store import tables
+from ingest.store.drivers import postgres_values
 from ingest.store.drivers.base import LOCK_TIMEOUT_S, PROBE_TIMEOUT_S, StoreUnavailableError
 from ingest.store.drivers.location import URL_VARIABLE, label_of
-from ingest.store.postgres import values
 
 MOST_READERS = 8  # In one process. It has one writer besides.
 SILENT_WRITER_S = 50  # Under LOCK_TIMEOUT_S, so that those who wait for a hung writer outlast it.
@@ -87,7 +87,7 @@ class Postgres:
         return not isinstance(error.orig, sqlite3.Error)
 
     def finish_migration(self, connection: Connection) -> None:
-        values.conform_columns(connection, list(tables.metadata.tables))
+        postgres_values.conform_columns(connection, list(tables.metadata.tables))
         self._tables_oid = connection.exec_driver_sql(_TABLES_OID).scalar()
 
     def is_writable(self) -> bool:
@@ -160,7 +160,7 @@ class Postgres:
         if session.info.parameter_status("server_encoding") != "UTF8":
             raise UserError(f"{self.label} cannot hold all text. Create it with ENCODING 'UTF8'.")
         session.execute(f"{_SESSION}; SET lock_timeout = '{LOCK_TIMEOUT_S}s'")
-        values.adapt(session)
+        postgres_values.adapt(session)
 
     def _hold_alone(self) -> None:
         if self._sole:
