@@ -48,6 +48,7 @@ MODULES: dict[str, str] = {
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",
+    "ingest.store.postgres.loading": "ingest.store.drivers.postgres_loading",
     "ingest.store.postgres.values": "ingest.store.drivers.postgres_values",
     "ingest.store.set_aside": "ingest.store.dead_letter",
     "ingest.store.sqlite": "ingest.store.drivers.sqlite",

@@ -35,7 +35,7 @@ def copy_tables(source: Connection, target: Connection, layout: MetaData) -> dic
             for rows in _rows(source, table):
                 target.execute(_as_stored(table).insert(), [row._asdict() for row in rows])
         else:
-            from ingest.store.postgres.loading import load  # Slow to import.
+            from ingest.store.drivers.postgres_loading import load  # Slow to import.
 
             load(target, table, chain.from_iterable(_rows(source, table)))
     return {table.name: _compare(source, target, table) for table in listed}

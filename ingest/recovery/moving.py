@@ -25,9 +25,9 @@ from ingest.store.database import (
     set_fact,
 )
 from ingest.store.drivers import location
+from ingest.store.drivers.postgres_loading import own_tables
 from ingest.store.drivers.sqlite import Sqlite
 from ingest.store.locks import sole_use
-from ingest.store.postgres.loading import own_tables
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def _prepare(staged: Path, file: Path) -> None:
 def _replace_tables(home: Path, staged: Path, server: URL, aside: Path) -> str | None:
     """In one transaction. Returns the schema that has the earlier tables, if there were any."""
     from ingest.recovery.moving import fill  # These are slow to import.
-    from ingest.store.postgres.loading import move_aside, own_tables
+    from ingest.store.drivers.postgres_loading import move_aside, own_tables
 
     schema = None
     with Store(open_postgres(server, has_sole_use=True)) as store, store.write() as target:

@@ -14,8 +14,8 @@ from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.restore import restore
 from ingest.store import tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact
-from ingest.store.drivers import location
-from ingest.store.postgres import driver, loading
+from ingest.store.drivers import location, postgres_loading
+from ingest.store.postgres import driver
 from tests.access.office import Office
 from tests.compatibility.formats.test_formats import KEYS, V1, assert_figures, open_database
 from tests.intake.sender import Sender, record
@@ -75,10 +75,10 @@ def test_neither_a_move_nor_a_restore_takes_another_programs_database(tmp_path, 
 
 
 def test_a_copy_that_differs_leaves_both_stores_as_they_were(tmp_path, url, monkeypatch):
-    def lose_a_reading(connection, table, rows, load=loading.load):
+    def lose_a_reading(connection, table, rows, load=postgres_loading.load):
         load(connection, table, list(rows)[table.name == "readings" :])
 
-    monkeypatch.setattr(loading, "load", lose_a_reading)
+    monkeypatch.setattr(postgres_loading, "load", lose_a_reading)
     home = open_database(tmp_path / "home")
     with pytest.raises(UserError, match="table readings differs"):
         move_to_postgresql(home, url)
