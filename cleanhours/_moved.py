@@ -6,6 +6,7 @@ FOLDERS: dict[str, str] = {
     "edge_agent.scan": "edge_agent.diagnostics.scan",
     "edge_agent.status": "edge_agent.diagnostics.status",
     "edge_agent.wire": "cleanhours.protocol",
+    "ingest.store.postgres": "ingest.store.drivers",
 }
 
 MODULES: dict[str, str] = {
@@ -48,6 +49,7 @@ MODULES: dict[str, str] = {
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",
+    "ingest.store.postgres.driver": "ingest.store.drivers.postgres",
     "ingest.store.postgres.loading": "ingest.store.drivers.postgres_loading",
     "ingest.store.postgres.values": "ingest.store.drivers.postgres_values",
     "ingest.store.set_aside": "ingest.store.dead_letter",

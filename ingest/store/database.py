@@ -56,7 +56,7 @@ def is_unavailable(error: BaseException) -> bool:
 
 
 def open_postgres(url: URL, has_sole_use: bool = False) -> Driver:
-    from ingest.store.postgres.driver import Postgres  # Slow to import.
+    from ingest.store.drivers.postgres import Postgres  # Slow to import.
 
     return Postgres(url, has_sole_use)
 

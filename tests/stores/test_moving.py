@@ -14,8 +14,7 @@ from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.restore import restore
 from ingest.store import tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact
-from ingest.store.drivers import location, postgres_loading
-from ingest.store.postgres import driver
+from ingest.store.drivers import location, postgres, postgres_loading
 from tests.access.office import Office
 from tests.compatibility.formats.test_formats import KEYS, V1, assert_figures, open_database
 from tests.intake.sender import Sender, record
@@ -98,7 +97,7 @@ def test_a_backup_of_postgresql_restores_into_either_store(database, tmp_path, u
 
     other_computer = shutil.copytree(home, tmp_path / "other")
     with monkeypatch.context() as patch:
-        patch.setattr(driver, "_LOCK_ATTEMPT_MS", 20)
+        patch.setattr(postgres, "_LOCK_ATTEMPT_MS", 20)
         with pytest.raises(UserError, match="Stop it first"):
             restore(other_computer, file, url)
     database._driver._engine.dispose()  # As if cut off, and so passed by.

@@ -12,7 +12,7 @@ from sqlalchemy import exc, text
 
 from cleanhours.core.errors import UserError
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
-from ingest.store.postgres import driver
+from ingest.store.drivers import postgres
 from simulators.postgres import PostgresServer
 
 pytestmark = pytest.mark.own_stores
@@ -86,7 +86,7 @@ def test_a_killed_writer_frees_the_lock_and_stores_nothing(shared):
         "import psycopg, sys; (c := psycopg.connect(input())).execute(input()); print(flush=True); input()"
     )
     address = shared.url.set(drivername="postgresql").render_as_string(hide_password=False)
-    locking = f"SELECT pg_advisory_xact_lock({driver._WRITE_LOCK}); INSERT INTO facts VALUES ('killed', '')"
+    locking = f"SELECT pg_advisory_xact_lock({postgres._WRITE_LOCK}); INSERT INTO facts VALUES ('killed', '')"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as writer:
         print(address, locking, sep="\n", file=writer.stdin, flush=True)
@@ -102,14 +102,14 @@ def test_a_hung_writer_loses_the_lock_and_is_told(shared, monkeypatch):
             set_fact(connection, "turn", "hung")
             put(shared, "turn", "next")  # Returns once the server has ended the other.
 
-    monkeypatch.setattr(driver, "SILENT_WRITER_S", 0.3)
+    monkeypatch.setattr(postgres, "SILENT_WRITER_S", 0.3)
     with beside(shared) as database, pytest.raises(StoreUnavailableError):
         hang(database)
     assert fact(shared, "turn") == "next"
 
 
 def test_connections_are_bounded_and_nested_use_does_not_deadlock(shared, monkeypatch):
-    monkeypatch.setattr(driver, "MOST_READERS", 2)
+    monkeypatch.setattr(postgres, "MOST_READERS", 2)
     both_reading, readers = threading.Barrier(2, timeout=60), set()
 
     def work(number):
@@ -138,13 +138,13 @@ def test_two_first_starts_make_one_database(tmp_path, url):
 
 
 def test_sole_use_and_any_other_exclude_each_other_without_the_homes_lock(database, monkeypatch):
-    monkeypatch.setattr(driver, "_LOCK_ATTEMPT_MS", 20)
+    monkeypatch.setattr(postgres, "_LOCK_ATTEMPT_MS", 20)
     with pytest.raises(UserError, match="Stop it first"):
         beside(database, has_sole_use=True)
     monkeypatch.undo()
     database.close()
     with beside(database, has_sole_use=True):
-        monkeypatch.setattr(driver, "_LOCK_ATTEMPT_MS", 20)
+        monkeypatch.setattr(postgres, "_LOCK_ATTEMPT_MS", 20)
         with pytest.raises(StoreUnavailableError, match="is running on"):
             beside(database)
 

@@ -7,7 +7,7 @@ import psycopg
 from sqlalchemy import Connection, Table, exc, func, select, text
 
 from cleanhours.core.errors import UserError
-from ingest.store.postgres.driver import session_of
+from ingest.store.drivers.postgres import session_of
 
 _OWN_TABLES = text(
     "SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND tableowner = user"

@@ -1,1 +1,0 @@
-"""The store on a PostgreSQL server, made to answer as SQLite does."""
