@@ -14,9 +14,9 @@ from ingest.nrcs372.project import Project
 from ingest.nrcs372.proposal import Kind
 from ingest.nrcs372.rules import DisposalMethod
 from ingest.nrcs372.serials import serial_key
-from ingest.series.sql_fields import identity_in_sql
 from ingest.store import projects, registry, tables
 from ingest.store.projects import StoredProject
+from ingest.store.record_json import identity_in_sql
 
 _KINDS_THAT_MATTER = (projects.CHANGE_KIND, "machines", "sites")
 _ON_THE_BUS = {"serial": tables.NAMES_A_SERIAL, "vin": tables.NAMES_A_VIN}

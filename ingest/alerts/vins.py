@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select, text
 
 from ingest.domain.placement import FROM_THE_START_MS
-from ingest.series.sql_fields import vin_in_sql
 from ingest.store import tables
+from ingest.store.record_json import vin_in_sql
 
 _DAY_MS = 86_400_000
 

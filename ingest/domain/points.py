@@ -2,7 +2,7 @@
 
 from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from ingest.series.sql_fields import field_in_sql as field_in_sql
+from ingest.store.record_json import field_in_sql as field_in_sql
 
 MEASUREMENT = "engine"
 SUMMED_FIELDS = frozenset(

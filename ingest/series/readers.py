@@ -13,10 +13,10 @@ from cleanhours.core.units import MS_PER_HOUR
 from ingest.domain.points import MEASUREMENT, SUMMED_FIELDS
 from ingest.series.days import DayCache, days_with_records
 from ingest.series.influx import Influx, tag_value
-from ingest.series.sql_fields import field_in_sql
 from ingest.series.writer import NS_PER_MS
 from ingest.store import tables
 from ingest.store.database import Database
+from ingest.store.record_json import field_in_sql
 
 SeriesStore = Literal["influxdb", "embedded"]
 
