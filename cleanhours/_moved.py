@@ -46,6 +46,7 @@ MODULES: dict[str, str] = {
     "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
+    "ingest.series.queue": "ingest.store.series_queue",
     "ingest.series.sql_fields": "ingest.store.record_json",
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",

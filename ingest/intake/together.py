@@ -16,11 +16,10 @@ from ingest.domain.placement import machine_at
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
 from ingest.intake.opening import Opened, Row, Stretch
-from ingest.series import queue
-from ingest.series.queue import Fresh, Piece
-from ingest.store import bulk, gateways, records, stale, tables
+from ingest.store import bulk, gateways, records, series_queue, stale, tables
 from ingest.store.database import get_fact
 from ingest.store.gateways import Active
+from ingest.store.series_queue import Fresh, Piece
 
 _BATCH_COLUMNS = ("gateway", "received_ms", "message")
 _RECORD_COLUMNS = ("machine", "origin", "run", "batch", "seq", "start_ms", "end_ms", "monotonic_ms", "body")
@@ -131,7 +130,7 @@ def _insert(
                 extents_ms[machine] += [row[1:3] for row in own]
                 pieces.append(Piece(machine, message.gateway, [(row[5], row[1]) for row in own]))
     ids = bulk.insert(connection, tables.records, _RECORD_COLUMNS, values, all_true=_RECORD_FLAGS)
-    queue.add(connection, ids)
+    series_queue.add(connection, ids)
     stale.mark_added(connection, extents_ms)
     parts = [(message.gateway, stretch.run) for message, stretches in with_news for stretch in stretches]
     runs.extend(connection, {name: one.registered_ms for name, one in active.items()}, parts)

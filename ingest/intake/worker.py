@@ -19,10 +19,10 @@ from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.opening import Opened, open_in_groups
 from ingest.intake.together import accept_all, message_of
-from ingest.series.queue import Fresh
 from ingest.store import dead_letter
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import public_keys
+from ingest.store.series_queue import Fresh
 
 NAMES_EVERY_S = 2.0
 KEEPALIVE_S = 10  # So that the broker soon stops dealing messages to a worker whose computer is gone.

@@ -7,9 +7,8 @@ from typing import Any
 from sqlalchemy import Row, func, select
 
 from ingest.domain.points import MEASUREMENT
-from ingest.series import queue
 from ingest.series.influx import Influx, tag_value
-from ingest.store import stale, tables
+from ingest.store import series_queue, stale, tables
 from ingest.store.database import Database
 
 NS_PER_MS = 1_000_000
@@ -32,7 +31,7 @@ class Eraser:
         self._query(f"DELETE {_WITHIN}", erasure)
         with self._database.write() as connection:
             connection.execute(tables.records.update().where(*_within(erasure)).values(in_series=False))
-            queue.outdate(connection)
+            series_queue.outdate(connection)
             erasures = tables.series_erasures
             connection.execute(erasures.delete().where(erasures.c.id == erasure.id))
         self._made.append((time.monotonic(), erasure))

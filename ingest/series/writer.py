@@ -14,14 +14,13 @@ from typing import Any
 from sqlalchemy import Connection, Row, false, func, select
 
 from ingest.domain.points import MEASUREMENT, fields_of
-from ingest.series import queue
 from ingest.series.erasing import NS_PER_MS as NS_PER_MS
 from ingest.series.erasing import Eraser
 from ingest.series.influx import Influx, InfluxUnavailable, line
-from ingest.series.queue import Fresh
 from ingest.series.turn import take_turn
-from ingest.store import records, tables
+from ingest.store import records, series_queue, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
+from ingest.store.series_queue import Fresh
 
 POINTS_PER_WRITE = 2_000
 MAX_POINTS_HELD = 40_000  # Some 35 MB. Those that do not fit are read from SQL later.
@@ -102,7 +101,7 @@ class SeriesWriter:
 
     def _newest_id(self) -> int:
         with self._database.read() as connection:
-            return queue.newest_id(connection)
+            return series_queue.newest_id(connection)
 
     def _write_all(self, through_id: int, until_s: float = float("inf")) -> None:
         if not self._database_exists:
@@ -148,14 +147,14 @@ class SeriesWriter:
         if not taken:
             return False
         with self._database.read() as connection:
-            holding = queue.still_as_stored(connection, [one.ids[0] for one in taken])
+            holding = series_queue.still_as_stored(connection, [one.ids[0] for one in taken])
         taken = [one for one in taken if one.ids[0] in holding]
         self._write_ranges([one.ids for one in taken], [text for one in taken for text in one.lines()])
         return True
 
     def _write_queued(self, through_id: int) -> bool:
         with self._database.read() as connection:
-            if not (ranges := queue.oldest(connection, through_id, POINTS_PER_WRITE)):
+            if not (ranges := series_queue.oldest(connection, through_id, POINTS_PER_WRITE)):
                 return False
             query = _POINTS.where(
                 _queued.first_id.between(ranges[0][0], ranges[-1][0]),
@@ -169,7 +168,7 @@ class SeriesWriter:
         if ranges:
             self._influx.write(lines)
             with self._database.write() as connection:
-                queue.remove(connection, ranges)
+                series_queue.remove(connection, ranges)
 
     def _write_flagged(self) -> bool:
         with self._database.read() as connection:
@@ -210,4 +209,4 @@ def count_unwritten(database: Database) -> int:
     """A record that moves while it is in the queue is written twice, and counts twice."""
     with database.read() as connection:
         flagged = select(func.count()).select_from(tables.records).where(_record.in_series == false())
-        return (connection.scalar(flagged) or 0) + queue.count(connection)
+        return (connection.scalar(flagged) or 0) + series_queue.count(connection)
