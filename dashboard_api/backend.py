@@ -10,11 +10,11 @@ from dashboard_api.shared import Shared
 from ingest.intake.statuses import Statuses
 from ingest.reports.books import Books
 from ingest.reports.recent import RecentSummaries
-from ingest.series.episodes import Episodes
-from ingest.series.latest import LatestRecords
-from ingest.series.readers import SeriesReader, SqlSeries
 from ingest.settings import Settings
 from ingest.store.database import Database
+from ingest.timeseries.episodes import Episodes
+from ingest.timeseries.latest import LatestRecords
+from ingest.timeseries.readers import SeriesReader, SqlSeries
 
 
 @dataclass

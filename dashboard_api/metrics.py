@@ -11,13 +11,13 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.envelope import Reason
 from cleanhours.protocol.messages import MAX_BATCH_RECORDS
 from ingest.alerts.store import AlertKind, list_alerts
-from ingest.series.readers import InfluxSeries
-from ingest.series.writer import count_unwritten
 from ingest.service import IngestService
 from ingest.store import dead_letter, tables
 from ingest.store.database import Database
 from ingest.store.gateways import Gateway, GatewayState, list_gateways
 from ingest.store.workers import list_workers
+from ingest.timeseries.readers import InfluxSeries
+from ingest.timeseries.writer import count_unwritten
 
 _CONTACT_WITHIN_MS = {"hour": 3_600_000, "day": 86_400_000, "week": 7 * 86_400_000}
 _CONTACTS = (*_CONTACT_WITHIN_MS, "older", "never")

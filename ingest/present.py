@@ -8,8 +8,8 @@ from sqlalchemy import Connection, select
 from cleanhours.protocol.live import Status
 from cleanhours.protocol.record import EngineState, FaultRow
 from ingest.intake.statuses import Statuses
-from ingest.series.latest import Latest, LatestRecords, lasting
 from ingest.store import tables
+from ingest.timeseries.latest import Latest, LatestRecords, lasting
 
 MIN_STALE_MS = 180_000  # Three records of the usual length.
 

@@ -14,12 +14,12 @@ from ingest.enrolment.authority import ingest_identity_file
 from ingest.intake.sharing import Reporter, share_group
 from ingest.intake.statuses import Statuses
 from ingest.intake.worker import Intake
-from ingest.series.influx import Influx
-from ingest.series.readers import InfluxSeries, SeriesReader, SqlSeries
-from ingest.series.writer import SeriesWriter
 from ingest.settings import Settings
 from ingest.store.database import Database, get_fact, set_fact
 from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
+from ingest.timeseries.influx import Influx
+from ingest.timeseries.readers import InfluxSeries, SeriesReader, SqlSeries
+from ingest.timeseries.writer import SeriesWriter
 
 LOOPBACK = "127.0.0.1"
 EMBEDDED_BROKER_PORTS = range(18830, 18930)

@@ -18,7 +18,7 @@ from edge_agent.logs import Times, open_log
 from edge_agent.metering.meter import Meter
 from edge_agent.runtime.agent import Agent
 from ingest.domain import fleet
-from ingest.series.writer import count_unwritten
+from ingest.timeseries.writer import count_unwritten
 from simulators.chain import Chain, running_chain, virtual_bus
 from simulators.engine import Engine, EngineSpec, work_shift
 from simulators.playback import play

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from itertools import islice
 
 from benchmarks.workloads.records import SHIFT_RECORDS, START_UNIX_MS, endless_records
-from ingest.series.influx import Influx
+from ingest.timeseries.influx import Influx
 
 _DAY_MS = 86_400_000
 _PM_G_PER_H, _PM_LEFT = 12, 0.1

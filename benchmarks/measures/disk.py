@@ -26,9 +26,9 @@ from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.reports.books import Books
 from ingest.reports.report import Months
-from ingest.series.influx import Influx
-from ingest.series.writer import SeriesWriter
 from ingest.store.database import Database
+from ingest.timeseries.influx import Influx
+from ingest.timeseries.writer import SeriesWriter
 from simulators.fleet.register import new_keys, register
 from simulators.postgres import PostgresServer
 from simulators.services import LOOPBACK, InfluxServer

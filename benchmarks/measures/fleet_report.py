@@ -19,8 +19,8 @@ from benchmarks.workloads.five_years import FIVE_YEARS_DAYS, ORIGINALS, Fleet
 from benchmarks.workloads.records import SHIFT_RECORDS
 from benchmarks.workloads.report_server import Client, serving
 from ingest.reports.report import Report
-from ingest.series.influx import Influx
 from ingest.store.database import Database
+from ingest.timeseries.influx import Influx
 from simulators.services import InfluxServer
 
 REPORT = "/api/v1/report"

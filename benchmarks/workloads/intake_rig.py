@@ -19,11 +19,11 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import gateway_of
-from ingest.series.influx import Influx
-from ingest.series.writer import count_unwritten
 from ingest.service import IngestService, server_key
 from ingest.settings import Settings
 from ingest.store.database import Database
+from ingest.timeseries.influx import Influx
+from ingest.timeseries.writer import count_unwritten
 from simulators.fleet.register import register
 from simulators.postgres import PostgresServer
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto

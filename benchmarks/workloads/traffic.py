@@ -15,7 +15,7 @@ from cleanhours.protocol.record import Record
 from cleanhours.protocol.topics import Kind, topic
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.intake.accept import Message
-from ingest.series.influx import line
+from ingest.timeseries.influx import line
 
 
 @dataclass(frozen=True)

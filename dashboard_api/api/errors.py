@@ -11,9 +11,9 @@ from starlette.routing import Match
 
 from cleanhours.core.errors import UserError
 from dashboard_api.pages.rendering import link, page
-from ingest.series.influx import InfluxUnavailable
 from ingest.store.database import StoreUnavailableError
 from ingest.store.registry import UnknownNameError
+from ingest.timeseries.influx import InfluxUnavailable
 
 _STATUS_OF = {
     UnknownNameError: HTTPStatus.NOT_FOUND,

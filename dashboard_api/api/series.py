@@ -12,9 +12,9 @@ from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.backend import UseBackend
-from ingest.series.influx import InfluxUnavailable
-from ingest.series.readers import SeriesQuery, SeriesStore
 from ingest.store import registry
+from ingest.timeseries.influx import InfluxUnavailable
+from ingest.timeseries.readers import SeriesQuery, SeriesStore
 
 router = APIRouter(tags=["series"])
 

@@ -13,7 +13,7 @@ from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
 from ingest.hours.calendar import SiteCalendar
-from ingest.series.latest import lasting
+from ingest.timeseries.latest import lasting
 
 _ENGINE_FIELDS = (
     *("engine_speed_rpm", "fuel_rate_l_per_h", "torque_pct", "coolant_temperature_c"),

@@ -11,9 +11,9 @@ from ingest.alerts.states import Situation
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses
 from ingest.present import gather_sources, present_of
-from ingest.series.latest import Latest, LatestRecords
 from ingest.store import registry
 from ingest.store.database import Database
+from ingest.timeseries.latest import Latest, LatestRecords
 
 
 class _Kept(NamedTuple):

@@ -17,13 +17,13 @@ from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import WORK_PREFIX, dated_path, sync
 from ingest.recovery.replay import Fault, Finding, Index, Replay, copy_registry
 from ingest.reports.books import Books
-from ingest.series.influx import Influx, InfluxUnavailable
-from ingest.series.writer import SeriesWriter, start_series_again
 from ingest.settings import Settings
 from ingest.store import logs, records, registry, tables
 from ingest.store.database import Database, require_database
 from ingest.store.gateways import list_gateways
 from ingest.store.locks import sole_use
+from ingest.timeseries.influx import Influx, InfluxUnavailable
+from ingest.timeseries.writer import SeriesWriter, start_series_again
 
 FINDINGS_SHOWN = 20
 

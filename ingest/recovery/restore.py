@@ -13,7 +13,6 @@ from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
 from ingest.recovery.archive import Backup, Manifest, damaged
 from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names, sync
-from ingest.series.writer import start_series_again
 from ingest.store import tables
 from ingest.store.database import (
     DATABASE_NAME,
@@ -27,6 +26,7 @@ from ingest.store.database import (
 )
 from ingest.store.drivers import location
 from ingest.store.locks import UNFINISHED_RESTORE_NAME, sole_use
+from ingest.timeseries.writer import start_series_again
 
 _DATABASE_FILES = [DATABASE_NAME + end for end in ("", "-wal", "-shm", "-journal")]
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from ingest.domain.points import MEASUREMENT
-from ingest.series.influx import series_key
 from ingest.store import bulk, tables
+from ingest.timeseries.influx import series_key
 
 _queue = tables.series_queue
 _ADD = _queue.insert()

@@ -10,7 +10,7 @@ from dashboard_api.access import people
 from dashboard_api.access.attempts import Attempts
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
+from ingest.timeseries.readers import SqlSeries
 
 PASSWORD = "gravel kettle moon"
 

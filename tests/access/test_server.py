@@ -8,9 +8,9 @@ from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as commands
 from dashboard_api.server import Server
-from ingest.series.readers import SqlSeries
 from ingest.settings import Settings
 from ingest.store import registry
+from ingest.timeseries.readers import SqlSeries
 from tests.access.office import PASSWORD, app_for
 from tests.chain.programs import running
 

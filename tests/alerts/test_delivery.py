@@ -9,7 +9,7 @@ from ingest.alerts.desk import Desk
 from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import Verdict
 from ingest.alerts.store import AlertKind
-from ingest.series.readers import SqlSeries
+from ingest.timeseries.readers import SqlSeries
 from tests.intake.sender import HOUR_MS, MACHINE, MINUTE_MS, record
 from tests.web import client_for
 

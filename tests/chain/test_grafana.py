@@ -7,7 +7,7 @@ import pytest
 
 from edge_agent.metering.meter import Meter
 from ingest.domain.points import MEASUREMENT, fields_of
-from ingest.series.influx import Influx, line
+from ingest.timeseries.influx import Influx, line
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 
 DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/server/grafana-dashboard.json").read_text())

@@ -9,10 +9,10 @@ from sqlalchemy import Engine, event
 from benchmarks.workloads.direct import take_in_s
 from benchmarks.workloads.records import endless_records
 from benchmarks.workloads.traffic import Traffic
-from ingest.series.influx import Influx
-from ingest.series.writer import SeriesWriter
 from ingest.store import tables
 from ingest.store.database import Database
+from ingest.timeseries.influx import Influx
+from ingest.timeseries.writer import SeriesWriter
 from simulators.fleet.register import new_keys, register
 
 pytestmark = pytest.mark.own_stores

@@ -10,12 +10,12 @@ from ingest.domain.placement import Placement
 from ingest.intake.accept import Message
 from ingest.intake.opening import open_in_groups
 from ingest.intake.together import accept_all
-from ingest.series import erasing, writer
-from ingest.series.influx import Influx
-from ingest.series.readers import SqlSeries
-from ingest.series.turn import take_turn
 from ingest.store import gateways, records, registry
 from ingest.store.database import Database
+from ingest.timeseries import erasing, writer
+from ingest.timeseries.influx import Influx
+from ingest.timeseries.readers import SqlSeries
+from ingest.timeseries.turn import take_turn
 from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
 from tests.chain.gateway import Gateway, play, settle, shift
 from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record

@@ -17,10 +17,10 @@ from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from edge_agent.enrolment.section import with_server_section
 from ingest.enrolment import codes
 from ingest.enrolment.broker_files import write_broker_files
-from ingest.series.readers import SqlSeries
 from ingest.settings import Settings
 from ingest.store.database import Database, set_fact
 from ingest.store.gateways import list_gateways
+from ingest.timeseries.readers import SqlSeries
 from tests.enrolment.conftest import code_for, new_machine
 
 

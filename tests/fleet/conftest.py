@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
 from ingest.store.database import Database
+from ingest.timeseries.readers import SqlSeries
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,8 @@ from fastapi.testclient import TestClient
 
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
 from ingest.store.database import Database
+from ingest.timeseries.readers import SqlSeries
 from tests.web import secret_for
 
 MACHINES = (

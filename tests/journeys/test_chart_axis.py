@@ -2,9 +2,9 @@ from datetime import date
 
 from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Estimate, Machine, Site
-from ingest.series.readers import SqlSeries
 from ingest.store import registry
 from ingest.store.database import Database
+from ingest.timeseries.readers import SqlSeries
 from tests.web import client_for
 
 

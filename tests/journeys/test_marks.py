@@ -3,7 +3,7 @@
 import pytest
 
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
+from ingest.timeseries.readers import SqlSeries
 from tests.web import client_for
 
 

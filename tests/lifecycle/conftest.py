@@ -6,8 +6,8 @@ from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.reports.books import Books
 from ingest.reports.report import Months
-from ingest.series.readers import SqlSeries
 from ingest.store import registry, tables
+from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender
 from tests.intake.sender import GATEWAY
 

@@ -5,7 +5,7 @@ import pytest
 from cleanhours.protocol.keys import PrivateKey
 from dashboard_api.backend import Backend
 from ingest.intake.statuses import Statuses
-from ingest.series.readers import SqlSeries
+from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender, sender
 from tests.web import client_for
 

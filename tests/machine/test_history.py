@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ingest.domain.points import fields_of
-from ingest.series.readers import SeriesQuery
+from ingest.timeseries.readers import SeriesQuery
 from tests.intake.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 MISSING = ((0, 4795, 31, False),)

@@ -8,9 +8,9 @@ from fastapi.testclient import TestClient
 from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.nrcs372.plan_content import digest
-from ingest.series.readers import SqlSeries
 from ingest.store import plans, projects, registry, tables
 from ingest.store.database import Database
+from ingest.timeseries.readers import SqlSeries
 from tests.access.office import app_for
 from tests.web import secret_for
 

@@ -6,8 +6,8 @@ import pytest
 from sqlalchemy import event
 
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
 from ingest.store import attachments, projects
+from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender
 from tests.intake.sender import MACHINE
 from tests.nrcs372.examples import REPOWER

@@ -14,8 +14,8 @@ from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.nrcs372.assessment import nine_items
 from ingest.nrcs372.disposal import check_disposal
-from ingest.series.readers import SqlSeries
 from ingest.store import attachments, plans, projects, registry
+from ingest.timeseries.readers import SqlSeries
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project
 from tests.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401

@@ -8,8 +8,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.nrcs372 import labels
 from ingest.nrcs372 import calculator, plan_content, proposal
-from ingest.series.readers import SqlSeries
 from ingest.store import plans, projects, tables
+from ingest.timeseries.readers import SqlSeries
 from tests.access.office import app_for
 from tests.intake.conftest import new_sender, sender
 from tests.intake.sender import MACHINE

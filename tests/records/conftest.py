@@ -13,8 +13,8 @@ from pypdf import PdfReader
 
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
-from ingest.series.readers import SqlSeries
 from ingest.store.database import Database
+from ingest.timeseries.readers import SqlSeries
 from tests.imports.conftest import Cli
 from tests.web import secret_for
 

@@ -16,9 +16,9 @@ from ingest.imports.can_log import import_can_log
 from ingest.recovery.backup import back_up
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
-from ingest.series.writer import count_unwritten
 from ingest.store import registry
 from ingest.store.database import Database
+from ingest.timeseries.writer import count_unwritten
 from tests.access.office import Office
 from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
 from tests.chain.gateway import Gateway, play, settle, shift

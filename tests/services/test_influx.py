@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cleanhours.core.errors import UserError
-from ingest.series.influx import Influx, InfluxUnavailable, line, tag_text, tag_value
+from ingest.timeseries.influx import Influx, InfluxUnavailable, line, tag_text, tag_value
 from simulators.services import InfluxServer
 from tests.services.conftest import require_influxd
 
@@ -141,7 +141,7 @@ def test_refusals_give_their_cause_in_one_line(url, influx):
 
 
 def test_a_closed_port_and_a_silent_one_are_told_apart(monkeypatch):
-    monkeypatch.setattr("ingest.series.influx.READ_TIMEOUT_MS", 50)
+    monkeypatch.setattr("ingest.timeseries.influx.READ_TIMEOUT_MS", 50)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         influx = Influx(f"http://127.0.0.1:{port.getsockname()[1]}", "any")

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from cleanhours.core.errors import UserError
-from ingest.series.influx import Influx
+from ingest.timeseries.influx import Influx
 from simulators.services import InfluxServer, Mosquitto
 from tests.conftest import require_program
 from tests.services.conftest import require_influxd, wait_until

@@ -11,7 +11,7 @@ from sqlalchemy import text
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
-from ingest.series.influx import Influx
+from ingest.timeseries.influx import Influx
 from simulators.cli import app
 from simulators.fleet import host
 from simulators.fleet.loss import count_loss

@@ -14,13 +14,13 @@ from typing import Any
 from sqlalchemy import Connection, Row, false, func, select
 
 from ingest.domain.points import MEASUREMENT, fields_of
-from ingest.series.erasing import NS_PER_MS as NS_PER_MS
-from ingest.series.erasing import Eraser
-from ingest.series.influx import Influx, InfluxUnavailable, line
-from ingest.series.turn import take_turn
 from ingest.store import records, series_queue, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
 from ingest.store.series_queue import Fresh
+from ingest.timeseries.erasing import NS_PER_MS as NS_PER_MS
+from ingest.timeseries.erasing import Eraser
+from ingest.timeseries.influx import Influx, InfluxUnavailable, line
+from ingest.timeseries.turn import take_turn
 
 POINTS_PER_WRITE = 2_000
 MAX_POINTS_HELD = 40_000  # Some 35 MB. Those that do not fit are read from SQL later.

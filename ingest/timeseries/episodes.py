@@ -9,9 +9,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Executable, bindparam, select
 
 from edge_agent.j1939.dtc import Fault
-from ingest.series.days import Day, DayCache, days_with_records
 from ingest.store import tables
 from ingest.store.record_json import faults_and_regeneration
+from ingest.timeseries.days import Day, DayCache, days_with_records
 
 SAME_EPISODE_MS = 300_000  # A fault or a regeneration that is back within this has not ended.
 
