@@ -49,6 +49,7 @@ MODULES: dict[str, str] = {
     "ingest.series.points": "ingest.domain.points",
     "ingest.series.queue": "ingest.store.series_queue",
     "ingest.series.sql_fields": "ingest.store.record_json",
+    "ingest.series.turn": "ingest.timeseries.writer_lock",
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",

@@ -20,7 +20,7 @@ from ingest.store.series_queue import Fresh
 from ingest.timeseries.erasing import NS_PER_MS as NS_PER_MS
 from ingest.timeseries.erasing import Eraser
 from ingest.timeseries.influx import Influx, InfluxUnavailable, line
-from ingest.timeseries.turn import take_turn
+from ingest.timeseries.writer_lock import take_turn
 
 POINTS_PER_WRITE = 2_000
 MAX_POINTS_HELD = 40_000  # Some 35 MB. Those that do not fit are read from SQL later.

@@ -15,7 +15,7 @@ from ingest.store.database import Database
 from ingest.timeseries import erasing, writer
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.readers import SqlSeries
-from ingest.timeseries.turn import take_turn
+from ingest.timeseries.writer_lock import take_turn
 from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
 from tests.chain.gateway import Gateway, play, settle, shift
 from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record
