@@ -45,6 +45,7 @@ MODULES: dict[str, str] = {
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
     "ingest.hours.thinning": "ingest.hours.downsampling",
+    "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.series.points": "ingest.domain.points",
     "ingest.series.queue": "ingest.store.series_queue",

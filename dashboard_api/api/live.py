@@ -17,9 +17,9 @@ from dashboard_api.api.fault_words import fault_code, fault_text
 from dashboard_api.backend import Backend, UseBackend
 from edge_agent.j1939.dtc import Fault
 from ingest.emissions.devices import VoidingRule, triggered
-from ingest.present import IN_SERVICE, Sources, gather_sources, present_of
-from ingest.present import MIN_STALE_MS as MIN_STALE_MS
 from ingest.store import registry, tables
+from ingest.timeseries.live_state import IN_SERVICE, Sources, gather_sources, present_of
+from ingest.timeseries.live_state import MIN_STALE_MS as MIN_STALE_MS
 
 router = APIRouter(tags=["machines"])
 

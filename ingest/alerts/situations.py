@@ -10,10 +10,10 @@ from edge_agent.j1939.dtc import Fault
 from ingest.alerts.states import Situation
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses
-from ingest.present import gather_sources, present_of
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.latest import Latest, LatestRecords
+from ingest.timeseries.live_state import gather_sources, present_of
 
 
 class _Kept(NamedTuple):

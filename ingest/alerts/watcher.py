@@ -22,10 +22,10 @@ from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.nrcs372.upkeep import running_intervals
-from ingest.present import IN_SERVICE
 from ingest.store import projects, registry, tables, usage
 from ingest.store.database import Database
 from ingest.store.leader_lock import Duty
+from ingest.timeseries.live_state import IN_SERVICE
 
 ROUND_S = 1.0
 HISTORY_S_A_ROUND = 0.2
