@@ -6,6 +6,7 @@ FOLDERS: dict[str, str] = {
     "edge_agent.scan": "edge_agent.diagnostics.scan",
     "edge_agent.status": "edge_agent.diagnostics.status",
     "edge_agent.wire": "cleanhours.protocol",
+    "ingest.imports.sheets": "ingest.sources.spreadsheets",
     "ingest.series": "ingest.timeseries",
     "ingest.store.postgres": "ingest.store.drivers",
 }

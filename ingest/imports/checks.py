@@ -18,7 +18,7 @@ from ingest.imports.columns import TableKind
 from ingest.imports.entries import FURTHEST_AHEAD_MS, key_of
 from ingest.imports.outcome import problem
 from ingest.imports.plausible import fuel_doubts
-from ingest.imports.sheets import Row, Sheet
+from ingest.sources.spreadsheets import Row, Sheet
 from ingest.store.registry import Entry
 
 _NEW_METER_BELOW_H = 24

@@ -14,7 +14,7 @@ from ingest.emissions.methods import parse_method
 from ingest.emissions.rates import POLLUTANTS
 from ingest.emissions.tiers import parse_tier
 from ingest.hours.calendar import NO_HOLIDAYS, parse_working_days
-from ingest.imports.sheets import Column, Kind
+from ingest.sources.spreadsheets import Column, Kind
 
 OLD = "old_"
 MAX_NAME_LENGTH = 100

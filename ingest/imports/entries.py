@@ -8,7 +8,7 @@ from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
 from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
-from ingest.imports.sheets import Row
+from ingest.sources.spreadsheets import Row
 from ingest.store.registry import Entry
 
 FURTHEST_AHEAD_MS = 2 * 86_400_000  # Today with no time is tonight, and a writer may be in another zone.

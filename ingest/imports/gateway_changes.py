@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from cleanhours.core.errors import UserError
 from ingest.domain.placement import FROM_THE_START_MS
 from ingest.hours.calendar import SiteCalendar
-from ingest.imports.sheets.dates import parse_moment
+from ingest.sources.spreadsheets.dates import parse_moment
 from ingest.store import lifecycle, registry
 from ingest.store.gateways import require_gateway
 

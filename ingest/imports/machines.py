@@ -13,9 +13,9 @@ from ingest.emissions.rates import NoFactorError
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
 from ingest.imports.outcome import Outcome, problem
 from ingest.imports.plausible import tier_doubts
-from ingest.imports.sheets import Row, Sheet
-from ingest.imports.sheets.header import name_key
 from ingest.imports.stored import Edit
+from ingest.sources.spreadsheets import Row, Sheet
+from ingest.sources.spreadsheets.header import name_key
 from ingest.store import logs, records, registry
 
 DEFAULT_SITE = "default"

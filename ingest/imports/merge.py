@@ -13,8 +13,8 @@ from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS, RowError, detail_of, key_of
 from ingest.imports.outcome import Outcome, problem
-from ingest.imports.sheets import Row, Sheet
 from ingest.imports.stored import Edit
+from ingest.sources.spreadsheets import Row, Sheet
 from ingest.store import registry
 from ingest.store.registry import Entry, Visible
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cleanhours.core.errors import UserError
-from ingest.imports.sheets import Problem, Row, Sheet
+from ingest.sources.spreadsheets import Problem, Row, Sheet
 
 MAX_PROBLEMS_SHOWN = 1000
 

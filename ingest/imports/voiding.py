@@ -4,8 +4,8 @@ from sqlalchemy import Connection
 
 from ingest.emissions.devices import VoidingRule, parse_voiding_rule
 from ingest.imports.outcome import Outcome, problem
-from ingest.imports.sheets import Problem, Row, Sheet
 from ingest.imports.stored import Edit
+from ingest.sources.spreadsheets import Problem, Row, Sheet
 from ingest.store import registry
 
 _SOUND_CELLS = {"spn": "1", "fmi": "", "device": "DPF", "credit_lost": "all"}

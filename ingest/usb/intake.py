@@ -15,9 +15,9 @@ from cleanhours.protocol.usb_file import Label, StickFile, framed
 from ingest.domain.fleet import Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import CLOCK_SLACK_MS
-from ingest.imports.sheets import parse_moment
 from ingest.intake.accept import Message, accept
 from ingest.intake.runs import FURTHEST_AHEAD_MS
+from ingest.sources.spreadsheets import parse_moment
 from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.database import Database

@@ -8,9 +8,9 @@ from dashboard_api.nrcs372.packet_cover import acceptance
 from dashboard_api.nrcs372.plans_layout import version_blocks
 from dashboard_api.nrcs372.standing import standing_of
 from ingest.imports.columns import COLUMNS, TableKind
-from ingest.imports.sheets.fields import read_fields
 from ingest.imports.stored import Edit
 from ingest.imports.tables import merge_sheet
+from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import plans
 from tests.nrcs372.inventory_farm import DPF, databases_fixture, farm_fixture, retrofit  # noqa: F401
 

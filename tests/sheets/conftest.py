@@ -1,7 +1,7 @@
 import pytest
 from openpyxl import Workbook
 
-from ingest.imports.sheets import Column, Kind, ReadOptions, read_sheet
+from ingest.sources.spreadsheets import Column, Kind, ReadOptions, read_sheet
 
 COLUMNS = (
     Column("machine", Kind.TEXT, required=True, aliases=("id",)),

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from cleanhours.core.errors import UserError
-from ingest.imports.sheets import MAX_FILE_BYTES, MAX_ROWS, Column, Kind, Problem, read_sheet
+from ingest.sources.spreadsheets import MAX_FILE_BYTES, MAX_ROWS, Column, Kind, Problem, read_sheet
 from tests.sheets.conftest import COLUMNS, only_error, values
 
 CLEAN = "machine,hours,day\nPeña,12.5,2006-03-04\n007,3,\n"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ingest.imports.sheets import parse_moment
+from ingest.sources.spreadsheets import parse_moment
 from tests.sheets.conftest import only_error, values
 
 MARCH_4 = date(2006, 3, 4)

@@ -13,7 +13,7 @@ from pathlib import Path
 from fastapi import HTTPException, Request
 
 from cleanhours.core.errors import file_errors
-from ingest.imports.sheets import MAX_FILE_BYTES
+from ingest.sources.spreadsheets import MAX_FILE_BYTES
 from ingest.store.database import Database
 
 MAX_UPLOAD_BYTES = MAX_FILE_BYTES

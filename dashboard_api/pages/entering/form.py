@@ -14,9 +14,9 @@ from dashboard_api.backend import Backend
 from dashboard_api.pages.entering.labels import Label, caption, label_of
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import enter
-from ingest.imports.sheets import Column, Kind, Problem
-from ingest.imports.sheets.model import DATE_KINDS, NUMBER_KINDS
 from ingest.imports.stored import Stored
+from ingest.sources.spreadsheets import Column, Kind, Problem
+from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
 
 CLOCK = "_clock"  # A moment has a second field, for its time of day.
 SITE_SETTINGS = ("timezone", "country", "working_days")

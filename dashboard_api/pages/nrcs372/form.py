@@ -14,12 +14,12 @@ from dashboard_api.nrcs372.labels import field_label, label
 from dashboard_api.pages.entering.form import Field, sentence
 from dashboard_api.pages.nrcs372.form_groups import APPLIES, GROUPS, Group, conditions_of
 from ingest.emissions.tables import table
-from ingest.imports.sheets import Column, Kind
-from ingest.imports.sheets.fields import read_fields
 from ingest.nrcs372.fields import Facts, Prose
 from ingest.nrcs372.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from ingest.nrcs372.rules import RuleSet
 from ingest.nrcs372.stored import bare_type
+from ingest.sources.spreadsheets import Column, Kind
+from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store.projects import flatten
 
 _SPARE_ROWS = 3

@@ -8,9 +8,9 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 
-from ingest.imports.sheets.conventions import Meanings
-from ingest.imports.sheets.model import Kind, quoted
-from ingest.imports.sheets.numbers import PLAIN_CHARACTERS
+from ingest.sources.spreadsheets.conventions import Meanings
+from ingest.sources.spreadsheets.model import Kind, quoted
+from ingest.sources.spreadsheets.numbers import PLAIN_CHARACTERS
 
 FIRST_YEAR, LAST_YEAR = 1950, 2100
 SECONDS_PER_DAY = 86_400

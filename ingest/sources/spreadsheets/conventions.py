@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ingest.imports.sheets.model import Column, Problem, Row, quoted
+from ingest.sources.spreadsheets.model import Column, Problem, Row, quoted
 
 Meanings = dict[str, Any]  # a cell's value under each convention that can read it
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ingest.imports.sheets.grid import Cell, trimmed
-from ingest.imports.sheets.model import Column, ReadOptions, Row, Sheet
-from ingest.imports.sheets.values import ValueReader
+from ingest.sources.spreadsheets.grid import Cell, trimmed
+from ingest.sources.spreadsheets.model import Column, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.values import ValueReader
 
 LONGEST_FIELD = 2000
 

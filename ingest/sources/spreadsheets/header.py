@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ingest.imports.sheets.grid import Line, UnreadableError
-from ingest.imports.sheets.model import DATE_KINDS, Column, Kind, Problem, Sheet, quoted
+from ingest.sources.spreadsheets.grid import Line, UnreadableError
+from ingest.sources.spreadsheets.model import DATE_KINDS, Column, Kind, Problem, Sheet, quoted
 
 SEARCHED_LINES = 100
 _LONGEST_NAME = 100

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from openpyxl.utils import get_column_letter
 
-from ingest.imports.sheets.grid import EMPTY, Grid, Line, UnreadableError
-from ingest.imports.sheets.header import Names
-from ingest.imports.sheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Row, Sheet
-from ingest.imports.sheets.values import ValueReader
+from ingest.sources.spreadsheets.grid import EMPTY, Grid, Line, UnreadableError
+from ingest.sources.spreadsheets.header import Names
+from ingest.sources.spreadsheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.values import ValueReader
 
 _SPLIT_AT_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}(?:\.\d+)?")
 _SPLIT_AT_ANY_COMMA = re.compile(r"\d+,\d+(?:\.\d+)?")

@@ -4,9 +4,9 @@ import math
 import re
 from decimal import Decimal
 
-from ingest.imports.sheets.conventions import Meanings
-from ingest.imports.sheets.header import name_key, unit_advice, unit_keys
-from ingest.imports.sheets.model import Column, Kind
+from ingest.sources.spreadsheets.conventions import Meanings
+from ingest.sources.spreadsheets.header import name_key, unit_advice, unit_keys
+from ingest.sources.spreadsheets.model import Column, Kind
 
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 _LONGEST_NUMBER = 400

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
-from ingest.imports.sheets.csv_file import read_csv
-from ingest.imports.sheets.grid import MAX_FILE_BYTES, UnreadableError
-from ingest.imports.sheets.header import Names
-from ingest.imports.sheets.model import Column, ReadOptions, Sheet, printable
-from ingest.imports.sheets.table import read_table
-from ingest.imports.sheets.xlsx_file import read_xlsx
+from ingest.sources.spreadsheets.csv_file import read_csv
+from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, UnreadableError
+from ingest.sources.spreadsheets.header import Names
+from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet, printable
+from ingest.sources.spreadsheets.table import read_table
+from ingest.sources.spreadsheets.xlsx_file import read_xlsx
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OTHER_FORMATS = {

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from ingest.imports.sheets.grid import UnreadableError
-from ingest.imports.sheets.model import quoted
+from ingest.sources.spreadsheets.grid import UnreadableError
+from ingest.sources.spreadsheets.model import quoted
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _ENCODING_OF_MARK = {

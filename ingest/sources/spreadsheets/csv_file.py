@@ -6,10 +6,18 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from ingest.imports.sheets.decoding import decode
-from ingest.imports.sheets.grid import EMPTY, Cell, Grid, Line, UnreadableError, check_row_count, trimmed
-from ingest.imports.sheets.header import SEARCHED_LINES, Names
-from ingest.imports.sheets.model import Problem
+from ingest.sources.spreadsheets.decoding import decode
+from ingest.sources.spreadsheets.grid import (
+    EMPTY,
+    Cell,
+    Grid,
+    Line,
+    UnreadableError,
+    check_row_count,
+    trimmed,
+)
+from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names
+from ingest.sources.spreadsheets.model import Problem
 
 SEPARATORS = ",;\t|"
 # Each broken quote costs another pass over the lines after it.

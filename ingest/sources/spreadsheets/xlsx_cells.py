@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
-from ingest.imports.sheets.grid import EMPTY, Cell, trimmed
+from ingest.sources.spreadsheets.grid import EMPTY, Cell, trimmed
 
 MERGED = "The cell is merged with others. Unmerge them, and give each its own value."
 NOT_CALCULATED = "The formula has no saved result. Recalculate the workbook in a spreadsheet and save it."

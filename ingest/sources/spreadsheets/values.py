@@ -5,12 +5,18 @@ import unicodedata
 from datetime import date
 from typing import Any
 
-from ingest.imports.sheets.conventions import DATE_ORDER, DECIMAL_MARK, OpenCell, refuse_together, settle
-from ingest.imports.sheets.dates import checked_moment, from_serial, read_moment
-from ingest.imports.sheets.grid import Cell
-from ingest.imports.sheets.header import unit_advice, unit_keys
-from ingest.imports.sheets.model import DATE_KINDS, Column, Kind, Problem, ReadOptions, Row, Sheet
-from ingest.imports.sheets.numbers import checked_number, has_percent_sign, read_number, shifted
+from ingest.sources.spreadsheets.conventions import (
+    DATE_ORDER,
+    DECIMAL_MARK,
+    OpenCell,
+    refuse_together,
+    settle,
+)
+from ingest.sources.spreadsheets.dates import checked_moment, from_serial, read_moment
+from ingest.sources.spreadsheets.grid import Cell
+from ingest.sources.spreadsheets.header import unit_advice, unit_keys
+from ingest.sources.spreadsheets.model import DATE_KINDS, Column, Kind, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.numbers import checked_number, has_percent_sign, read_number, shifted
 
 _NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "\u2013", "\u2014"}
 _COMPACT_DATE_DIGITS = len("20060304")

@@ -1,9 +1,9 @@
 """People's CSV and xlsx files as typed rows. What a file leaves open is an error, never a guess."""
 
-from ingest.imports.sheets.dates import parse_moment
-from ingest.imports.sheets.grid import MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES
-from ingest.imports.sheets.model import Column, Kind, Problem, ReadOptions, Row, Sheet
-from ingest.imports.sheets.read import read_sheet
+from ingest.sources.spreadsheets.dates import parse_moment
+from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES
+from ingest.sources.spreadsheets.model import Column, Kind, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.read import read_sheet
 
 __all__ = [
     "MAX_FILE_BYTES",

@@ -11,10 +11,17 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from ingest.imports.sheets.grid import EMPTY, MAX_UNPACKED_BYTES, Grid, Line, UnreadableError, check_row_count
-from ingest.imports.sheets.header import SEARCHED_LINES, Names, name_key
-from ingest.imports.sheets.model import quoted
-from ingest.imports.sheets.xlsx_cells import MERGED, NOT_CALCULATED, to_cell
+from ingest.sources.spreadsheets.grid import (
+    EMPTY,
+    MAX_UNPACKED_BYTES,
+    Grid,
+    Line,
+    UnreadableError,
+    check_row_count,
+)
+from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names, name_key
+from ingest.sources.spreadsheets.model import quoted
+from ingest.sources.spreadsheets.xlsx_cells import MERGED, NOT_CALCULATED, to_cell
 
 _MERGED_FROM = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+):')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")

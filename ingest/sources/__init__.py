@@ -1,0 +1,1 @@
+"""Readers of what people bring: spreadsheets and CAN logs."""
