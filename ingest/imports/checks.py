@@ -16,8 +16,8 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import FURTHEST_AHEAD_MS, key_of
-from ingest.imports.outcome import problem
 from ingest.imports.plausible import fuel_doubts
+from ingest.sources.outcome import problem
 from ingest.sources.spreadsheets import Row, Sheet
 from ingest.store.registry import Entry
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.outcome import Effect
 from ingest.imports.stored import Edit, Stored, find_stored, list_stored
 from ingest.imports.tables import merge_sheet
+from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import registry

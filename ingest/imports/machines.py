@@ -11,9 +11,9 @@ from ingest.emissions.in_use import has_measured_rates
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
-from ingest.imports.outcome import Outcome, problem
 from ingest.imports.plausible import tier_doubts
 from ingest.imports.stored import Edit
+from ingest.sources.outcome import Outcome, problem
 from ingest.sources.spreadsheets import Row, Sheet
 from ingest.sources.spreadsheets.header import name_key
 from ingest.store import logs, records, registry

@@ -12,8 +12,8 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS, RowError, detail_of, key_of
-from ingest.imports.outcome import Outcome, problem
 from ingest.imports.stored import Edit
+from ingest.sources.outcome import Outcome, problem
 from ingest.sources.spreadsheets import Row, Sheet
 from ingest.store import registry
 from ingest.store.registry import Entry, Visible

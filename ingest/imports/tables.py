@@ -10,9 +10,9 @@ from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.machines import import_machines
 from ingest.imports.merge import import_entries
-from ingest.imports.outcome import ImportRefusedError, Outcome
 from ingest.imports.stored import Edit
 from ingest.imports.voiding import import_voiding_faults
+from ingest.sources.outcome import ImportRefusedError, Outcome
 from ingest.sources.spreadsheets import Problem, ReadOptions, Sheet, read_sheet
 from ingest.sources.spreadsheets.header import Names
 from ingest.store.database import Database

@@ -3,8 +3,8 @@
 from sqlalchemy import Connection
 
 from ingest.emissions.devices import VoidingRule, parse_voiding_rule
-from ingest.imports.outcome import Outcome, problem
 from ingest.imports.stored import Edit
+from ingest.sources.outcome import Outcome, problem
 from ingest.sources.spreadsheets import Problem, Row, Sheet
 from ingest.store import registry
 

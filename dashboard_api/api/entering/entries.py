@@ -18,9 +18,9 @@ from dashboard_api.backend import Backend, UseBackend
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.forms import enter
-from ingest.imports.outcome import Effect
 from ingest.imports.stored import GoneError, Stored, find_stored, list_stored, text_of
 from ingest.imports.withdraw import withdraw_one
+from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
 from ingest.sources.spreadsheets.model import NUMBER_KINDS
 

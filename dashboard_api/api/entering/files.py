@@ -14,9 +14,9 @@ from dashboard_api.api.entering.permissions import CAN_LOG
 from edge_agent.config import Config
 from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, TableKind
-from ingest.imports.outcome import Effect, Outcome, shortened
 from ingest.imports.stored import text_of
 from ingest.imports.tables import merge_sheet, read_kind
+from ingest.sources.outcome import Effect, Outcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
 from ingest.sources.spreadsheets.model import printable
 from ingest.store.database import Database, StoreUnavailableError
