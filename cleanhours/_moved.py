@@ -46,6 +46,7 @@ MODULES: dict[str, str] = {
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
     "ingest.hours.thinning": "ingest.hours.downsampling",
+    "ingest.imports.can_log": "ingest.sources.can_log",
     "ingest.imports.outcome": "ingest.sources.outcome",
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",

@@ -20,7 +20,7 @@ from benchmarks.workloads.memory import memory_mb
 from benchmarks.workloads.recordings import Recording, main_recording, other_recordings
 from cleanhours.core.time import now_ms
 from ingest.domain.fleet import Engine, Machine, Site
-from ingest.imports.can_log import import_can_log
+from ingest.sources.can_log import import_can_log
 from ingest.store import logs, records, registry
 from ingest.store.database import Database
 

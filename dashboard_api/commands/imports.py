@@ -14,11 +14,11 @@ from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
 from edge_agent.config import Config, load_config
 from ingest.domain.fleet import Moment
-from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.tables import import_table
 from ingest.imports.templates import template_csv, write_template
 from ingest.settings import load_settings
+from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import Outcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
 from ingest.store.database import Database

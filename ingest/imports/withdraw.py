@@ -8,11 +8,11 @@ from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Machine, Moment
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
-from ingest.imports.can_log import file_hash
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS, key_of
 from ingest.imports.merge import by_instant
 from ingest.imports.stored import Subject
+from ingest.sources.can_log import file_hash
 from ingest.store import logs, projects, registry
 from ingest.store.gateways import has_had_gateway
 from ingest.store.registry import Entry

@@ -10,9 +10,9 @@ from ingest.alerts.destroyed import Register
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.domain.fleet import Engine, Estimate, Machine, Maintenance, Reading
-from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
+from ingest.sources.can_log import import_can_log
 from ingest.store import projects, registry, tables
 from ingest.store.upkeep import service_states
 from tests.imports.test_can_logs import log

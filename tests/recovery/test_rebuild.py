@@ -6,12 +6,12 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Engine, Machine
-from ingest.imports.can_log import import_can_log
 from ingest.recovery import rebuild as rebuild_module
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.replay import Fault
 from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
 from tests.imports.test_can_logs import log

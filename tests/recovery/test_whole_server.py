@@ -12,10 +12,10 @@ from cleanhours.core.errors import UserError
 from dashboard_api.commands import recovery
 from dashboard_api.commands.app import app
 from ingest.domain.fleet import Engine, Machine
-from ingest.imports.can_log import import_can_log
 from ingest.recovery.backup import back_up
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
+from ingest.sources.can_log import import_can_log
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.writer import count_unwritten

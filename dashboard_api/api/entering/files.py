@@ -12,10 +12,10 @@ from cleanhours.core.errors import UserError
 from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering.permissions import CAN_LOG
 from edge_agent.config import Config
-from ingest.imports.can_log import import_can_log
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import text_of
 from ingest.imports.tables import merge_sheet, read_kind
+from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import Effect, Outcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
 from ingest.sources.spreadsheets.model import printable

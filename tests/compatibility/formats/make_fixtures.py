@@ -32,13 +32,13 @@ from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import issue_code
-from ingest.imports.can_log import import_can_log
 from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up
 from ingest.reports.books import Books
 from ingest.reports.flat import Units
 from ingest.reports.report import Months
 from ingest.service import SERVER_KEY_NAME
+from ingest.sources.can_log import import_can_log
 from ingest.store import gateways, registry, tables
 from ingest.store.database import DATABASE_NAME, Database
 from tests.imports.test_can_logs import log

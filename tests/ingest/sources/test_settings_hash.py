@@ -5,7 +5,7 @@ from edge_agent.j1939.signals import SIGNALS
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from ingest.imports.can_log import settings_hash
+from ingest.sources.can_log import settings_hash
 
 
 def test_the_hash_of_a_logs_settings_is_the_released_one():
