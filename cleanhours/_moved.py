@@ -9,6 +9,7 @@ FOLDERS: dict[str, str] = {
     "ingest.imports.sheets": "ingest.sources.spreadsheets",
     "ingest.series": "ingest.timeseries",
     "ingest.store.postgres": "ingest.store.drivers",
+    "ingest.usb": "ingest.intake",
 }
 
 MODULES: dict[str, str] = {
@@ -62,6 +63,7 @@ MODULES: dict[str, str] = {
     "ingest.store.postgres.values": "ingest.store.drivers.postgres_values",
     "ingest.store.set_aside": "ingest.store.dead_letter",
     "ingest.store.sqlite": "ingest.store.drivers.sqlite",
+    "ingest.usb.intake": "ingest.intake.usb",
 }
 
 # Today's module and the released name: the new name, with its module if that is another.

@@ -15,7 +15,7 @@ from dashboard_api.api.audit import server_key_of
 from dashboard_api.api.entering import held
 from dashboard_api.api.entering.imports import _receive
 from dashboard_api.backend import Backend, UseBackend
-from ingest.usb.intake import import_usb
+from ingest.intake.usb import import_usb
 
 router = APIRouter(tags=["imports"])
 

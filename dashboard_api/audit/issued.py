@@ -16,8 +16,8 @@ from ingest.audit.findings import Findings, Kind, differences
 from ingest.audit.layout import ChangeLine, Issue
 from ingest.audit.replay import Arrival, Replay
 from ingest.hours.calendar import SiteCalendar
+from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import registry, tables
-from ingest.usb.intake import CHANGE_KIND as USB
 
 _STAMP_MS = 1000  # A document's time is cut to the second.
 _MAKING_MS = 60_000  # What came this shortly before a document's time may or may not be in it.

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
+from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import tables
 from ingest.store.gateways import Gateway
 from ingest.store.lifecycle import utc_ms, utc_text
-from ingest.usb.intake import CHANGE_KIND as USB
 
 BATCHES_AT_ONCE = 500
 

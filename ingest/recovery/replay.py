@@ -21,9 +21,9 @@ from ingest.intake.accept import Message
 from ingest.intake.opening import Opened, open_in_groups
 from ingest.intake.replaying import BATCHES_AT_ONCE, Change, History
 from ingest.intake.together import accept_all
+from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import tables
 from ingest.store.gateways import Gateway
-from ingest.usb.intake import CHANGE_KIND as USB
 
 _IDS_AT_ONCE = 50_000
 

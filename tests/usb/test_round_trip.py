@@ -19,10 +19,10 @@ from edge_agent.usb.export import export
 from edge_agent.usb.outbox import shared_outbox
 from edge_agent.usb.receipts import import_receipts
 from ingest.domain.fleet import Engine, Machine
+from ingest.intake.usb import import_usb
 from ingest.store import lifecycle, registry, tables
 from ingest.store.database import set_fact
 from ingest.timeseries.readers import SqlSeries
-from ingest.usb.intake import import_usb
 from tests.intake.sender import (
     DAY_MS,
     GATEWAY,

@@ -1,1 +1,0 @@
-"""Takes in records that came on a USB stick."""
