@@ -49,6 +49,7 @@ MODULES: dict[str, str] = {
     "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.imports.can_log": "ingest.sources.can_log",
     "ingest.imports.outcome": "ingest.sources.outcome",
+    "ingest.intake.opening": "ingest.intake.bulk_decode",
     "ingest.intake.together": "ingest.intake.bulk_ingest",
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",

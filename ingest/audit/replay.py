@@ -25,8 +25,8 @@ from ingest.emissions.account import Account, build_account
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DayUsage
 from ingest.intake.accept import Message
+from ingest.intake.bulk_decode import open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.opening import open_in_groups
 from ingest.intake.replaying import History
 from ingest.store import logs, registry, tables, usage
 from ingest.store.database import set_fact

@@ -15,7 +15,7 @@ from cleanhours.protocol.messages import Receipt
 from ingest.domain.placement import machine_at
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
-from ingest.intake.opening import Opened, Row, Stretch
+from ingest.intake.bulk_decode import Opened, Row, Stretch
 from ingest.store import bulk, gateways, records, series_queue, stale, tables
 from ingest.store.database import get_fact
 from ingest.store.gateways import Active

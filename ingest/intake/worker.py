@@ -16,9 +16,9 @@ from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, gateway_of, topic
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
+from ingest.intake.bulk_decode import Opened, open_in_groups
 from ingest.intake.bulk_ingest import accept_all, message_of
 from ingest.intake.fair_queue import FairQueue
-from ingest.intake.opening import Opened, open_in_groups
 from ingest.store import dead_letter
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import public_keys

@@ -18,8 +18,8 @@ from cleanhours.protocol.record import Record
 from ingest.domain.placement import is_after_retirement
 from ingest.intake import runs
 from ingest.intake.accept import Message
+from ingest.intake.bulk_decode import Opened, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.opening import Opened, open_in_groups
 from ingest.intake.replaying import BATCHES_AT_ONCE, Change, History
 from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import tables

@@ -8,8 +8,8 @@ from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.domain.placement import Placement
 from ingest.intake.accept import Message
+from ingest.intake.bulk_decode import open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.opening import open_in_groups
 from ingest.store import gateways, records, registry
 from ingest.store.database import Database
 from ingest.timeseries import erasing, writer

@@ -13,8 +13,8 @@ from ingest.domain.fleet import Engine, Machine, Site
 from ingest.hours.dating import Run, date_runs
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
+from ingest.intake.bulk_decode import Opened, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.opening import Opened, open_in_groups
 from ingest.store import gateways, registry, tables
 from ingest.store import runs as stored_runs
 from tests.intake.sender import (
