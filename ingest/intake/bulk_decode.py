@@ -23,8 +23,8 @@ from cleanhours.protocol.topics import Kind, topic
 from ingest.hours.dating import Run
 from ingest.intake import sodium
 from ingest.intake.accept import Message
+from ingest.intake.bulk_serialise import Texts
 from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS
-from ingest.intake.texts import Texts
 
 RECORDS_IN_GROUP = 4_000  # Bounds the memory in use, the write lock's time, and so the wait for a receipt.
 

@@ -12,7 +12,7 @@ from cleanhours.protocol.singles import columns_of, read_single
 from edge_agent.j1939.signals import HOUR_METER
 from ingest.domain.points import fields_of
 from ingest.intake import sodium
-from ingest.intake.texts import Texts
+from ingest.intake.bulk_serialise import Texts
 from tests.intake.sender import hex_id, record
 
 NUMBERS = st.sampled_from([0.0, -0.0, 1.0, 1e-7, 1e16, -273.15]) | st.floats(
