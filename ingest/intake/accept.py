@@ -13,8 +13,8 @@ from cleanhours.protocol.keys import parse_public_key
 from cleanhours.protocol.messages import Batch, Receipt, as_ranges, first_problem
 from cleanhours.protocol.record import Record, RecordId
 from ingest.intake import runs
+from ingest.intake.batch_writer import Refusal, Storing
 from ingest.intake.quiet_log import QuietLog
-from ingest.intake.storing import Refusal, Storing
 from ingest.store import dead_letter
 from ingest.store.database import get_fact
 from ingest.store.gateways import Gateway, find_gateway, note_contact, note_quarantined, placements_of
