@@ -14,7 +14,7 @@ from cleanhours.protocol.messages import Batch, Receipt, as_ranges, first_proble
 from cleanhours.protocol.record import Record, RecordId
 from ingest.intake import runs
 from ingest.intake.batch_writer import Refusal, Storing
-from ingest.intake.quiet_log import QuietLog
+from ingest.intake.throttled_log import QuietLog
 from ingest.store import dead_letter
 from ingest.store.database import get_fact
 from ingest.store.gateways import Gateway, find_gateway, note_contact, note_quarantined, placements_of

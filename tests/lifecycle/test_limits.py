@@ -9,7 +9,7 @@ from cleanhours.protocol.topics import Kind, topic
 from dashboard_api.access.rate_limit import Allowances
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
-from ingest.intake.quiet_log import QuietLog
+from ingest.intake.throttled_log import QuietLog
 from ingest.store import dead_letter, tables
 from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
 from tests.lifecycle.conftest import set_aside_rows
