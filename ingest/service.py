@@ -11,9 +11,9 @@ from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
 from ingest.enrolment.authority import ingest_identity_file
-from ingest.intake.sharing import Reporter, share_group
 from ingest.intake.statuses import Statuses
 from ingest.intake.worker import Intake
+from ingest.intake.worker_group import Reporter, share_group
 from ingest.settings import Settings
 from ingest.store.database import Database, get_fact, set_fact
 from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
