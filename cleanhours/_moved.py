@@ -51,6 +51,7 @@ MODULES: dict[str, str] = {
     "ingest.imports.outcome": "ingest.sources.outcome",
     "ingest.intake.opening": "ingest.intake.bulk_decode",
     "ingest.intake.quiet_log": "ingest.intake.throttled_log",
+    "ingest.intake.replaying": "ingest.intake.replay_history",
     "ingest.intake.sharing": "ingest.intake.worker_group",
     "ingest.intake.storing": "ingest.intake.batch_writer",
     "ingest.intake.texts": "ingest.intake.bulk_serialise",

@@ -27,7 +27,7 @@ from ingest.hours.usage import DayUsage
 from ingest.intake.accept import Message
 from ingest.intake.bulk_decode import open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.replaying import History
+from ingest.intake.replay_history import History
 from ingest.store import logs, registry, tables, usage
 from ingest.store.database import set_fact
 from ingest.store.gateways import find_gateway, list_gateways

@@ -20,7 +20,7 @@ from ingest.intake import runs
 from ingest.intake.accept import Message
 from ingest.intake.bulk_decode import Opened, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.replaying import BATCHES_AT_ONCE, Change, History
+from ingest.intake.replay_history import BATCHES_AT_ONCE, Change, History
 from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import tables
 from ingest.store.gateways import Gateway
