@@ -44,6 +44,7 @@ MODULES: dict[str, str] = {
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
+    "ingest.alerts.desk": "ingest.alerts.manager",
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",
     "ingest.hours.thinning": "ingest.hours.downsampling",

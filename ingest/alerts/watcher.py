@@ -12,9 +12,9 @@ from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.alerts.desk import Desk, needs_action
 from ingest.alerts.destroyed import KeptRegister
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
+from ingest.alerts.manager import Desk, needs_action
 from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import SILENT_AFTER_MS, Situation, Verdict, judge_contact, judge_situation
 from ingest.alerts.store import AlertKind, list_alerts

@@ -5,7 +5,7 @@ import pytest
 from cleanhours.core.time import now_ms
 from dashboard_api.alerting import alert_watcher
 from dashboard_api.backend import Backend
-from ingest.alerts.desk import Desk
+from ingest.alerts.manager import Desk
 from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import Verdict
 from ingest.alerts.store import AlertKind
