@@ -8,8 +8,8 @@ from fastapi import Depends, Request
 
 from dashboard_api.shared import Shared
 from ingest.intake.statuses import Statuses
-from ingest.reports.books import Books
 from ingest.reports.recent import RecentSummaries
+from ingest.reports.service import Books
 from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.episodes import Episodes

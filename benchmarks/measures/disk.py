@@ -24,8 +24,8 @@ from cleanhours.protocol.record import Record
 from edge_agent.uplink.window import BATCH_RECORDS
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store.database import Database
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.writer import SeriesWriter

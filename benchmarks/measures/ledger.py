@@ -8,8 +8,8 @@ from benchmarks.figure import Figure, Target
 from benchmarks.plan import Plan
 from benchmarks.workloads.five_years import FIVE_YEARS_DAYS, Fleet
 from benchmarks.workloads.records import SHIFT_RECORDS
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store.database import Database
 
 _RECORD = "A machine's summary after a new record"

@@ -18,9 +18,9 @@ from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.domain.fleet import Device
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import SiteCalendar
-from ingest.reports.books import Books
 from ingest.reports.recent import FEW_MACHINES, Recent
 from ingest.reports.rows import Row, row_of
+from ingest.reports.service import Books
 from ingest.reports.tally import Tally
 from ingest.store import registry, tables
 from ingest.store.registry import ListedMachine, Visible

@@ -16,7 +16,7 @@ from sqlalchemy import Connection, func, select
 from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import WORK_PREFIX, dated_path, sync
 from ingest.recovery.replay import Fault, Finding, Index, Replay, copy_registry
-from ingest.reports.books import Books
+from ingest.reports.service import Books
 from ingest.settings import Settings
 from ingest.store import logs, records, registry, tables
 from ingest.store.database import Database, require_database

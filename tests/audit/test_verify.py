@@ -9,8 +9,8 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.audit.verify import verify
 from dashboard_api.commands.app import app
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store import lifecycle
 from tests.audit.yard import kinds, named
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record

@@ -6,9 +6,9 @@ import pytest
 
 from ingest.domain.fleet import Engine, Estimate, Machine, Reading
 from ingest.hours.usage import condense
-from ingest.reports import books as books_module
-from ingest.reports.books import Books
+from ingest.reports import service as books_module
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store import records, registry, tables
 from ingest.store.open_day import OpenDay
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record

@@ -11,10 +11,10 @@ import pytest
 from ingest.domain.fleet import Estimate, Machine, Reading, Site
 from ingest.emissions.account import build_account
 from ingest.hours.ledger import build_ledger
-from ingest.reports import books as books_module
 from ingest.reports import recent
-from ingest.reports.books import Books
+from ingest.reports import service as books_module
 from ingest.reports.report import Months, make_report
+from ingest.reports.service import Books
 from ingest.reports.sheets import Sheets
 from ingest.store import records, registry, tables
 from ingest.store.machine_files import load_files

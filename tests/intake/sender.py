@@ -10,8 +10,8 @@ from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
 from ingest.domain.fleet import Device, Engine, Machine, Site
 from ingest.intake.accept import Message, accept
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store import gateways, registry, tables
 
 MINUTE_MS = 60_000

@@ -4,8 +4,8 @@ import pytest
 
 from dashboard_api.backend import Backend
 from ingest.domain.fleet import Engine, Machine
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store import registry, tables
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender

@@ -6,7 +6,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.domain.placement import Placement, machine_at
 from ingest.imports.withdraw import withdraw_machine
-from ingest.reports.books import Books
+from ingest.reports.service import Books
 from ingest.store import tables
 from ingest.store.lifecycle import move_gateway, withdraw_move
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record

@@ -8,8 +8,8 @@ from dashboard_api.nrcs372.inventory import project_inventory
 from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.nrcs372.plan_content import digest
 from ingest.nrcs372.project import Project
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.store import plans, projects, registry, tables
 from ingest.store.database import Database
 from tests.access.world import copy

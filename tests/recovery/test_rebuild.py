@@ -9,8 +9,8 @@ from ingest.domain.fleet import Engine, Machine
 from ingest.recovery import rebuild as rebuild_module
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.replay import Fault
-from ingest.reports.books import Books
 from ingest.reports.report import Months
+from ingest.reports.service import Books
 from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
