@@ -14,8 +14,8 @@ from typing import NamedTuple
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.reports.service import Books, Dated
-from ingest.reports.sheets import MACHINES_AT_A_TIME
 from ingest.reports.summary import Summary
+from ingest.reports.summary_cache import MACHINES_AT_A_TIME
 from ingest.store.registry import ListedMachine
 
 log = logging.getLogger(__name__)

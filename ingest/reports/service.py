@@ -19,8 +19,8 @@ from ingest.hours.window import WindowTooShortError
 from ingest.reports.checkpoint import Checkpoint, seam_for, work_out
 from ingest.reports.report import Months, Report, Reporter
 from ingest.reports.sheet import Sheet
-from ingest.reports.sheets import Sheets
 from ingest.reports.summary import Body, Summary, summary_version
+from ingest.reports.summary_cache import Sheets
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.database import Database
 from ingest.store.open_day import OpenDay

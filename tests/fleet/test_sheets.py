@@ -15,7 +15,7 @@ from ingest.reports import recent
 from ingest.reports import service as books_module
 from ingest.reports.report import Months, make_report
 from ingest.reports.service import Books
-from ingest.reports.sheets import Sheets
+from ingest.reports.summary_cache import Sheets
 from ingest.store import records, registry, tables
 from ingest.store.machine_files import load_files
 from tests.fleet.histories import AGEING
