@@ -60,6 +60,7 @@ MODULES: dict[str, str] = {
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.reports.books": "ingest.reports.service",
+    "ingest.reports.sheet": "ingest.reports.cache_entry",
     "ingest.reports.sheets": "ingest.reports.summary_cache",
     "ingest.series.points": "ingest.domain.points",
     "ingest.series.queue": "ingest.store.series_queue",

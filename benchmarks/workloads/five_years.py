@@ -23,10 +23,10 @@ from ingest.emissions.account import build_account
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DatedRecord, DayUsage, condense
+from ingest.reports.cache_entry import Entries, Sheet
 from ingest.reports.report import Report
 from ingest.reports.rows import row_of
 from ingest.reports.service import Books
-from ingest.reports.sheet import Entries, Sheet
 from ingest.reports.summary import Summary, summary_version
 from ingest.store import records, registry, summaries, tables, usage
 from ingest.store.database import Database

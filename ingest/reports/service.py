@@ -16,9 +16,9 @@ from ingest.emissions.account import Account
 from ingest.emissions.rates import NoFactorError
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import WindowTooShortError
+from ingest.reports.cache_entry import Sheet
 from ingest.reports.checkpoint import Checkpoint, seam_for, work_out
 from ingest.reports.report import Months, Report, Reporter
-from ingest.reports.sheet import Sheet
 from ingest.reports.summary import Body, Summary, summary_version
 from ingest.reports.summary_cache import Sheets
 from ingest.store import arrivals, registry, summaries, usage

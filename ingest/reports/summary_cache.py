@@ -23,9 +23,9 @@ from ingest.emissions.rates import NoFactorError
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DatedRecord, DayUsage
 from ingest.hours.window import WindowTooShortError
+from ingest.reports.cache_entry import Entries, Sheet
 from ingest.reports.checkpoint import Checkpoint
 from ingest.reports.progress import Progress, Source
-from ingest.reports.sheet import Entries, Sheet
 from ingest.reports.summary import Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import Counts

@@ -13,9 +13,9 @@ from ingest.hours.ledger import build_ledger
 from ingest.hours.meters import HOUR_METER, MeterPoint
 from ingest.hours.usage import condense
 from ingest.hours.window import WindowTooShortError
+from ingest.reports.cache_entry import Sheet
 from ingest.reports.checkpoint import work_out
 from ingest.reports.progress import Progress, Source
-from ingest.reports.sheet import Sheet
 from ingest.reports.summary import Body, Summary
 from tests.fleet.histories import DAYS, FIRST_DAY, history
 from tests.hours.builders import MINUTE_MS, SITE, ms, record, usage_of
