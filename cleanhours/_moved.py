@@ -60,6 +60,7 @@ MODULES: dict[str, str] = {
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.reports.books": "ingest.reports.service",
+    "ingest.reports.flat": "ingest.reports.export",
     "ingest.reports.sheet": "ingest.reports.cache_entry",
     "ingest.reports.sheets": "ingest.reports.summary_cache",
     "ingest.series.points": "ingest.domain.points",
@@ -86,6 +87,6 @@ NAMES: dict[str, str] = {
     "edge_agent.runtime.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
-    "ingest.reports.flat:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",
+    "ingest.reports.export:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",
     "ingest.store.database:now_ms": "cleanhours.core.time:now_ms",
 }

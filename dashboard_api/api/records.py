@@ -16,7 +16,7 @@ from dashboard_api.documents.content import Document, Record, SiteReport
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
 from dashboard_api.documents.issuing import Issued, IssuedDetail
 from dashboard_api.documents.library import Library
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import registry
 

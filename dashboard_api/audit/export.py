@@ -21,7 +21,7 @@ from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.evidence import Evidence
 from ingest.audit.layout import Issue, Manifest, Selection
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months, Report
 from ingest.reports.service import Books
 from ingest.store import registry

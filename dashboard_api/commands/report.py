@@ -15,7 +15,7 @@ from dashboard_api.documents.library import Library
 from dashboard_api.documents.overwriting import holds_something_else
 from dashboard_api.documents.plain import to_plain
 from ingest.reports import explain as working
-from ingest.reports.flat import Units, to_csv, to_json
+from ingest.reports.export import Units, to_csv, to_json
 from ingest.reports.report import Months, Report
 from ingest.reports.service import Books
 from ingest.reports.text import to_text

@@ -25,7 +25,7 @@ from dashboard_api.documents.layout import (
 from dashboard_api.documents.record import YEARS_KEPT
 from dashboard_api.pages.units import percent
 from ingest.emissions.lines import CO2
-from ingest.reports.flat import EMISSIONS
+from ingest.reports.export import EMISSIONS
 from ingest.reports.text import LABELS
 
 _NO_HOURS = Text(

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import ReportFlag
 from ingest.reports.rows import Hours
 

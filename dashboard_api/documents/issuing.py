@@ -15,7 +15,7 @@ from dashboard_api.documents.periods import first_day
 from dashboard_api.documents.restatement import Restatement, restate
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import tables
 

@@ -7,7 +7,7 @@ from dashboard_api.documents.content import Record, SiteReport
 from dashboard_api.documents.record import make_record
 from dashboard_api.documents.site_report import make_site_report
 from ingest.domain.fleet import Maintenance
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.reports.service import Books
 from ingest.store import registry, usage

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from dashboard_api.documents.content import Document, Equipment
 from dashboard_api.documents.layout import UNKNOWN, Facts, Number, month_name
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 
 _METHODS = {
     "in-use": "rates in g/h measured on the machine or one like it",

@@ -19,7 +19,7 @@ from dashboard_api.documents.pdf_charts import draw_chart
 from dashboard_api.documents.pdf_style import paragraph
 from dashboard_api.documents.pdf_tables import draw_table
 from dashboard_api.documents.sheets import CREATOR
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 
 MARGIN = 44
 _FRAME_PADDING = 6  # SimpleDocTemplate's own.

@@ -9,7 +9,7 @@ from cleanhours.core.errors import UserError
 from dashboard_api.documents.content import Figures
 from ingest.emissions.lines import Line
 from ingest.hours.fuel import GAP_SHARE
-from ingest.reports.flat import EMISSIONS, Units
+from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import Months
 from ingest.reports.rows import make_row
 

@@ -12,7 +12,7 @@ from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.account import Account, month_of
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from
 from ingest.hours.usage import DayUsage
-from ingest.reports.flat import EMISSIONS, Units
+from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import Months, ReportFlag
 
 YEARS_KEPT = 5  # NRCS 372, Operation and Maintenance.

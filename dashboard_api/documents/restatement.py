@@ -9,7 +9,7 @@ from dashboard_api.documents.content import Document, Period, Record, SiteReport
 from dashboard_api.documents.layout import Number, Row, Table, month_name
 from dashboard_api.documents.tables import HOURS
 from ingest.emissions.lines import FIGURES
-from ingest.reports.flat import EMISSIONS, Units
+from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
 _HOURS = {name: f"Hours {name.replace('_', ' ').replace('ect', 'ECT')}" for name in HOURS} | {

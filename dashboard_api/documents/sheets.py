@@ -14,7 +14,7 @@ from dashboard_api.documents.content import Document, Figures, Period, Record
 from dashboard_api.documents.layout import UNKNOWN, Cell, Facts, Number, Progress, Table
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
-from ingest.reports.flat import EMISSIONS, Units, Value, write_csv
+from ingest.reports.export import EMISSIONS, Units, Value, write_csv
 from ingest.reports.rows import Hours
 
 CREATOR = "cleanhours"

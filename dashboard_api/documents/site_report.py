@@ -11,7 +11,7 @@ from dashboard_api.documents.equipment import equipment_of
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, Line
 from ingest.emissions.rates import POLLUTANTS
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months, ReportFlag
 from ingest.reports.rows import sum_known
 

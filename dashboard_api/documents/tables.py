@@ -8,7 +8,7 @@ from dashboard_api.documents.equipment import DEVICE_POLLUTANTS
 from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Row, Table, month_name, span_name
 from dashboard_api.documents.periods import TOTAL
 from ingest.emissions.lines import FIGURES
-from ingest.reports.flat import EMISSIONS, Units
+from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
 HOURS = {

@@ -13,7 +13,7 @@ from dashboard_api.nrcs372.inventory_content import (
 )
 from ingest.nrcs372.rules import POLLUTANTS, Pollutant
 from ingest.nrcs372.to_machine import Difference
-from ingest.reports.flat import Value, write_csv
+from ingest.reports.export import Value, write_csv
 
 STANDING_WORDS = {Standing.NO_PLAN: "No accepted plan", Standing.NOT_INSTALLED: "Not installed yet"}
 

@@ -12,7 +12,7 @@ from dashboard_api.nrcs372.standing import Standing, standing_of
 from ingest.nrcs372.criteria import Review
 from ingest.nrcs372.project import Project
 from ingest.nrcs372.upkeep import ServiceState
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import plans, projects
 from ingest.store.upkeep import service_states

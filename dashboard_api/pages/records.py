@@ -18,7 +18,7 @@ from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.documents.restatement import restatement_tables
 from dashboard_api.pages.rendering import link, page
 from ingest.domain.fleet import Machine
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.store import registry
 
 router = APIRouter()

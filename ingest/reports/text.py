@@ -5,7 +5,7 @@ from math import floor, log10
 
 from cleanhours.core.console import printable
 from ingest.emissions.lines import FIGURES
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Report
 from ingest.reports.rows import Emissions, Row
 

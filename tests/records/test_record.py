@@ -8,7 +8,7 @@ from dashboard_api.documents.record import make_record
 from ingest.domain.fleet import Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.meters import MeterPoint
 from ingest.hours.usage import DayUsage, Span
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from tests.records.conftest import PUMP, client_for, get, pdf_pages, pdf_text
 

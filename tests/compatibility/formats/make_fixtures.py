@@ -34,7 +34,7 @@ from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import issue_code
 from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up
-from ingest.reports.flat import Units
+from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.reports.service import Books
 from ingest.service import SERVER_KEY_NAME
