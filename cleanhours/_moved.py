@@ -88,5 +88,9 @@ NAMES: dict[str, str] = {
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
     "ingest.reports.export:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",
+    "ingest.service:EMBEDDED_BROKER_PORTS": "ingest.intake.endpoint:EMBEDDED_BROKER_PORTS",
+    "ingest.service:LOOPBACK": "ingest.intake.endpoint:LOOPBACK",
+    "ingest.service:broker_address": "ingest.intake.endpoint:broker_address",
+    "ingest.service:server_key": "ingest.intake.endpoint:server_key",
     "ingest.store.database:now_ms": "cleanhours.core.time:now_ms",
 }

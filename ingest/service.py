@@ -1,51 +1,24 @@
 """The ingest service: intake, live values and the series writer, and the embedded broker if need be."""
 
-import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Self
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import BrokerAddress
-from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from cleanhours.protocol.mqtt_link import Link
 from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
 from ingest.enrolment.authority import ingest_identity_file
+from ingest.intake.endpoint import LOOPBACK, broker_address, server_key
 from ingest.intake.statuses import Statuses
 from ingest.intake.worker import Intake
 from ingest.intake.worker_group import Reporter, share_group
 from ingest.settings import Settings
-from ingest.store.database import Database, get_fact, set_fact
+from ingest.store.database import Database
 from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.readers import InfluxSeries, SeriesReader, SqlSeries
 from ingest.timeseries.writer import SeriesWriter
-
-LOOPBACK = "127.0.0.1"
-EMBEDDED_BROKER_PORTS = range(18830, 18930)
-
-
-def server_key(settings: Settings) -> PrivateKey:
-    return load_or_create_key(settings.home / SERVER_KEY_NAME)
-
-
-def broker_address(settings: Settings, database: Database) -> BrokerAddress:
-    """The embedded broker's port is chosen once and then kept, since gateways are configured with it."""
-    if settings.broker is not None:
-        return settings.broker
-    if settings.broker_port is not None:
-        return BrokerAddress(LOOPBACK, settings.broker_port)
-    with database.write() as connection:
-        port = get_fact(connection, "embedded_broker_port") or str(_first_free_port())
-        set_fact(connection, "embedded_broker_port", port)
-    return BrokerAddress(LOOPBACK, int(port))
-
-
-def _first_free_port() -> int:
-    for port in EMBEDDED_BROKER_PORTS:
-        with suppress(OSError), socket.create_server((LOOPBACK, port)):
-            return port
-    raise UserError("No port is free for the embedded broker. Name one in CLEANHOURS_BROKER_PORT.")
 
 
 class IngestService:

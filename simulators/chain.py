@@ -15,7 +15,7 @@ from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from dashboard_api.server import Server
 from edge_agent.config import KEY_NAME, Config, RecordsConfig, ServerConfig
 from ingest.domain.fleet import Device, Machine, Site
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto

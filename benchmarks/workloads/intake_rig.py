@@ -19,7 +19,8 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import gateway_of
-from ingest.service import IngestService, server_key
+from ingest.intake.endpoint import server_key
+from ingest.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.influx import Influx

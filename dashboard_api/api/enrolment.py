@@ -14,7 +14,7 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.backend import Backend, UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
 from ingest.enrolment.registrar import NotAllowedError, Registrar, WrongCodeError
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 
 router = APIRouter(tags=["gateways"])

@@ -24,7 +24,7 @@ def export(
     """Write an audit bundle: a report with the signed evidence that it rests on."""
     from dashboard_api.audit.export import export as write_bundle
     from ingest.audit.layout import Selection, fingerprint
-    from ingest.service import server_key
+    from ingest.intake.endpoint import server_key
 
     with file_errors(f"write {file}"):
         if file.exists():

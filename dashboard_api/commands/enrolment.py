@@ -37,7 +37,7 @@ def code(
     hours: Annotated[int, typer.Option(min=1, max=MAX_HOURS, help="How long it lasts.")] = DEFAULT_HOURS,
 ) -> None:
     """Print a one-time code, with which a gateway enrols itself."""
-    from ingest.service import server_key
+    from ingest.intake.endpoint import server_key
 
     settings = load_settings()
     with Database(settings.home) as database, database.write() as connection:

@@ -24,8 +24,8 @@ def usb(
     ] = None,
 ) -> None:
     """A gateway's records from a USB stick. Writes the receipts to take back to it."""
+    from ingest.intake.endpoint import server_key
     from ingest.intake.usb import import_usb
-    from ingest.service import server_key
 
     settings = load_settings()
     with file_errors(f"read {file}"), file.open("rb") as opened, Database(settings.home) as database:

@@ -30,7 +30,7 @@ from cleanhours.protocol.messages import first_problem
 from cleanhours.protocol.tls_identity import certificate_pem
 from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import StoredCode, find_code, spend_code
-from ingest.service import broker_address, server_key
+from ingest.intake.endpoint import broker_address, server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database

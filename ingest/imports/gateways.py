@@ -36,7 +36,7 @@ def add_gateway(database: Database, name: str, machine: str, key: str, actor: st
 
 
 def server_section(settings: Settings, database: Database, name: str) -> str:
-    from ingest.service import broker_address, server_key  # Slow to import, and seldom needed.
+    from ingest.intake.endpoint import broker_address, server_key  # Slow to import, and seldom needed.
 
     broker = settings.gateway_broker or broker_address(settings, database)
     section = {"gateway": name, "broker": str(broker), "key": public_key_text(server_key(settings))}

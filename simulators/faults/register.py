@@ -6,7 +6,7 @@ from pathlib import Path
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from edge_agent.config import KEY_NAME
 from ingest.domain import fleet
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.settings import load_settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database

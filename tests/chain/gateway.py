@@ -8,7 +8,7 @@ from edge_agent.config import KEY_NAME, Config, RecordsConfig, ServerConfig
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from edge_agent.runtime.agent import Agent
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.store.database import Database
 from simulators.check import play_to_agent
 from simulators.engine import Engine, EngineSpec, work_shift

@@ -4,7 +4,7 @@ from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import Kind, topic
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, fetch, server_settings
 from tests.intake.sender import GATEWAY, Sender, hex_id, record

@@ -1,6 +1,6 @@
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import Kind, topic
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, server_settings
 from tests.intake.sender import GATEWAY, Sender, hex_id

@@ -11,7 +11,7 @@ from edge_agent.enrolment.enrol import enrol
 from edge_agent.runtime.agent import Agent
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.enrolment.codes import issue_code
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import registry
 from simulators.services import Mosquitto

@@ -4,7 +4,7 @@ from cleanhours.protocol.enrolment_code import key_of_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from ingest.enrolment.codes import issue_code
-from ingest.service import broker_address, server_key
+from ingest.intake.endpoint import broker_address, server_key
 from ingest.settings import Settings
 from tests.intake.sender import GATEWAY, MACHINE
 

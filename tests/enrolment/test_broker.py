@@ -19,7 +19,7 @@ from edge_agent.enrolment.transport import RefusedError
 from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import INGEST_USER, Authority, ingest_identity_file
 from ingest.enrolment.broker_files import MAX_PACKET_BYTES
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from ingest.store.lifecycle import revoke_gateway
 from tests.chain.gateway import play, shift

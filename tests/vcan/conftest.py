@@ -14,7 +14,7 @@ from dashboard_api.access import credentials
 from dashboard_api.access.users import Role, User, add_user
 from edge_agent.config import KEY_NAME
 from ingest.domain import fleet
-from ingest.service import server_key
+from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database

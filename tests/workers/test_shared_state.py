@@ -23,8 +23,9 @@ from ingest.alerts.store import AlertKind
 from ingest.alerts.watcher import Watcher
 from ingest.domain.fleet import Absence
 from ingest.enrolment.authority import Authority
+from ingest.intake.endpoint import server_key
 from ingest.intake.worker_group import share_group
-from ingest.service import IngestService, server_key
+from ingest.service import IngestService
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database, StoreUnavailableError
