@@ -11,7 +11,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.envelope import Reason
 from cleanhours.protocol.messages import MAX_BATCH_RECORDS
 from ingest.alerts.store import AlertKind, list_alerts
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.store import dead_letter, tables
 from ingest.store.database import Database
 from ingest.store.gateways import Gateway, GatewayState, list_gateways

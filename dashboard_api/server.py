@@ -16,7 +16,7 @@ from cleanhours.core.errors import UserError
 from dashboard_api.alerting import alert_watcher
 from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database
 

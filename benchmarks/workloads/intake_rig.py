@@ -20,7 +20,7 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.topics import gateway_of
 from ingest.intake.endpoint import server_key
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.influx import Influx

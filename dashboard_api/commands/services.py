@@ -49,7 +49,7 @@ def ingest() -> None:
     """Take in gateways' records, with no API or pages. On an outside broker, several share the load."""
     from ingest.alerts.situations import LiveSituations
     from ingest.alerts.watcher import Watcher
-    from ingest.service import IngestService
+    from ingest.runtime.service import IngestService
     from ingest.store.workers import listening_since_ms
     from ingest.timeseries.latest import LatestRecords
 

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from dashboard_api.access.rules import Admin, Anyone
 from dashboard_api.backend import UseBackend
 from dashboard_api.metrics import Metrics
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.store.database import Database
 
 PROBE_EVERY_S = 2  # Anyone may ask, and each probe is a write to the disk.

@@ -8,8 +8,8 @@ SLOW_DISK_S = 0.25  # So that a kill at a random moment falls between the receip
 def main():
     """`cleanhours`, in the campaign's ingest process."""
     from dashboard_api.__main__ import main as cleanhours
-    from ingest import service
     from ingest.intake.accept import accept
+    from ingest.runtime import service
 
     class HastyIntake(service.Intake):
         def store_and_answer(self, messages):

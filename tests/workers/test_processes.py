@@ -25,7 +25,7 @@ from ingest.alerts.notify import add_target, list_targets
 from ingest.domain.fleet import Maintenance
 from ingest.enrolment.authority import AUTHORITY_NAME, Authority
 from ingest.intake.endpoint import server_key
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database

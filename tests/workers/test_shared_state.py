@@ -25,7 +25,7 @@ from ingest.domain.fleet import Absence
 from ingest.enrolment.authority import Authority
 from ingest.intake.endpoint import server_key
 from ingest.intake.worker_group import share_group
-from ingest.service import IngestService
+from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database, StoreUnavailableError

@@ -37,7 +37,7 @@ from ingest.recovery.backup import back_up
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.reports.service import Books
-from ingest.service import SERVER_KEY_NAME
+from ingest.runtime.service import SERVER_KEY_NAME
 from ingest.sources.can_log import import_can_log
 from ingest.store import gateways, registry, tables
 from ingest.store.database import DATABASE_NAME, Database

@@ -1,0 +1,1 @@
+"""The running ingest service, and the broker that it can embed."""
