@@ -40,7 +40,7 @@ class IngestService:
         self.broker_is_embedded = settings.broker is None
         with ExitStack() as stack:
             if self.broker_is_embedded:
-                from ingest.embedded_broker import EmbeddedBroker  # amqtt is slow to import.
+                from ingest.runtime.embedded_broker import EmbeddedBroker  # amqtt is slow to import.
 
                 self.broker = BrokerAddress(
                     LOOPBACK, stack.enter_context(EmbeddedBroker(self.broker.port)).port

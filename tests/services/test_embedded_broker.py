@@ -11,7 +11,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from cleanhours.core.errors import UserError
-from ingest.embedded_broker import EmbeddedBroker
+from ingest.runtime.embedded_broker import EmbeddedBroker
 from tests.services.conftest import wait_until
 
 UNSUPPORTED_PROTOCOL_VERSION = 0x84  # MQTT 5, section 3.2.2.2
