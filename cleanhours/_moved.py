@@ -89,6 +89,8 @@ NAMES: dict[str, str] = {
     "edge_agent.runtime.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
+    "ingest.intake.runs:EARLIEST_MS": "ingest.hours.dating:EARLIEST_MS",
+    "ingest.intake.runs:FURTHEST_AHEAD_MS": "ingest.hours.dating:FURTHEST_AHEAD_MS",
     "ingest.reports.export:KG_PER_SHORT_TON": "cleanhours.core.units:KG_PER_SHORT_TON",
     "ingest.runtime.service:EMBEDDED_BROKER_PORTS": "ingest.intake.endpoint:EMBEDDED_BROKER_PORTS",
     "ingest.runtime.service:LOOPBACK": "ingest.intake.endpoint:LOOPBACK",

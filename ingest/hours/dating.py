@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import groupby
 
+EARLIEST_MS = 946_684_800_000  # The year 2000.
+FURTHEST_AHEAD_MS = 86_400_000
+
 # A board with no battery clock resumes from about its last shutdown, however long it was off.
 RESUMED_CLOCK_MS = 300_000
 CLOCK_SLACK_MS = 60_000

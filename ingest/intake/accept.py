@@ -12,6 +12,7 @@ from cleanhours.protocol.envelope import Reason, RejectedError
 from cleanhours.protocol.keys import parse_public_key
 from cleanhours.protocol.messages import Batch, Receipt, as_ranges, first_problem
 from cleanhours.protocol.record import Record, RecordId
+from ingest.hours.dating import EARLIEST_MS
 from ingest.intake import runs
 from ingest.intake.batch_writer import Refusal, Storing
 from ingest.intake.throttled_log import QuietLog
@@ -133,7 +134,7 @@ def _refusal_of_date(record: Record, gateway: Gateway, received_ms: int) -> Refu
     if runs.usable_anchor_ms(record, received_ms) is not None:
         return None
     can_be_placed = 0 <= record.start_ms < LONGEST_UPTIME_MS
-    is_ahead = record.anchor_ms is not None and record.anchor_ms + record.start_ms >= runs.EARLIEST_MS
+    is_ahead = record.anchor_ms is not None and record.anchor_ms + record.start_ms >= EARLIEST_MS
     # A clock from before the gateway's registration is itself wrong, and must not overrule an anchor.
     if is_ahead and (not can_be_placed or received_ms < gateway.registered_ms):
         return Refusal(record.id, Reason.AHEAD, "it is dated more than a day ahead of the server's clock")

@@ -20,11 +20,10 @@ from cleanhours.protocol.messages import Batch, parse_content, parse_packed_batc
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.singles import Single, columns_of, read_single
 from cleanhours.protocol.topics import Kind, topic
-from ingest.hours.dating import Run
+from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS, Run
 from ingest.intake import sodium
 from ingest.intake.accept import Message
 from ingest.intake.bulk_serialise import Texts
-from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS
 
 RECORDS_IN_GROUP = 4_000  # Bounds the memory in use, the write lock's time, and so the wait for a receipt.
 

@@ -6,14 +6,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from sqlalchemy import Connection
 
 from cleanhours.protocol.record import Record
-from ingest.hours.dating import Dating, Run, date_runs
+from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS, Dating, Run, date_runs
 from ingest.intake import neighbours
 from ingest.store import records, runs
 from ingest.store.gateways import Gateway, placements_of
 from ingest.store.runs import Key
-
-EARLIEST_MS = 946_684_800_000  # The year 2000.
-FURTHEST_AHEAD_MS = 86_400_000
 
 
 def usable_anchor_ms(record: Record, received_ms: int) -> int | None:

@@ -14,9 +14,8 @@ from cleanhours.protocol.topics import Kind
 from cleanhours.protocol.usb_file import Label, StickFile, framed
 from ingest.domain.fleet import Site
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.dating import CLOCK_SLACK_MS
+from ingest.hours.dating import CLOCK_SLACK_MS, FURTHEST_AHEAD_MS
 from ingest.intake.accept import Message, accept
-from ingest.intake.runs import FURTHEST_AHEAD_MS
 from ingest.sources.spreadsheets import parse_moment
 from ingest.store import tables
 from ingest.store.changes import log_changes

@@ -20,7 +20,7 @@ from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 from ingest.domain.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
-from ingest.intake.runs import EARLIEST_MS, FURTHEST_AHEAD_MS
+from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS
 from ingest.sources.outcome import Outcome
 from ingest.store import logs, registry
 from ingest.store.database import Database
