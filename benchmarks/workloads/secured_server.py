@@ -15,9 +15,9 @@ from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity, new_tls_ke
 from edge_agent.config import KEY_NAME, ServerConfig
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.enrolment.authority import INGEST_USER, Authority
-from ingest.runtime.service import SERVER_KEY_NAME
 from ingest.store import gateways, registry
 from ingest.store.database import Database
+from ingest.store.drivers.location import SERVER_KEY_NAME
 from simulators.services import LOOPBACK, Mosquitto
 
 PATIENCE_S = 90

@@ -16,7 +16,7 @@ from dashboard_api.audit.export import NoSuchIssueError, export
 from dashboard_api.backend import Backend, UseBackend
 from ingest.audit.evidence import SharedGatewayError
 from ingest.audit.layout import Selection
-from ingest.runtime.service import SERVER_KEY_NAME
+from ingest.store.drivers.location import SERVER_KEY_NAME
 
 router = APIRouter(tags=["records"])
 

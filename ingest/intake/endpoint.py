@@ -8,7 +8,7 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from ingest.settings import Settings
 from ingest.store.database import Database, get_fact, set_fact
-from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
+from ingest.store.drivers.location import SERVER_KEY_NAME
 
 LOOPBACK = "127.0.0.1"
 EMBEDDED_BROKER_PORTS = range(18830, 18930)

@@ -15,7 +15,6 @@ from ingest.intake.worker import Intake
 from ingest.intake.worker_group import Reporter, share_group
 from ingest.settings import Settings
 from ingest.store.database import Database
-from ingest.store.drivers.location import SERVER_KEY_NAME as SERVER_KEY_NAME
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.readers import InfluxSeries, SeriesReader, SqlSeries
 from ingest.timeseries.writer import SeriesWriter

@@ -37,10 +37,10 @@ from ingest.recovery.backup import back_up
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.reports.service import Books
-from ingest.runtime.service import SERVER_KEY_NAME
 from ingest.sources.can_log import import_can_log
 from ingest.store import gateways, registry, tables
 from ingest.store.database import DATABASE_NAME, Database
+from ingest.store.drivers.location import SERVER_KEY_NAME
 from tests.imports.test_can_logs import log
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, RECEIVED_MS, hex_id, record
 
