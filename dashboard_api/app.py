@@ -1,22 +1,75 @@
-"""The web application: every module of `api` and `pages` that has a `router`."""
+"""The web application, and the list of its routers."""
 
-from collections.abc import Iterator
 from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
-from pkgutil import walk_packages
-from types import ModuleType
 
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-from dashboard_api import api, pages
+from dashboard_api import pages
 from dashboard_api.access.attempts import Attempts
 from dashboard_api.access.body_limit import BodyLimit
 from dashboard_api.access.rate_limit import Allowances, RateLimit
 from dashboard_api.api.errors import Error, handle_errors
 from dashboard_api.backend import Backend
+
+API_ROUTERS = (
+    "dashboard_api.api.account",
+    "dashboard_api.api.alerts",
+    "dashboard_api.api.audit",
+    "dashboard_api.api.enrolment",
+    "dashboard_api.api.entering.can_logs",
+    "dashboard_api.api.entering.changes",
+    "dashboard_api.api.entering.entries",
+    "dashboard_api.api.entering.gateways",
+    "dashboard_api.api.entering.imports",
+    "dashboard_api.api.entering.lifecycle",
+    "dashboard_api.api.fleet",
+    "dashboard_api.api.intake",
+    "dashboard_api.api.live",
+    "dashboard_api.api.machines",
+    "dashboard_api.api.nrcs372.attachments",
+    "dashboard_api.api.nrcs372.calculator",
+    "dashboard_api.api.nrcs372.destroyed",
+    "dashboard_api.api.nrcs372.inventory",
+    "dashboard_api.api.nrcs372.packet",
+    "dashboard_api.api.nrcs372.plans",
+    "dashboard_api.api.nrcs372.projects",
+    "dashboard_api.api.records",
+    "dashboard_api.api.reports",
+    "dashboard_api.api.series",
+    "dashboard_api.api.timeline",
+    "dashboard_api.api.usb",
+    "dashboard_api.api.users",
+)
+PAGE_ROUTERS = (
+    "dashboard_api.pages.account",
+    "dashboard_api.pages.alerts",
+    "dashboard_api.pages.docs",
+    "dashboard_api.pages.enrolment",
+    "dashboard_api.pages.entering.can_logs",
+    "dashboard_api.pages.entering.changes",
+    "dashboard_api.pages.entering.entries",
+    "dashboard_api.pages.entering.gateways",
+    "dashboard_api.pages.entering.lifecycle",
+    "dashboard_api.pages.entering.reading",
+    "dashboard_api.pages.entering.upload",
+    "dashboard_api.pages.entering.usb",
+    "dashboard_api.pages.fleet",
+    "dashboard_api.pages.health",
+    "dashboard_api.pages.machine",
+    "dashboard_api.pages.nrcs372.calculator",
+    "dashboard_api.pages.nrcs372.edit",
+    "dashboard_api.pages.nrcs372.files",
+    "dashboard_api.pages.nrcs372.inventory",
+    "dashboard_api.pages.nrcs372.plans",
+    "dashboard_api.pages.nrcs372.projects",
+    "dashboard_api.pages.records",
+    "dashboard_api.pages.sign_in",
+    "dashboard_api.pages.users",
+)
 
 
 def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> FastAPI:
@@ -29,18 +82,14 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit)
     handle_errors(app)
-    for router in _routers(api):
-        app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": Error}})
-    for router in _routers(pages):
-        app.include_router(router, include_in_schema=False)
+    for module in API_ROUTERS:
+        app.include_router(
+            import_module(module).router, prefix="/api/v1", responses={"4XX": {"model": Error}}
+        )
+    for module in PAGE_ROUTERS:
+        app.include_router(import_module(module).router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=str(files(pages) / "static")))
     app.mount("/vendor", StaticFiles(directory=str(files("chartkick") / "django" / "static" / "chartkick")))
     if allowed_hosts is not None:
         app.add_middleware(TrustedHostMiddleware, allowed_hosts=allowed_hosts)
     return app
-
-
-def _routers(package: ModuleType) -> Iterator[APIRouter]:
-    for found in walk_packages(package.__path__, f"{package.__name__}."):
-        if router := getattr(import_module(found.name), "router", None):
-            yield router
