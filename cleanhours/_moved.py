@@ -82,6 +82,7 @@ MODULES: dict[str, str] = {
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
+    "ingest.domain.points:field_in_sql": "ingest.store.record_json:field_in_sql",
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",

@@ -1,8 +1,7 @@
-"""A record as a point of the time series. `sql_fields` says the same in SQL."""
+"""A record as a point of the time series. `ingest.store.record_json` says the same in SQL."""
 
 from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from ingest.store.record_json import field_in_sql as field_in_sql
 
 MEASUREMENT = "engine"
 SUMMED_FIELDS = frozenset(
