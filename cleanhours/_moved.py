@@ -2,6 +2,7 @@
 
 # A folder stands for all that was in it, apart from what MODULES names.
 FOLDERS: dict[str, str] = {
+    "dashboard_api.access": "dashboard_api.auth",
     "edge_agent.mapping": "edge_agent.config",
     "edge_agent.scan": "edge_agent.diagnostics.scan",
     "edge_agent.status": "edge_agent.diagnostics.status",
@@ -82,12 +83,12 @@ MODULES: dict[str, str] = {
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
-    "ingest.domain.points:field_in_sql": "ingest.store.record_json:field_in_sql",
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",
     "edge_agent.runtime.agent:KEY_NAME": "edge_agent.config:KEY_NAME",
+    "ingest.domain.points:field_in_sql": "ingest.store.record_json:field_in_sql",
     "ingest.emissions.fuels:LITRES_PER_US_GALLON": "cleanhours.core.units:LITRES_PER_US_GALLON",
     "ingest.emissions.lines:HP_PER_KW": "cleanhours.core.units:HP_PER_KW",
     "ingest.intake.runs:EARLIEST_MS": "ingest.hours.dating:EARLIEST_MS",

@@ -9,10 +9,10 @@ from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from dashboard_api import pages
-from dashboard_api.access.attempts import Attempts
-from dashboard_api.access.body_limit import BodyLimit
-from dashboard_api.access.rate_limit import Allowances, RateLimit
 from dashboard_api.api.errors import Error, handle_errors
+from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.body_limit import BodyLimit
+from dashboard_api.auth.rate_limit import Allowances, RateLimit
 from dashboard_api.backend import Backend
 
 API_ROUTERS = (

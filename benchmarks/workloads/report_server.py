@@ -12,8 +12,8 @@ from http.client import HTTPConnection
 from benchmarks.plan import require
 from benchmarks.workloads.memory import memory_mb
 from benchmarks.workloads.secured_server import environment
-from dashboard_api.access import credentials
-from dashboard_api.access.users import Role, User, add_user, find_user
+from dashboard_api.auth import credentials
+from dashboard_api.auth.users import Role, User, add_user, find_user
 from ingest.store.database import Database
 
 

@@ -5,11 +5,11 @@ from datetime import datetime
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from dashboard_api.access import accounts
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.users import Role
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging, to_datetime
+from dashboard_api.auth import accounts
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.users import Role
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 
 router = APIRouter(tags=["account"])

@@ -7,10 +7,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
 from cleanhours.protocol.enrolment import Signed, SignedWithCode
-from dashboard_api.access.attempts import WINDOW_S, Attempts
-from dashboard_api.access.rules import Admin, Anyone
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
+from dashboard_api.auth.attempts import WINDOW_S, Attempts
+from dashboard_api.auth.rules import Admin, Anyone
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
 from ingest.enrolment.registrar import NotAllowedError, Registrar, WrongCodeError

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from dashboard_api.overview.fleet import FleetSite, overview
 from dashboard_api.overview.machines import FleetMachine, Sort, find, measured_share

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
 from cleanhours.protocol.envelope import Reason
-from dashboard_api.access.rules import Admin
+from dashboard_api.auth.rules import Admin
 from dashboard_api.backend import UseBackend
 from ingest.store import dead_letter
 

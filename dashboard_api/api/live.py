@@ -11,9 +11,9 @@ from sqlalchemy import select
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.record import EngineState
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.fault_words import fault_code, fault_text
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import Backend, UseBackend
 from edge_agent.j1939.dtc import Fault
 from ingest.emissions.devices import VoidingRule, triggered

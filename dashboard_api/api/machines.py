@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from ingest.domain.fleet import Device, Engine, Moment
 from ingest.reports.explain import Working, working_of

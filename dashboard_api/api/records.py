@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.documents import issuing
 from dashboard_api.documents.content import Document, Record, SiteReport

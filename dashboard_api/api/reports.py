@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
-from dashboard_api.access.rules import Reader
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from ingest.reports.report import Months, Report
 

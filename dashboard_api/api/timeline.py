@@ -8,9 +8,9 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.api.fault_words import fault_code, fault_text
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import Backend, UseBackend
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name

@@ -9,11 +9,11 @@ from fastapi import APIRouter, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
-from dashboard_api.access.rules import Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.audit import server_key_of
 from dashboard_api.api.entering import held
 from dashboard_api.api.entering.imports import _receive
+from dashboard_api.auth.rules import Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from ingest.intake.usb import import_usb
 

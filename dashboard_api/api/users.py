@@ -4,10 +4,10 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.access import people, users
-from dashboard_api.access.rules import Admin
-from dashboard_api.access.users import Role, User
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth import people, users
+from dashboard_api.auth.rules import Admin
+from dashboard_api.auth.users import Role, User
 from dashboard_api.backend import UseBackend
 
 router = APIRouter(tags=["people"])

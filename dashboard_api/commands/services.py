@@ -26,7 +26,7 @@ def serve(
     ] = False,
 ) -> None:
     """Run the whole server: ingest, the API and the pages."""
-    from dashboard_api.access.people import first_admin_link
+    from dashboard_api.auth.people import first_admin_link
     from dashboard_api.server import Server
 
     changes = {name: value for name, value in {"port": port, "host": host}.items() if value is not None}

@@ -15,7 +15,7 @@ app = typer.Typer(help="List the people who can sign in, and recover a password.
 @app.command()
 def link(name: Annotated[str, typer.Argument(help="The name that they sign in with.")]) -> None:
     """Print a one-time link that sets a new password."""
-    from dashboard_api.access import people, users
+    from dashboard_api.auth import people, users
 
     settings = load_settings()
     with Database(settings.home) as database, database.write() as connection:
@@ -35,7 +35,7 @@ def link(name: Annotated[str, typer.Argument(help="The name that they sign in wi
 @app.command("list")
 def list_all() -> None:
     """List the people, with their roles."""
-    from dashboard_api.access.users import list_users
+    from dashboard_api.auth.users import list_users
 
     with Database(load_settings().home) as database, database.read() as connection:
         listed = list_users(connection)

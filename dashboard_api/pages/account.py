@@ -6,10 +6,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access import accounts, passwords
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.account import tokens_of
+from dashboard_api.auth import accounts, passwords
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.pages.sign_in import Typed, confirmed

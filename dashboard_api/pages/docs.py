@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
-from dashboard_api.access.rules import Anyone
+from dashboard_api.auth.rules import Anyone
 from dashboard_api.pages.openapi import Reference
 from dashboard_api.pages.rendering import page
 

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import HTMLResponse, StreamingResponse
 from markupsafe import Markup
 
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.viewer import Viewer
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.overview.fleet import Totals, overview
 from dashboard_api.overview.machines import Sort, find

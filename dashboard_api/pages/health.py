@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, Response
 from prometheus_client import CollectorRegistry, generate_latest
 
-from dashboard_api.access.rules import Admin, Anyone
+from dashboard_api.auth.rules import Admin, Anyone
 from dashboard_api.backend import UseBackend
 from dashboard_api.metrics import Metrics
 from ingest.runtime.service import IngestService

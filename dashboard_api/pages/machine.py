@@ -6,12 +6,12 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.fields import FIELDS
 from dashboard_api.api.live import Live, ask_for_values, live_states
 from dashboard_api.api.machines import working
 from dashboard_api.api.timeline import describe_device, describe_engine, events_of, local_time
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.figures import reductions
 from dashboard_api.pages.machine_live import live_view

@@ -11,10 +11,10 @@ from sqlalchemy import func, select
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.api.series import Series, series
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar

@@ -7,9 +7,9 @@ from urllib.parse import parse_qs
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from dashboard_api.access.rules import Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api import records as api
+from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out

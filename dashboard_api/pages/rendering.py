@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.viewer import Viewer, identify
+from dashboard_api.auth.viewer import Viewer, identify
 from dashboard_api.backend import backend_of
 from dashboard_api.pages import units
 

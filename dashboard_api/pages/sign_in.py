@@ -7,9 +7,9 @@ from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access import accounts, cookies, passwords, users
-from dashboard_api.access.rules import Anyone, Reader
-from dashboard_api.access.viewer import SESSION_COOKIE
+from dashboard_api.auth import accounts, cookies, passwords, users
+from dashboard_api.auth.rules import Anyone, Reader
+from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import page
 

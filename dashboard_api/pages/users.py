@@ -11,10 +11,10 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access import people
-from dashboard_api.access.rules import Admin
-from dashboard_api.access.users import Role, User
 from dashboard_api.api.users import Invitation, everyone, invite
+from dashboard_api.auth import people
+from dashboard_api.auth.rules import Admin
+from dashboard_api.auth.users import Role, User
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
 from ingest.store import registry

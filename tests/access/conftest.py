@@ -3,7 +3,7 @@ from unittest.mock import patch
 import pytest
 from argon2 import PasswordHasher
 
-from dashboard_api.access import passwords
+from dashboard_api.auth import passwords
 from tests.access.office import Office
 from tests.access.world import World
 from tests.intake.conftest import new_sender, sender

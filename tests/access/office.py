@@ -6,9 +6,9 @@ from functools import cache
 
 from fastapi.testclient import TestClient
 
-from dashboard_api.access import people
-from dashboard_api.access.attempts import Attempts
 from dashboard_api.app import create_app
+from dashboard_api.auth import people
+from dashboard_api.auth.attempts import Attempts
 from dashboard_api.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 

@@ -8,7 +8,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 from pypdf import PdfReader
 
-from dashboard_api.access import rules
+from dashboard_api.auth import rules
 from tests.access import nrcs372, routes
 from tests.access.office import app_for
 from tests.access.routes import (

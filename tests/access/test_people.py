@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.access import credentials
+from dashboard_api.auth import credentials
 from ingest.domain.fleet import Engine, Machine
 from ingest.imports.withdraw import withdraw_machine
 from ingest.store import registry, tables

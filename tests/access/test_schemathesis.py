@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
-from dashboard_api.access import credentials
-from dashboard_api.access.users import Role, User, add_user
+from dashboard_api.auth import credentials
+from dashboard_api.auth.users import Role, User, add_user
 from tests.access import nrcs372
 from tests.access.office import app_for
 from tests.access.world import MACHINE, SITE

@@ -7,9 +7,9 @@ from argon2 import Type, extract_parameters
 from fastapi import HTTPException
 
 from cleanhours.core.time import now_ms
-from dashboard_api.access import credentials, passwords
-from dashboard_api.access.attempts import Attempts
-from dashboard_api.access.cookies import own_path
+from dashboard_api.auth import credentials, passwords
+from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.cookies import own_path
 from tests.access.office import PASSWORD
 
 DAY_MS = 86_400_000

@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from dashboard_api.access import passwords
-from dashboard_api.access.users import Role, User, add_user, set_password_hash
+from dashboard_api.auth import passwords
+from dashboard_api.auth.users import Role, User, add_user, set_password_hash
 from ingest.domain.fleet import Device, Engine, Machine, Maintenance, Reading, Site
 from ingest.store import registry
 

@@ -6,7 +6,7 @@ from hashlib import sha256
 import pytest
 from playwright.sync_api import expect
 
-from dashboard_api.access.users import Role
+from dashboard_api.auth.users import Role
 from dashboard_api.server import Server
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.settings import Settings

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from dashboard_api.access import credentials
-from dashboard_api.access.users import Role, User, add_user
+from dashboard_api.auth import credentials
+from dashboard_api.auth.users import Role, User, add_user
 from edge_agent.config import KEY_NAME
 from ingest.domain import fleet
 from ingest.intake.endpoint import server_key

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from dashboard_api.access import accounts, attempts, people
-from dashboard_api.access.attempts import Attempts
+from dashboard_api.auth import accounts, attempts, people
+from dashboard_api.auth.attempts import Attempts
 from dashboard_api.commands.app import app
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind

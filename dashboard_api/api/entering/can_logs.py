@@ -6,10 +6,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.access.rules import Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.entering.entries import EntryId, gone_as_not_found
+from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import UseBackend
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import GoneError

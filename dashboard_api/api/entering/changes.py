@@ -7,8 +7,8 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, JsonValue, TypeAdapter
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging, to_datetime
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD

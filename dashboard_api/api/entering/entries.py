@@ -9,11 +9,11 @@ from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.api.entering.permissions import rule_for
 from dashboard_api.api.entering.wording import for_api
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS

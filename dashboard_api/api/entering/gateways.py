@@ -5,8 +5,8 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from dashboard_api.access.rules import Admin
 from dashboard_api.api.common import Page, UsePaging, to_datetime
+from dashboard_api.auth.rules import Admin
 from dashboard_api.backend import Backend, UseBackend
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import Settings

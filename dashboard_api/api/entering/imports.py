@@ -11,12 +11,12 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError, file_errors
-from dashboard_api.access.rules import Reader
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering import held
 from dashboard_api.api.entering.files import FileOptions, PreviewRow, import_file
 from dashboard_api.api.entering.permissions import FILE_KINDS, rule_for
 from dashboard_api.api.entering.wording import for_api
+from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import UseBackend
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx

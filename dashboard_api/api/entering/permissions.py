@@ -2,8 +2,8 @@
 
 from collections.abc import Awaitable, Callable
 
-from dashboard_api.access.rules import admin, writer
-from dashboard_api.access.viewer import Viewer
+from dashboard_api.auth.rules import admin, writer
+from dashboard_api.auth.viewer import Viewer
 from ingest.imports.columns import TableKind
 
 CAN_LOG = "can-log"

@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth.rules import Reader
 from ingest.nrcs372.answer import Answer
 from ingest.nrcs372.criteria import review
 from ingest.nrcs372.fields import FieldErrors

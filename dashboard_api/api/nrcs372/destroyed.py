@@ -6,8 +6,8 @@ from datetime import date
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from dashboard_api.access.rules import Admin
 from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.auth.rules import Admin
 from dashboard_api.backend import UseBackend
 from ingest.alerts.destroyed import Destruction, Register
 from ingest.store.database import Database

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from dashboard_api.access.rules import Admin, Reader
 from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
+from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.backend import UseBackend
 from dashboard_api.documents.files import csv_bytes
 from dashboard_api.nrcs372 import inventory, machine_update

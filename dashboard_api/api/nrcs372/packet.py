@@ -5,9 +5,9 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.api.records import library_for
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from dashboard_api.documents.booklet import Booklet
 from dashboard_api.nrcs372.certificate import certificate

@@ -9,9 +9,9 @@ from fastapi import APIRouter, Body, HTTPException, Query
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, StringConstraints, ValidationError
 from sqlalchemy import Connection
 
-from dashboard_api.access.rules import Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import Page, UsePaging, to_datetime
+from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.standing import Standing, Step, standing_of

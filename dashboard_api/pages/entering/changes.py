@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.access.rules import Reader
 from dashboard_api.api.entering.changes import changes
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from dashboard_api.nrcs372 import labels as project_labels
 from dashboard_api.pages.entering import labels

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering.entries import gone_as_not_found
 from dashboard_api.api.entering.wording import for_page
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend
 from dashboard_api.pages.entering.labels import Label, caption, label_of
 from ingest.imports.columns import COLUMNS, OLD, TableKind

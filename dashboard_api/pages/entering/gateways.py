@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Admin
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.entering.gateways import gateways, setup_of
+from dashboard_api.auth.rules import Admin
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.entering.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
 from dashboard_api.pages.entering.form import sentence

@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.access.rules import Reader
+from dashboard_api.auth.rules import Reader
 from dashboard_api.backend import UseBackend
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.entering.common import choose

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.common import to_datetime
 from dashboard_api.api.nrcs372.projects import ProjectId
+from dashboard_api.auth.rules import Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.nrcs372.attachments import AttachmentId, attach
 from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
+from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page

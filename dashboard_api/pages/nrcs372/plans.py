@@ -8,11 +8,11 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Admin, Reader, Writer
-from dashboard_api.access.viewer import Viewer
 from dashboard_api.api.nrcs372.destroyed import destroyed_engines
 from dashboard_api.api.nrcs372.plans import VersionNumber, plans_of
 from dashboard_api.api.nrcs372.projects import ProjectId
+from dashboard_api.auth.rules import Admin, Reader, Writer
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.documents.layout import Block, Facts
 from dashboard_api.nrcs372 import labels, plans_layout

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.rules import Reader, Writer
 from dashboard_api.api.nrcs372.projects import ProjectId, withdraw_project
+from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.backend import UseBackend
 from dashboard_api.documents.layout import Block
 from dashboard_api.nrcs372.inventory import project_inventory

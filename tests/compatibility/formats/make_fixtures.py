@@ -24,7 +24,7 @@ from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
 from edge_agent.wire.messages import Batch
 from sqlalchemy import select
 
-from dashboard_api.access import credentials, passwords, users
+from dashboard_api.auth import credentials, passwords, users
 from dashboard_api.documents.issuing import issue
 from dashboard_api.documents.library import Library
 from edge_agent.outbox.outbox import Outbox

@@ -6,8 +6,8 @@ from ipaddress import ip_address
 
 from fastapi import Request
 
-from dashboard_api.access import credentials
-from dashboard_api.access.users import Role, find_user, visible_to
+from dashboard_api.auth import credentials
+from dashboard_api.auth.users import Role, find_user, visible_to
 from dashboard_api.backend import backend_of
 from ingest.store.registry import Visible
 

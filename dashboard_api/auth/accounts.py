@@ -9,11 +9,11 @@ from fastapi import HTTPException, Request
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access import credentials, passwords, people, users
-from dashboard_api.access.attempts import Attempts
-from dashboard_api.access.credentials import Credential, Kind
-from dashboard_api.access.users import Role, User
-from dashboard_api.access.viewer import SESSION_COOKIE, Viewer
+from dashboard_api.auth import credentials, passwords, people, users
+from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.credentials import Credential, Kind
+from dashboard_api.auth.users import Role, User
+from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
 from dashboard_api.backend import backend_of
 from ingest.store.changes import log_changes
 from ingest.store.database import Database

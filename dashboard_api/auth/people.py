@@ -8,9 +8,9 @@ from fastapi import HTTPException
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access import credentials, users
-from dashboard_api.access.credentials import Kind
-from dashboard_api.access.users import Role, User
+from dashboard_api.auth import credentials, users
+from dashboard_api.auth.credentials import Kind
+from dashboard_api.auth.users import Role, User
 from ingest.store import registry
 from ingest.store.changes import log_changes
 

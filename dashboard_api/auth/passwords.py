@@ -9,7 +9,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from cleanhours.core.errors import UserError
-from dashboard_api.access.attempts import too_many
+from dashboard_api.auth.attempts import too_many
 
 MIN_LENGTH = 12
 MAX_LENGTH = 256

@@ -12,7 +12,7 @@ from fastapi import Depends, HTTPException, Request, Security
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 
-from dashboard_api.access.viewer import Viewer, identify
+from dashboard_api.auth.viewer import Viewer, identify
 
 CSRF_HEADER = "x-csrf-token"
 CSRF_FIELD = "csrf"
