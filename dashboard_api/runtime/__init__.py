@@ -1,0 +1,1 @@
+"""The running server: the web application, its limits, and ingest beside it."""
