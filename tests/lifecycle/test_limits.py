@@ -6,7 +6,7 @@ import pytest
 from cleanhours.protocol.envelope import seal
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.topics import Kind, topic
-from dashboard_api.auth.rate_limit import Allowances
+from dashboard_api.runtime.rate_limit import Allowances
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.throttled_log import QuietLog
