@@ -14,8 +14,8 @@ import uvicorn
 
 from cleanhours.core.errors import UserError
 from dashboard_api.alerting import alert_watcher
-from dashboard_api.app import create_app
 from dashboard_api.backend import Backend
+from dashboard_api.runtime.app import create_app
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database

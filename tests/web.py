@@ -2,10 +2,10 @@
 
 from fastapi.testclient import TestClient
 
-from dashboard_api.app import create_app
 from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, User, add_user, find_user
 from dashboard_api.auth.viewer import SESSION_COOKIE
+from dashboard_api.runtime.app import create_app
 
 
 def secret_for(database, name="admin", role=Role.ADMIN, assigned=(), kind=credentials.Kind.TOKEN):

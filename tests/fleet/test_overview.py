@@ -5,7 +5,7 @@ from html import unescape
 
 import pytest
 
-from dashboard_api.app import create_app
+from dashboard_api.runtime.app import create_app
 from dashboard_api.shared import Shared
 from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.reports import recent
