@@ -17,6 +17,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.access.body_limit": "dashboard_api.runtime.body_limit",
     "dashboard_api.access.rate_limit": "dashboard_api.runtime.rate_limit",
     "dashboard_api.app": "dashboard_api.runtime.app",
+    "dashboard_api.server": "dashboard_api.runtime.server",
     "edge_agent.advice": "edge_agent.diagnostics.advice",
     "edge_agent.agent": "edge_agent.runtime.agent",
     "edge_agent.bus": "edge_agent.canbus.interface",

@@ -12,7 +12,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from edge_agent.config import KEY_NAME, Config, RecordsConfig, ServerConfig
 from ingest.domain.fleet import Device, Machine, Site
 from ingest.intake.endpoint import server_key

@@ -27,7 +27,7 @@ def serve(
 ) -> None:
     """Run the whole server: ingest, the API and the pages."""
     from dashboard_api.auth.people import first_admin_link
-    from dashboard_api.server import Server
+    from dashboard_api.runtime.server import Server
 
     changes = {name: value for name, value in {"port": port, "host": host}.items() if value is not None}
     settings = load_settings().model_copy(update=changes)

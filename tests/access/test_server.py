@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from cleanhours.core.errors import UserError
 from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as commands
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
@@ -50,7 +50,9 @@ def test_the_command_line_recovers_a_forgotten_password(office):
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1"])
 def test_the_demo_refuses_to_listen_beyond_loopback(tmp_path, monkeypatch, host):
-    monkeypatch.setattr("dashboard_api.server._listen", lambda *_: pytest.fail("It went on to listen."))
+    monkeypatch.setattr(
+        "dashboard_api.runtime.server._listen", lambda *_: pytest.fail("It went on to listen.")
+    )
     with pytest.raises(UserError, match="signs in by itself"):
         Server(Settings(home=tmp_path, host=host, port=0), simulated=True)
 

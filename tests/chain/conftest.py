@@ -6,7 +6,7 @@ import pytest
 
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.broker_address import BrokerAddress
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto
 from tests.conftest import require_program

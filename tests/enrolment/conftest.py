@@ -4,7 +4,7 @@ import pytest
 
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
 from edge_agent.enrolment.enrol import enrol

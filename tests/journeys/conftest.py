@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from ingest.store.database import Database
 from tests.journeys import farms

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from dashboard_api.auth.users import Role
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.settings import Settings
 from ingest.store import registry

@@ -13,7 +13,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.commands.logs import LineFormatter
 from dashboard_api.pages import health
-from dashboard_api.server import Server
+from dashboard_api.runtime.server import Server
 from ingest.store import gateways
 from ingest.store.database import StoreUnavailableError
 from tests.access.office import Office
