@@ -16,6 +16,7 @@ FOLDERS: dict[str, str] = {
 MODULES: dict[str, str] = {
     "dashboard_api.access.body_limit": "dashboard_api.runtime.body_limit",
     "dashboard_api.access.rate_limit": "dashboard_api.runtime.rate_limit",
+    "dashboard_api.alerting": "dashboard_api.runtime.alerting",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "edge_agent.advice": "edge_agent.diagnostics.advice",

@@ -13,8 +13,8 @@ from typing import Self
 import uvicorn
 
 from cleanhours.core.errors import UserError
-from dashboard_api.alerting import alert_watcher
 from dashboard_api.backend import Backend
+from dashboard_api.runtime.alerting import alert_watcher
 from dashboard_api.runtime.app import create_app
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
