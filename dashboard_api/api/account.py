@@ -10,7 +10,7 @@ from dashboard_api.auth import accounts
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.users import Role
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 
 router = APIRouter(tags=["account"])
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from cleanhours.core.time import now_ms
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.auth.rules import Admin, Reader
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.store import registry

@@ -11,7 +11,7 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.attempts import WINDOW_S, Attempts
 from dashboard_api.auth.rules import Admin, Anyone
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
 from ingest.enrolment.registrar import NotAllowedError, Registrar, WrongCodeError
 from ingest.intake.endpoint import server_key

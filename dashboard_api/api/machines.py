@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Reader
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 from ingest.domain.fleet import Device, Engine, Moment
 from ingest.reports.explain import Working, working_of
 from ingest.reports.report import Months

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.api.fault_words import fault_code, fault_text
 from dashboard_api.auth.rules import Reader
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name
 from ingest.hours.calendar import SiteCalendar

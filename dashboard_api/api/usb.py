@@ -14,7 +14,7 @@ from dashboard_api.api.entering import held
 from dashboard_api.api.entering.imports import _receive
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.intake.usb import import_usb
 
 router = APIRouter(tags=["imports"])

@@ -8,7 +8,7 @@ from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth import people, users
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 
 router = APIRouter(tags=["people"])
 

@@ -14,7 +14,7 @@ from dashboard_api.auth.attempts import Attempts
 from dashboard_api.auth.credentials import Credential, Kind
 from dashboard_api.auth.users import Role, User
 from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
-from dashboard_api.backend import backend_of
+from dashboard_api.services.backend import backend_of
 from ingest.store.changes import log_changes
 from ingest.store.database import Database
 

@@ -8,7 +8,7 @@ from fastapi import Request
 
 from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, find_user, visible_to
-from dashboard_api.backend import backend_of
+from dashboard_api.services.backend import backend_of
 from ingest.store.registry import Visible
 
 SESSION_COOKIE = "cleanhours_session"

@@ -10,9 +10,9 @@ from dashboard_api.api.account import tokens_of
 from dashboard_api.auth import accounts, passwords
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.pages.sign_in import Typed, confirmed
+from dashboard_api.services.backend import UseBackend, backend_of
 
 router = APIRouter()
 

@@ -15,8 +15,8 @@ from dashboard_api.api import alerts as api
 from dashboard_api.api.common import Paging, UsePaging
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.rendering import page, render, stream
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.alerts import notify
 from ingest.store import registry
 

@@ -12,13 +12,13 @@ from dashboard_api.api.machines import working
 from dashboard_api.api.timeline import describe_device, describe_engine, events_of, local_time
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.figures import reductions
 from dashboard_api.pages.machine_live import live_view
 from dashboard_api.pages.machine_months import years_of
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.alerts.store import list_alerts
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.hours.calendar import SiteCalendar

@@ -15,7 +15,7 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.api.series import Series, series
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables

@@ -13,8 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.viewer import Viewer, identify
-from dashboard_api.backend import backend_of
 from dashboard_api.pages import units
+from dashboard_api.services.backend import backend_of
 
 REFRESH_S = 1.0
 _NEWS_CHECK_S = 0.05

@@ -10,8 +10,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth import accounts, cookies, passwords, users
 from dashboard_api.auth.rules import Anyone, Reader
 from dashboard_api.auth.viewer import SESSION_COOKIE
-from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.backend import UseBackend, backend_of
 
 router = APIRouter()
 

@@ -15,8 +15,8 @@ from dashboard_api.api.users import Invitation, everyone, invite
 from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
-from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.pages.rendering import link, page
+from dashboard_api.services.backend import UseBackend, backend_of
 from ingest.store import registry
 
 router = APIRouter()

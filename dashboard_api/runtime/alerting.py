@@ -1,6 +1,6 @@
 """The alert watcher of a process that serves pages: it shares their view of each machine."""
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.alerts.situations import LiveSituations
 from ingest.alerts.watcher import Watcher
 from ingest.store.workers import listening_since_ms

@@ -11,9 +11,9 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from dashboard_api import pages
 from dashboard_api.api.errors import Error, handle_errors
 from dashboard_api.auth.attempts import Attempts
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.body_limit import BodyLimit
 from dashboard_api.runtime.rate_limit import Allowances, RateLimit
+from dashboard_api.services.backend import Backend
 
 API_ROUTERS = (
     "dashboard_api.api.account",

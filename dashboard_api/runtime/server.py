@@ -13,9 +13,9 @@ from typing import Self
 import uvicorn
 
 from cleanhours.core.errors import UserError
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.alerting import alert_watcher
 from dashboard_api.runtime.app import create_app
+from dashboard_api.services.backend import Backend
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database

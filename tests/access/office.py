@@ -8,8 +8,8 @@ from fastapi.testclient import TestClient
 
 from dashboard_api.auth import people
 from dashboard_api.auth.attempts import Attempts
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.app import create_app
+from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 
 PASSWORD = "gravel kettle moon"

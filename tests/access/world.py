@@ -9,7 +9,7 @@ from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.auth import credentials, passwords, users
 from dashboard_api.auth.credentials import Kind
 from dashboard_api.auth.viewer import SESSION_COOKIE
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.recovery.copying import copy_tables

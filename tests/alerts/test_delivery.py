@@ -3,8 +3,8 @@ import time
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.alerting import alert_watcher
+from dashboard_api.services.backend import Backend
 from ingest.alerts.manager import Desk
 from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import Verdict

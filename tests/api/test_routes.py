@@ -1,7 +1,7 @@
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender, sender
 from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MINUTE_MS, record

@@ -4,7 +4,7 @@ import pytest
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.topics import Kind, topic
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.domain.placement import Placement
 from ingest.intake.accept import Message

@@ -11,8 +11,8 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.enrolment import ENROL_PATH, RENEW_PATH, Purpose, Signed, sign
 from cleanhours.protocol.enrolment_code import key_of_code, new_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.app import create_app
+from dashboard_api.services.backend import Backend
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from edge_agent.enrolment.section import with_server_section
 from ingest.enrolment import codes

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 

@@ -4,8 +4,8 @@ import re
 import pytest
 from fastapi.testclient import TestClient
 
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.app import create_app
+from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from tests.web import secret_for

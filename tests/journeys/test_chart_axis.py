@@ -1,6 +1,6 @@
 from datetime import date
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.store import registry
 from ingest.store.database import Database

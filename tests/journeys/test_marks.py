@@ -2,7 +2,7 @@
 
 import pytest
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 from tests.web import client_for
 

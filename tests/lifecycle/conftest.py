@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.reports.report import Months
 from ingest.reports.service import Books

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from cleanhours.protocol.keys import PrivateKey
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.intake.statuses import Statuses
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender, sender

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pytest
 from fastapi.testclient import TestClient
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.nrcs372.plan_content import digest
 from ingest.store import plans, projects, registry, tables

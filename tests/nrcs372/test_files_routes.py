@@ -5,7 +5,7 @@ import hashlib
 import pytest
 from sqlalchemy import event
 
-from dashboard_api.backend import Backend
+from dashboard_api.services.backend import Backend
 from ingest.store import attachments, projects
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.backend import Backend
 from dashboard_api.nrcs372.inventory import project_inventory
 from dashboard_api.nrcs372.standing import standing_of
+from dashboard_api.services.backend import Backend
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.nrcs372.assessment import nine_items

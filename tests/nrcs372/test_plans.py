@@ -5,8 +5,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
-from dashboard_api.backend import Backend
 from dashboard_api.nrcs372 import labels
+from dashboard_api.services.backend import Backend
 from ingest.nrcs372 import calculator, plan_content, proposal
 from ingest.store import plans, projects, tables
 from ingest.timeseries.readers import SqlSeries

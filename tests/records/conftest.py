@@ -11,8 +11,8 @@ import pytest
 from fastapi.testclient import TestClient
 from pypdf import PdfReader
 
-from dashboard_api.backend import Backend
 from dashboard_api.runtime.app import create_app
+from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from tests.imports.conftest import Cli

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key, public_key_text
-from dashboard_api.backend import Backend
 from dashboard_api.commands.app import app as server_app
+from dashboard_api.services.backend import Backend
 from edge_agent.cli import app as agent_app
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.usb.export import export

@@ -10,7 +10,7 @@ from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.api.entering.entries import EntryId, gone_as_not_found
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import GoneError
 from ingest.store import logs, registry

@@ -14,7 +14,7 @@ from dashboard_api.api.entering.permissions import rule_for
 from dashboard_api.api.entering.wording import for_api
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.forms import enter

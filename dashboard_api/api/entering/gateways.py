@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.auth.rules import Admin
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import Settings
 from ingest.store import registry

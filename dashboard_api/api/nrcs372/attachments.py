@@ -15,7 +15,7 @@ from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.nrcs372 import assessment, media
 from ingest.nrcs372.attachment import JPEG, MOST_FILE_BYTES, SUFFIXES, Attachment, Label, Topic, safe_name
 from ingest.nrcs372.checks import ADVICE, Check

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Admin
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 from ingest.alerts.destroyed import Destruction, Register
 from ingest.store.database import Database
 

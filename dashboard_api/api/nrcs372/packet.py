@@ -8,9 +8,9 @@ from fastapi import APIRouter, Response
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.api.records import library_for
 from dashboard_api.auth.rules import Reader
-from dashboard_api.backend import UseBackend
 from dashboard_api.documents.booklet import Booklet
 from dashboard_api.nrcs372.certificate import certificate
+from dashboard_api.services.backend import UseBackend
 from ingest.store import projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from dashboard_api.api.common import to_datetime
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
-from dashboard_api.backend import UseBackend
+from dashboard_api.services.backend import UseBackend
 from ingest.nrcs372.fields import Facts, FieldErrors, Prose
 from ingest.nrcs372.plan_changes import FieldChange, field_changes
 from ingest.nrcs372.plan_content import PlanContent, digest

@@ -12,9 +12,9 @@ from sqlalchemy import Connection
 from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.standing import Standing, Step, standing_of
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.nrcs372.checks import Check
 from ingest.nrcs372.criteria import Review
 from ingest.nrcs372.fields import Facts, FieldErrors

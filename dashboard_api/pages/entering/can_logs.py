@@ -8,9 +8,9 @@ from dashboard_api.api.entering.can_logs import find_log, logs_of, withdraw_can_
 from dashboard_api.api.entering.entries import EntryId
 from dashboard_api.api.entering.permissions import CAN_LOG
 from dashboard_api.auth.rules import Reader, Writer
-from dashboard_api.backend import UseBackend
 from dashboard_api.pages.entering.common import Offset, choose, go_to, paging_at, show
 from dashboard_api.pages.entering.labels import shown
+from dashboard_api.services.backend import UseBackend
 
 router = APIRouter(prefix=f"/enter/{CAN_LOG}")
 

@@ -11,9 +11,9 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from dashboard_api.api.common import Paging
 from dashboard_api.api.entering.permissions import may_enter
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend
 from dashboard_api.pages.entering import labels
 from dashboard_api.pages.rendering import link, page
+from dashboard_api.services.backend import Backend
 from ingest.store import registry
 from ingest.store.registry import ListedMachine
 

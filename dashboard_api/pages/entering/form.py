@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 from dashboard_api.api.entering.entries import gone_as_not_found
 from dashboard_api.api.entering.wording import for_page
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend
 from dashboard_api.pages.entering.labels import Label, caption, label_of
+from dashboard_api.services.backend import Backend
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import enter
 from ingest.imports.stored import Stored

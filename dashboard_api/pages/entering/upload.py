@@ -20,9 +20,9 @@ from dashboard_api.api.entering.permissions import CAN_LOG, FILE_KINDS, may_ente
 from dashboard_api.api.entering.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.pages.entering.common import choose, go_to, show
 from dashboard_api.pages.entering.labels import ABOUT
+from dashboard_api.services.backend import Backend, UseBackend
 
 SWEEP_EVERY_S = 600
 

@@ -5,11 +5,11 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Request, Response
 
 from dashboard_api.auth.rules import Reader
-from dashboard_api.backend import UseBackend
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.entering.common import choose
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.backend import UseBackend
 from ingest.nrcs372.criteria import review
 from ingest.nrcs372.proposal import Eligibility, Proposal
 from ingest.nrcs372.rules import rule_sets

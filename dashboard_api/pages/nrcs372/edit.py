@@ -11,7 +11,6 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import Backend, UseBackend
 from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
 from dashboard_api.nrcs372.measured_hours import twelve_measured_months
@@ -19,6 +18,7 @@ from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_from
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Machine
 from ingest.nrcs372.fields import Facts, FieldErrors
 from ingest.nrcs372.project import Section

@@ -13,12 +13,12 @@ from dashboard_api.api.nrcs372.plans import VersionNumber, plans_of
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.backend import UseBackend, backend_of
 from dashboard_api.documents.layout import Block, Facts
 from dashboard_api.nrcs372 import labels, plans_layout
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.entering.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.backend import UseBackend, backend_of
 from ingest.nrcs372.checks import ADVICE
 from ingest.nrcs372.fields import FieldErrors
 from ingest.nrcs372.project import PLAN_SECTIONS

@@ -8,7 +8,6 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from cleanhours.core.errors import UserError
 from dashboard_api.api.nrcs372.projects import ProjectId, withdraw_project
 from dashboard_api.auth.rules import Reader, Writer
-from dashboard_api.backend import UseBackend
 from dashboard_api.documents.layout import Block
 from dashboard_api.nrcs372.inventory import project_inventory
 from dashboard_api.nrcs372.inventory_layout import inventory_blocks
@@ -19,6 +18,7 @@ from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.pages.entering.common import Offset, choose, go_to, paging_at, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.backend import UseBackend
 from ingest.nrcs372.assessment import scope_note
 from ingest.nrcs372.disposal import destroyed_engine
 from ingest.nrcs372.fields import FieldErrors
