@@ -19,6 +19,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.alerting": "dashboard_api.runtime.alerting",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.backend": "dashboard_api.services.backend",
+    "dashboard_api.metrics": "dashboard_api.services.metrics",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "edge_agent.advice": "edge_agent.diagnostics.advice",
     "edge_agent.agent": "edge_agent.runtime.agent",
