@@ -11,12 +11,12 @@ from markupsafe import Markup
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.overview.fleet import Totals, overview
-from dashboard_api.overview.machines import Sort, find
 from dashboard_api.pages import units
 from dashboard_api.pages.figures import chart_of, reductions
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
 from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.overview.fleet import Totals, overview
+from dashboard_api.services.overview.machines import Sort, find
 from ingest.store import registry
 
 router = APIRouter()

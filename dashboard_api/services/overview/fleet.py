@@ -12,8 +12,14 @@ from sqlalchemy import select
 
 from cleanhours.core.time import now_ms
 from dashboard_api.api.live import State, live_states
-from dashboard_api.overview.machines import Fitted, FleetMachine, fleet_machine, measured_share, natural
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.overview.machines import (
+    Fitted,
+    FleetMachine,
+    fleet_machine,
+    measured_share,
+    natural,
+)
 from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.domain.fleet import Device
 from ingest.emissions.account import month_of
