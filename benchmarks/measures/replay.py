@@ -13,8 +13,8 @@ from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.keys import PrivateKey
-from dashboard_api.audit.export import export
-from dashboard_api.audit.verify import verify
+from dashboard_api.services.audit.export import export
+from dashboard_api.services.audit.verify import verify
 from ingest.audit.layout import Selection
 from ingest.recovery.rebuild import rebuild
 from ingest.settings import Settings

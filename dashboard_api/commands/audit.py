@@ -22,7 +22,7 @@ def export(
     ] = None,
 ) -> None:
     """Write an audit bundle: a report with the signed evidence that it rests on."""
-    from dashboard_api.audit.export import export as write_bundle
+    from dashboard_api.services.audit.export import export as write_bundle
     from ingest.audit.layout import Selection, fingerprint
     from ingest.intake.endpoint import server_key
 
@@ -45,8 +45,8 @@ def verify(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Check an audit bundle offline. The exit status is 1 on any finding."""
-    from dashboard_api.audit.verdict import describe
-    from dashboard_api.audit.verify import verify as check
+    from dashboard_api.services.audit.verdict import describe
+    from dashboard_api.services.audit.verify import verify as check
 
     verdict = check(bundle, server_key)
     print(verdict.model_dump_json(indent=2) if as_json else describe(verdict))

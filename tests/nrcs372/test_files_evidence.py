@@ -10,9 +10,9 @@ import pytest
 from sqlalchemy import select
 
 from cleanhours.protocol.keys import PrivateKey
-from dashboard_api.audit.export import export
-from dashboard_api.audit.verdict import describe
-from dashboard_api.audit.verify import verify
+from dashboard_api.services.audit.export import export
+from dashboard_api.services.audit.verdict import describe
+from dashboard_api.services.audit.verify import verify
 from ingest.audit import archive, layout
 from ingest.audit.findings import Findings
 from ingest.audit.project_checks import check_projects
