@@ -23,6 +23,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.metrics": "dashboard_api.services.metrics",
     "dashboard_api.server": "dashboard_api.runtime.server",
+    "dashboard_api.shared": "dashboard_api.services.view_cache",
     "edge_agent.advice": "edge_agent.diagnostics.advice",
     "edge_agent.agent": "edge_agent.runtime.agent",
     "edge_agent.bus": "edge_agent.canbus.interface",

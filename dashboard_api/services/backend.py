@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from dashboard_api.shared import Shared
+from dashboard_api.services.view_cache import Shared
 from ingest.intake.statuses import Statuses
 from ingest.reports.recent import RecentSummaries
 from ingest.reports.service import Books

@@ -6,7 +6,7 @@ from html import unescape
 import pytest
 
 from dashboard_api.runtime.app import create_app
-from dashboard_api.shared import Shared
+from dashboard_api.services.view_cache import Shared
 from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.reports import recent
 from ingest.store import registry, tables
