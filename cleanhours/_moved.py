@@ -19,6 +19,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.access.body_limit": "dashboard_api.runtime.body_limit",
     "dashboard_api.access.rate_limit": "dashboard_api.runtime.rate_limit",
     "dashboard_api.alerting": "dashboard_api.runtime.alerting",
+    "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.metrics": "dashboard_api.services.metrics",

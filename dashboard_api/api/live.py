@@ -12,9 +12,9 @@ from sqlalchemy import select
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.record import EngineState
 from dashboard_api.api.common import Page, UsePaging, to_datetime
-from dashboard_api.api.fault_words import fault_code, fault_text
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.dtc_text import fault_code, fault_text
 from edge_agent.j1939.dtc import Fault
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.store import registry, tables
