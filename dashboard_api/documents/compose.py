@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from dashboard_api.documents import notes, tables
-from dashboard_api.documents.content import Covered, Document, Figures, FiveYears, Period, Record, SiteReport
 from dashboard_api.documents.layout import (
     UNKNOWN,
     Block,
@@ -24,6 +23,15 @@ from dashboard_api.documents.layout import (
 )
 from dashboard_api.documents.record import YEARS_KEPT
 from dashboard_api.pages.units import percent
+from dashboard_api.services.records.content import (
+    Covered,
+    Document,
+    Figures,
+    FiveYears,
+    Period,
+    Record,
+    SiteReport,
+)
 from ingest.emissions.lines import CO2
 from ingest.reports.export import EMISSIONS
 from ingest.reports.text import LABELS

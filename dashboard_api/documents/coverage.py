@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from dashboard_api.documents.content import Coverage, Covered
+from dashboard_api.services.records.content import Coverage, Covered
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain

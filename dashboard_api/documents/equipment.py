@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from dashboard_api.documents.content import DeviceFacts, EngineFacts, Equipment
+from dashboard_api.services.records.content import DeviceFacts, EngineFacts, Equipment
 from ingest.domain.fleet import Engine, MachineFile, Moment
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import efficiency

@@ -5,7 +5,7 @@ import unicodedata
 from enum import StrEnum
 from urllib.parse import quote
 
-from dashboard_api.documents.content import Document, Record
+from dashboard_api.services.records.content import Document, Record
 
 _LONGEST_NAME = 60
 

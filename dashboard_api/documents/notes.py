@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
-from dashboard_api.documents.content import Document, Equipment
 from dashboard_api.documents.layout import UNKNOWN, Facts, Number, month_name
+from dashboard_api.services.records.content import Document, Equipment
 from ingest.reports.export import Units
 
 _METHODS = {

@@ -13,12 +13,12 @@ from reportlab.pdfgen.canvas import Canvas
 
 from dashboard_api.documents import pdf_style as style
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.content import Document
 from dashboard_api.documents.layout import Block, Chart, Facts, Heading, Layout, Progress, Table, Text, Tiles
 from dashboard_api.documents.pdf_charts import draw_chart
 from dashboard_api.documents.pdf_style import paragraph
 from dashboard_api.documents.pdf_tables import draw_table
 from dashboard_api.documents.sheets import CREATOR
+from dashboard_api.services.records.content import Document
 from ingest.reports.export import Units
 
 MARGIN = 44

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 
 from cleanhours.core.errors import UserError
-from dashboard_api.documents.content import Figures
+from dashboard_api.services.records.content import Figures
 from ingest.emissions.lines import Line
 from ingest.hours.fuel import GAP_SHARE
 from ingest.reports.export import EMISSIONS, Units

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from cleanhours.core.console import paragraph, printable
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.content import Document
 from dashboard_api.documents.layout import Block, Facts, Progress, Table, Text, Tiles
+from dashboard_api.services.records.content import Document
 from ingest.reports.text import text_table
 
 

@@ -5,9 +5,9 @@ from math import isclose
 
 from pydantic import BaseModel, Field
 
-from dashboard_api.documents.content import Document, Period, Record, SiteReport
 from dashboard_api.documents.layout import Number, Row, Table, month_name
 from dashboard_api.documents.tables import HOURS
+from dashboard_api.services.records.content import Document, Period, Record, SiteReport
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS

@@ -10,8 +10,8 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.content import Document, Figures, Period, Record
 from dashboard_api.documents.layout import UNKNOWN, Cell, Facts, Number, Progress, Table
+from dashboard_api.services.records.content import Document, Figures, Period, Record
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units, Value, write_csv

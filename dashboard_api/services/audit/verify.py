@@ -18,10 +18,10 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.messages import first_problem
-from dashboard_api.documents.content import SiteReport
 from dashboard_api.services.audit.issued import IssueCheck
 from dashboard_api.services.audit.recompute import DOCUMENT, recompute
 from dashboard_api.services.audit.verdict import GatewaySummary, HoursBasis, Verdict
+from dashboard_api.services.records.content import SiteReport
 from ingest.audit import checks, layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, UnreadableError
 from ingest.audit.findings import Findings, Kind, differences

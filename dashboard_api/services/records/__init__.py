@@ -1,0 +1,1 @@
+"""Five-year records and site reports: what they say, and issuing them."""
