@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 
-from dashboard_api.documents.coverage import Evidence, find_evidence
 from dashboard_api.nrcs372.inventory_content import (
     InventoryHours,
     ProjectInventory,
@@ -15,6 +14,7 @@ from dashboard_api.nrcs372.inventory_content import (
     Term,
     add_up,
 )
+from dashboard_api.services.records.coverage import Evidence, find_evidence
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
