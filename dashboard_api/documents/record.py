@@ -5,9 +5,9 @@ from datetime import date, datetime
 from typing import Literal
 
 from dashboard_api.documents import periods
-from dashboard_api.documents.equipment import equipment_of, local_day
 from dashboard_api.services.records.content import Covered, FiveYears, Period, Record, Work
 from dashboard_api.services.records.coverage import Evidence, find_evidence
+from dashboard_api.services.records.equipment import equipment_of, local_day
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.account import Account, month_of
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from

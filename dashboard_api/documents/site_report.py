@@ -6,8 +6,8 @@ from math import fsum
 from zoneinfo import ZoneInfo
 
 from dashboard_api.documents import periods
-from dashboard_api.documents.equipment import equipment_of
 from dashboard_api.services.records.content import MachineShare, Period, SiteReport
+from dashboard_api.services.records.equipment import equipment_of
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, Line
 from ingest.emissions.rates import POLLUTANTS
