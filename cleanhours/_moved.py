@@ -25,6 +25,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.documents.content": "dashboard_api.services.records.content",
     "dashboard_api.documents.coverage": "dashboard_api.services.records.coverage",
     "dashboard_api.documents.equipment": "dashboard_api.services.records.equipment",
+    "dashboard_api.documents.periods": "dashboard_api.services.records.periods",
     "dashboard_api.metrics": "dashboard_api.services.metrics",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Literal
 
-from dashboard_api.documents import periods
+from dashboard_api.services.records import periods
 from dashboard_api.services.records.content import Covered, FiveYears, Period, Record, Work
 from dashboard_api.services.records.coverage import Evidence, find_evidence
 from dashboard_api.services.records.equipment import equipment_of, local_day

@@ -5,7 +5,7 @@ from datetime import datetime
 from math import fsum
 from zoneinfo import ZoneInfo
 
-from dashboard_api.documents import periods
+from dashboard_api.services.records import periods
 from dashboard_api.services.records.content import MachineShare, Period, SiteReport
 from dashboard_api.services.records.equipment import equipment_of
 from ingest.emissions.account import Account, month_of

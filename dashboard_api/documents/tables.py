@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Row, Table, month_name, span_name
-from dashboard_api.documents.periods import TOTAL
 from dashboard_api.services.records.content import Covered, Document, Equipment, Figures, Period
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
+from dashboard_api.services.records.periods import TOTAL
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
