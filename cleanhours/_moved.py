@@ -26,6 +26,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.documents.coverage": "dashboard_api.services.records.coverage",
     "dashboard_api.documents.equipment": "dashboard_api.services.records.equipment",
     "dashboard_api.documents.periods": "dashboard_api.services.records.periods",
+    "dashboard_api.documents.record": "dashboard_api.services.records.record",
     "dashboard_api.metrics": "dashboard_api.services.metrics",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",

@@ -21,7 +21,6 @@ from dashboard_api.documents.layout import (
     span_name,
     time_name,
 )
-from dashboard_api.documents.record import YEARS_KEPT
 from dashboard_api.pages.units import percent
 from dashboard_api.services.records.content import (
     Covered,
@@ -32,6 +31,7 @@ from dashboard_api.services.records.content import (
     Record,
     SiteReport,
 )
+from dashboard_api.services.records.record import YEARS_KEPT
 from ingest.emissions.lines import CO2
 from ingest.reports.export import EMISSIONS
 from ingest.reports.text import LABELS

@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from dashboard_api.documents.record import make_record
 from dashboard_api.services.records.coverage import find_evidence
+from dashboard_api.services.records.record import make_record
 from ingest.domain.fleet import Engine, Estimate, Machine, MachineFile, Reading, Site
 from ingest.hours.meters import MeterPoint
 from ingest.hours.usage import DayUsage, Span
