@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from dashboard_api.documents.site_report import make_site_report
 from dashboard_api.services.records.content import Record, SiteReport
 from dashboard_api.services.records.record import make_record
+from dashboard_api.services.records.site_report import make_site_report
 from ingest.domain.fleet import Maintenance
 from ingest.reports.export import Units
 from ingest.reports.report import Months

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from dashboard_api.documents.site_report import make_site_report
 from dashboard_api.services.records.content import Document, SiteReport
 from dashboard_api.services.records.record import make_record
+from dashboard_api.services.records.site_report import make_site_report
 from ingest.audit.layout import Manifest
 from ingest.audit.replay import Replay
 from ingest.domain.fleet import Maintenance
