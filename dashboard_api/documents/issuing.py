@@ -10,9 +10,9 @@ from sqlalchemy import Row, select
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.files import FileFormat, render
 from dashboard_api.documents.library import Library
-from dashboard_api.documents.restatement import Restatement, restate
 from dashboard_api.services.records.content import Document, Record
 from dashboard_api.services.records.periods import first_day
+from dashboard_api.services.records.restatement import Restatement, restate
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
 from ingest.reports.export import Units

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from sqlalchemy import select
 
-from dashboard_api.documents.restatement import restate
 from dashboard_api.services.audit.recompute import DOCUMENT, recompute
 from dashboard_api.services.audit.verdict import IssueState, IssueSummary
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.periods import last_day
+from dashboard_api.services.records.restatement import restate
 from ingest.audit import layout, projects
 from ingest.audit.archive import Bundle
 from ingest.audit.findings import Findings, Kind, differences

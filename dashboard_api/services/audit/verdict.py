@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from cleanhours.core.console import printable
-from dashboard_api.documents.restatement import Restatement
+from dashboard_api.services.records.restatement import Restatement
 from ingest.audit.findings import Finding, Kind
 from ingest.audit.layout import Selection
 from ingest.audit.project_checks import ProjectSummary
