@@ -13,9 +13,9 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import issuing
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
 from dashboard_api.documents.issuing import Issued, IssuedDetail
-from dashboard_api.documents.library import Library
 from dashboard_api.services.backend import Backend, UseBackend
 from dashboard_api.services.records.content import Document, Record, SiteReport
+from dashboard_api.services.records.library import Library
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import registry

@@ -9,8 +9,8 @@ from sqlalchemy import Row, select
 
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.files import FileFormat, render
-from dashboard_api.documents.library import Library
 from dashboard_api.services.records.content import Document, Record
+from dashboard_api.services.records.library import Library
 from dashboard_api.services.records.periods import first_day
 from dashboard_api.services.records.restatement import Restatement, restate
 from ingest.emissions.account import month_of

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from cleanhours.core.errors import UserError
-from dashboard_api.documents.library import Library
 from dashboard_api.nrcs372.inventory import project_inventory
 from dashboard_api.nrcs372.inventory_content import ProjectInventory
 from dashboard_api.nrcs372.packet_files import Files, gather_files
 from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.services.records.content import Record
+from dashboard_api.services.records.library import Library
 from ingest.nrcs372.criteria import Review
 from ingest.nrcs372.project import Project
 from ingest.nrcs372.upkeep import ServiceState

@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.documents import library
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.records import library
 from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.domain.placement import FROM_THE_START_MS
 from ingest.intake.usb import import_usb

@@ -15,8 +15,8 @@ from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.documents import issuing
 from dashboard_api.documents.files import FileFormat, render
-from dashboard_api.documents.library import Library
 from dashboard_api.services.records.content import Document
+from dashboard_api.services.records.library import Library
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.evidence import Evidence

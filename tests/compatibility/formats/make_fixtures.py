@@ -26,7 +26,7 @@ from sqlalchemy import select
 
 from dashboard_api.auth import credentials, passwords, users
 from dashboard_api.documents.issuing import issue
-from dashboard_api.documents.library import Library
+from dashboard_api.services.records.library import Library
 from edge_agent.outbox.outbox import Outbox
 from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
