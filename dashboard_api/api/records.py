@@ -10,11 +10,11 @@ from cleanhours.core.errors import UserError
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.documents import issuing
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
-from dashboard_api.documents.issuing import Issued, IssuedDetail
 from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document, Record, SiteReport
+from dashboard_api.services.records.issuing import Issued, IssuedDetail
 from dashboard_api.services.records.library import Library
 from ingest.reports.export import Units
 from ingest.reports.report import Months

@@ -25,7 +25,7 @@ from edge_agent.wire.messages import Batch
 from sqlalchemy import select
 
 from dashboard_api.auth import credentials, passwords, users
-from dashboard_api.documents.issuing import issue
+from dashboard_api.services.records.issuing import issue
 from dashboard_api.services.records.library import Library
 from edge_agent.outbox.outbox import Outbox
 from ingest.alerts import notify
