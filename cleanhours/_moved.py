@@ -30,6 +30,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.documents.periods": "dashboard_api.services.records.periods",
     "dashboard_api.documents.record": "dashboard_api.services.records.record",
     "dashboard_api.documents.restatement": "dashboard_api.services.records.restatement",
+    "dashboard_api.documents.sheets": "dashboard_api.documents.spreadsheets",
     "dashboard_api.documents.site_report": "dashboard_api.services.records.site_report",
     "dashboard_api.metrics": "dashboard_api.services.metrics",
     "dashboard_api.server": "dashboard_api.runtime.server",

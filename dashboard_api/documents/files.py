@@ -27,15 +27,15 @@ MEDIA_TYPES = {
 
 def render(document: Document, form: FileFormat) -> bytes:
     # reportlab and openpyxl are slow to import, and most commands need neither.
-    from dashboard_api.documents import pdf, sheets
+    from dashboard_api.documents import pdf, spreadsheets
 
     match form:
         case FileFormat.PDF:
             return pdf.to_pdf(document)
         case FileFormat.XLSX:
-            return sheets.to_xlsx(document)
+            return spreadsheets.to_xlsx(document)
         case FileFormat.CSV:
-            return csv_bytes(sheets.to_csv(document))
+            return csv_bytes(spreadsheets.to_csv(document))
         case FileFormat.JSON:
             return (document.model_dump_json(indent=2) + "\n").encode()
 

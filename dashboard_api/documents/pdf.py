@@ -17,7 +17,7 @@ from dashboard_api.documents.layout import Block, Chart, Facts, Heading, Layout,
 from dashboard_api.documents.pdf_charts import draw_chart
 from dashboard_api.documents.pdf_style import paragraph
 from dashboard_api.documents.pdf_tables import draw_table
-from dashboard_api.documents.sheets import CREATOR
+from dashboard_api.documents.spreadsheets import CREATOR
 from dashboard_api.services.records.content import Document
 from ingest.reports.export import Units
 
