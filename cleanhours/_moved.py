@@ -28,6 +28,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.documents.issuing": "dashboard_api.services.records.issuing",
     "dashboard_api.documents.library": "dashboard_api.services.records.library",
     "dashboard_api.documents.periods": "dashboard_api.services.records.periods",
+    "dashboard_api.documents.plain": "dashboard_api.documents.text",
     "dashboard_api.documents.record": "dashboard_api.services.records.record",
     "dashboard_api.documents.restatement": "dashboard_api.services.records.restatement",
     "dashboard_api.documents.sheets": "dashboard_api.documents.spreadsheets",

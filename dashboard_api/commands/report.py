@@ -11,7 +11,7 @@ from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.documents import files
 from dashboard_api.documents.overwriting import holds_something_else
-from dashboard_api.documents.plain import to_plain
+from dashboard_api.documents.text import to_plain
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import Library
 from ingest.reports import explain as working
