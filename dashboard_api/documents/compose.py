@@ -21,7 +21,7 @@ from dashboard_api.documents.layout import (
     span_name,
     time_name,
 )
-from dashboard_api.pages.units import percent
+from dashboard_api.documents.quantities import percent
 from dashboard_api.services.records.content import (
     Covered,
     Document,

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages import units
+from dashboard_api.documents import quantities
 from dashboard_api.pages.figures import chart_of, reductions
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
 from dashboard_api.services.backend import Backend, UseBackend
@@ -93,8 +93,8 @@ def _render(backend: Backend, viewer: Viewer, view: View) -> str:
         pages=pages,
         chart=backend.shared.get(key, totals, lambda: _chart(totals)),
         reductions=reductions,
-        fine_mass=units.fine_mass,
-        ago=lambda time_s: units.ago(time.time() - time_s),
+        fine_mass=quantities.fine_mass,
+        ago=lambda time_s: quantities.ago(time.time() - time_s),
     )
 
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.viewer import Viewer, identify
-from dashboard_api.pages import units
+from dashboard_api.documents import quantities
 from dashboard_api.services.backend import backend_of
 
 REFRESH_S = 1.0
@@ -34,7 +34,7 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(
-    mass=units.mass, volume=units.volume, duration=units.duration, percent=units.percent
+    mass=quantities.mass, volume=quantities.volume, duration=quantities.duration, percent=quantities.percent
 )
 
 

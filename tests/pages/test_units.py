@@ -1,6 +1,6 @@
 import pytest
 
-from dashboard_api.pages.units import ago, duration, fine_mass, mass, percent, volume
+from dashboard_api.documents.quantities import ago, duration, fine_mass, mass, percent, volume
 
 
 @pytest.mark.parametrize(
