@@ -3,6 +3,7 @@
 # A folder stands for all that was in it, apart from what MODULES names.
 FOLDERS: dict[str, str] = {
     "dashboard_api.access": "dashboard_api.auth",
+    "dashboard_api.api.entering": "dashboard_api.api.data_entry",
     "dashboard_api.audit": "dashboard_api.services.audit",
     "dashboard_api.overview": "dashboard_api.services.overview",
     "edge_agent.mapping": "edge_agent.config",

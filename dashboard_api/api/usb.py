@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from dashboard_api.api.audit import server_key_of
-from dashboard_api.api.entering import held
-from dashboard_api.api.entering.imports import _receive
+from dashboard_api.api.data_entry import held
+from dashboard_api.api.data_entry.imports import _receive
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend

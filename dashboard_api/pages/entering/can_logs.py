@@ -4,9 +4,9 @@ from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.api.entering.can_logs import find_log, logs_of, withdraw_can_log
-from dashboard_api.api.entering.entries import EntryId
-from dashboard_api.api.entering.permissions import CAN_LOG
+from dashboard_api.api.data_entry.can_logs import find_log, logs_of, withdraw_can_log
+from dashboard_api.api.data_entry.entries import EntryId
+from dashboard_api.api.data_entry.permissions import CAN_LOG
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.pages.entering.common import Offset, choose, go_to, paging_at, show
 from dashboard_api.pages.entering.labels import shown

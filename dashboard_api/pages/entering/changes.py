@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.api.entering.changes import changes
+from dashboard_api.api.data_entry.changes import changes
 from dashboard_api.auth.rules import Reader
 from dashboard_api.nrcs372 import labels as project_labels
 from dashboard_api.pages.entering import labels

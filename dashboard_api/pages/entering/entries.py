@@ -6,8 +6,8 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from dashboard_api.api.entering.entries import EntryId, gone_as_not_found, withdraw
-from dashboard_api.api.entering.permissions import rule_for
+from dashboard_api.api.data_entry.entries import EntryId, gone_as_not_found, withdraw
+from dashboard_api.api.data_entry.permissions import rule_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields

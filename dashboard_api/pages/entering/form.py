@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from dashboard_api.api.entering.entries import gone_as_not_found
-from dashboard_api.api.entering.wording import for_page
+from dashboard_api.api.data_entry.entries import gone_as_not_found
+from dashboard_api.api.data_entry.wording import for_page
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.labels import Label, caption, label_of
 from dashboard_api.services.backend import Backend

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.entering.gateways import gateways, setup_of
+from dashboard_api.api.data_entry.gateways import gateways, setup_of
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields

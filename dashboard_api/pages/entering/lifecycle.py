@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.entering.lifecycle import gateway_history
+from dashboard_api.api.data_entry.lifecycle import gateway_history
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.common import choose, go_to, show, typed_fields

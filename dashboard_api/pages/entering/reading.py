@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.entering.entries import EntryId, withdraw
+from dashboard_api.api.data_entry.entries import EntryId, withdraw
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.common import Choice, choose, go_to, show, typed_fields

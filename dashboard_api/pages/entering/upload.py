@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from cleanhours.core.errors import file_errors
-from dashboard_api.api.entering import held
-from dashboard_api.api.entering.files import FileOptions, FileResult, import_file
-from dashboard_api.api.entering.permissions import CAN_LOG, FILE_KINDS, may_enter
-from dashboard_api.api.entering.wording import CHOICES, OPTIONS, for_page, options_named
+from dashboard_api.api.data_entry import held
+from dashboard_api.api.data_entry.files import FileOptions, FileResult, import_file
+from dashboard_api.api.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
+from dashboard_api.api.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.entering.common import choose, go_to, show

@@ -5,7 +5,7 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.entering.held import MAX_UPLOAD_BYTES
+from dashboard_api.api.data_entry.held import MAX_UPLOAD_BYTES
 from dashboard_api.api.usb import take
 from dashboard_api.auth.rules import Writer
 from dashboard_api.pages.entering.common import show

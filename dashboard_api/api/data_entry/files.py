@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.entering.permissions import CAN_LOG
+from dashboard_api.api.data_entry.permissions import CAN_LOG
 from dashboard_api.auth.viewer import Viewer
 from edge_agent.config import Config
 from ingest.imports.columns import COLUMNS, TableKind

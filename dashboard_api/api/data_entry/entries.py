@@ -10,8 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from cleanhours.core.errors import UserError
 from dashboard_api.api.common import Page, UsePaging
-from dashboard_api.api.entering.permissions import rule_for
-from dashboard_api.api.entering.wording import for_api
+from dashboard_api.api.data_entry.permissions import rule_for
+from dashboard_api.api.data_entry.wording import for_api
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from dashboard_api.api.common import Page, UsePaging, to_datetime
-from dashboard_api.api.entering.entries import EntryId, gone_as_not_found
+from dashboard_api.api.data_entry.entries import EntryId, gone_as_not_found
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import UseBackend

@@ -11,10 +11,10 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError, file_errors
-from dashboard_api.api.entering import held
-from dashboard_api.api.entering.files import FileOptions, PreviewRow, import_file
-from dashboard_api.api.entering.permissions import FILE_KINDS, rule_for
-from dashboard_api.api.entering.wording import for_api
+from dashboard_api.api.data_entry import held
+from dashboard_api.api.data_entry.files import FileOptions, PreviewRow, import_file
+from dashboard_api.api.data_entry.permissions import FILE_KINDS, rule_for
+from dashboard_api.api.data_entry.wording import for_api
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import UseBackend
