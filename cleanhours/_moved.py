@@ -6,6 +6,7 @@ FOLDERS: dict[str, str] = {
     "dashboard_api.api.entering": "dashboard_api.api.data_entry",
     "dashboard_api.audit": "dashboard_api.services.audit",
     "dashboard_api.overview": "dashboard_api.services.overview",
+    "dashboard_api.pages.entering": "dashboard_api.pages.data_entry",
     "edge_agent.mapping": "edge_agent.config",
     "edge_agent.scan": "edge_agent.diagnostics.scan",
     "edge_agent.status": "edge_agent.diagnostics.status",

@@ -2,7 +2,7 @@
 
 import re
 
-from dashboard_api.pages.entering.labels import Choices, Label, label_of
+from dashboard_api.pages.data_entry.labels import Choices, Label, label_of
 from ingest.nrcs372.project import Project, Section
 from ingest.nrcs372.proposal import Kind, Proposal
 from ingest.nrcs372.rules import RuleSet, rule_sets

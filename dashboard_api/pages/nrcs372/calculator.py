@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.nrcs372.review_layout import calculation_blocks
-from dashboard_api.pages.entering.common import choose
+from dashboard_api.pages.data_entry.common import choose
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend

@@ -15,7 +15,7 @@ from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
 from dashboard_api.nrcs372.measured_hours import twelve_measured_months
 from dashboard_api.nrcs372.standing import standing_of
-from dashboard_api.pages.entering.common import go_to, typed_fields
+from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_from
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend

@@ -14,7 +14,7 @@ from dashboard_api.api.nrcs372.attachments import AttachmentId, attach
 from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering.common import go_to, typed_fields
+from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.nrcs372 import assessment

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dashboard_api.nrcs372.labels import field_label, label
-from dashboard_api.pages.entering.form import Field, sentence
+from dashboard_api.pages.data_entry.form import Field, sentence
 from dashboard_api.pages.nrcs372.form_groups import APPLIES, GROUPS, Group, conditions_of
 from ingest.emissions.tables import table
 from ingest.nrcs372.fields import Facts, Prose

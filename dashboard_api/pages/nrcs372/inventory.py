@@ -7,7 +7,7 @@ from dashboard_api.api.nrcs372 import inventory as api
 from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.nrcs372 import inventory_layout as layout
-from dashboard_api.pages.entering.common import Offset, go_to
+from dashboard_api.pages.data_entry.common import Offset, go_to
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
 

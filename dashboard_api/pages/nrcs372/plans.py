@@ -16,7 +16,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.layout import Block, Facts
 from dashboard_api.nrcs372 import labels, plans_layout
 from dashboard_api.nrcs372.review_layout import calculation_blocks
-from dashboard_api.pages.entering.common import go_to, typed_fields
+from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend, backend_of
 from ingest.nrcs372.checks import ADVICE

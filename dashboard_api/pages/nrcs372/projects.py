@@ -15,7 +15,7 @@ from dashboard_api.nrcs372.labels import SECTION_TITLES, field_label, rules_of, 
 from dashboard_api.nrcs372.plans_layout import service_blocks
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.nrcs372.standing import Standing, standing_of
-from dashboard_api.pages.entering.common import Offset, choose, go_to, paging_at, typed_fields
+from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, typed_fields
 from dashboard_api.pages.nrcs372.form import SectionForm
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from dashboard_api.api.data_entry.entries import gone_as_not_found
 from dashboard_api.api.data_entry.wording import for_page
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering.labels import Label, caption, label_of
+from dashboard_api.pages.data_entry.labels import Label, caption, label_of
 from dashboard_api.services.backend import Backend
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import enter

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request, Response
 from dashboard_api.api.data_entry.changes import changes
 from dashboard_api.auth.rules import Reader
 from dashboard_api.nrcs372 import labels as project_labels
-from dashboard_api.pages.entering import labels
-from dashboard_api.pages.entering.common import Offset, choose, paging_at, show
+from dashboard_api.pages.data_entry import labels
+from dashboard_api.pages.data_entry.common import Offset, choose, paging_at, show
 from dashboard_api.services.backend import UseBackend
 from ingest.store.projects import CHANGE_KIND
 

@@ -8,8 +8,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.api.data_entry.held import MAX_UPLOAD_BYTES
 from dashboard_api.api.usb import take
 from dashboard_api.auth.rules import Writer
-from dashboard_api.pages.entering.common import show
-from dashboard_api.pages.entering.upload import _require_length
+from dashboard_api.pages.data_entry.common import show
+from dashboard_api.pages.data_entry.upload import _require_length
 from dashboard_api.services.backend import UseBackend
 from ingest.store.database import StoreUnavailableError
 

@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from dashboard_api.api.common import Paging
 from dashboard_api.api.data_entry.permissions import may_enter
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering import labels
+from dashboard_api.pages.data_entry import labels
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend
 from ingest.store import registry

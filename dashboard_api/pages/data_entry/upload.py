@@ -20,8 +20,8 @@ from dashboard_api.api.data_entry.permissions import CAN_LOG, FILE_KINDS, may_en
 from dashboard_api.api.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering.common import choose, go_to, show
-from dashboard_api.pages.entering.labels import ABOUT
+from dashboard_api.pages.data_entry.common import choose, go_to, show
+from dashboard_api.pages.data_entry.labels import ABOUT
 from dashboard_api.services.backend import Backend, UseBackend
 
 SWEEP_EVERY_S = 600

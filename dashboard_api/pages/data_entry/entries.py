@@ -10,9 +10,9 @@ from dashboard_api.api.data_entry.entries import EntryId, gone_as_not_found, wit
 from dashboard_api.api.data_entry.permissions import rule_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
-from dashboard_api.pages.entering.form import SITE_SETTINGS, Form, one_line, typed_from
-from dashboard_api.pages.entering.labels import ABOUT, caption, shown
+from dashboard_api.pages.data_entry.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
+from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind

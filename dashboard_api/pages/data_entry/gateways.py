@@ -8,8 +8,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.api.data_entry.gateways import gateways, setup_of
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.entering.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
-from dashboard_api.pages.entering.form import sentence
+from dashboard_api.pages.data_entry.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.form import sentence
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.gateways import GatewayFieldError, add_gateway
 from ingest.store.database import StoreUnavailableError
