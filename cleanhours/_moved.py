@@ -5,6 +5,7 @@ FOLDERS: dict[str, str] = {
     "dashboard_api.access": "dashboard_api.auth",
     "dashboard_api.api.entering": "dashboard_api.api.data_entry",
     "dashboard_api.audit": "dashboard_api.services.audit",
+    "dashboard_api.commands": "dashboard_api.cli",
     "dashboard_api.overview": "dashboard_api.services.overview",
     "dashboard_api.pages.entering": "dashboard_api.pages.data_entry",
     "edge_agent.mapping": "edge_agent.config",

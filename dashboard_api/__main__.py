@@ -9,12 +9,12 @@ from cleanhours.core.errors import require_extra, run_command
 def _run() -> None:
     require_extra("server", "This command")
     if sys.argv[1:2] == ["nrcs372"]:  # The calculator need not wait a second for the other commands to load.
-        from dashboard_api.commands.nrcs372 import nrcs372
+        from dashboard_api.cli.nrcs372 import nrcs372
 
         app = new_app("The cleanhours server.")
         app.command()(nrcs372)
     else:
-        from dashboard_api.commands.app import app
+        from dashboard_api.cli.app import app
 
     app()
 

@@ -77,7 +77,7 @@ install_program() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir \
         --constraint "$checkout/requirements.lock" "${checkout}[server]" ||
         fail "pip could not install cleanhours; see above. Any earlier version is as it was."
-    "$venv/bin/python" -I -c 'import dashboard_api.runtime.server, dashboard_api.commands.app' ||
+    "$venv/bin/python" -I -c 'import dashboard_api.runtime.server, dashboard_api.cli.app' ||
         fail "The new version does not start; see above. Any earlier version is as it was."
     # By the old version, before the new one migrates the database.
     if [[ -e $prefix/current && (-e $home/cleanhours.db || -e $home/cleanhours.db-in-postgresql) ]]; then

@@ -7,7 +7,7 @@ sys.modules["asammdf"] = None  # type: ignore[assignment]  # Or python-can impor
 for _name in (
     "simulators.faults.agent",
     "simulators.faults.register",
-    "dashboard_api.commands.app",
+    "dashboard_api.cli.app",
     "sqlalchemy.dialects.sqlite",
 ):
     importlib.import_module(_name)

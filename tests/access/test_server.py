@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
-from dashboard_api.commands.app import app as commands
+from dashboard_api.cli.app import app as commands
 from dashboard_api.runtime.server import Server
 from dashboard_api.services.backend import Backend
 from ingest.settings import Settings

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.commands.app import app
+from dashboard_api.cli.app import app
 from dashboard_api.services.audit.verify import verify
 from ingest.reports.report import Months
 from ingest.reports.service import Books

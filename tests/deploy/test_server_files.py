@@ -12,7 +12,7 @@ import pytest
 import yaml
 from typer.main import get_command
 
-from dashboard_api.commands.app import app
+from dashboard_api.cli.app import app
 from ingest.settings import Settings
 from tests.conftest import require_program
 

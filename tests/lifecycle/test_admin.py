@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from dashboard_api.commands.gateways import app
+from dashboard_api.cli.gateways import app
 from tests.intake.sender import GATEWAY, MACHINE, record
 from tests.lifecycle.conftest import OTHER, minutes
 from tests.web import client_for

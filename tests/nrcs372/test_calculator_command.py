@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from dashboard_api.commands.app import app
+from dashboard_api.cli.app import app
 from tests.access.conftest import new_sender, office, sender
 from tests.imports.conftest import cli
 from tests.nrcs372.proposals import NEW, OLD, tons

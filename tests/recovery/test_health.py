@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.commands.logs import LineFormatter
+from dashboard_api.cli.logs import LineFormatter
 from dashboard_api.pages import health
 from dashboard_api.runtime.server import Server
 from ingest.store import gateways

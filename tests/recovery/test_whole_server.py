@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
-from dashboard_api.commands import recovery
-from dashboard_api.commands.app import app
+from dashboard_api.cli import recovery
+from dashboard_api.cli.app import app
 from ingest.domain.fleet import Engine, Machine
 from ingest.recovery.backup import back_up
 from ingest.recovery.rebuild import rebuild

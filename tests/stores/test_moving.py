@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
-from dashboard_api.commands.app import app
+from dashboard_api.cli.app import app
 from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.restore import restore

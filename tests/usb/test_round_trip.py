@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key, public_key_text
-from dashboard_api.commands.app import app as server_app
+from dashboard_api.cli.app import app as server_app
 from dashboard_api.services.backend import Backend
 from edge_agent.cli import app as agent_app
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox

@@ -40,7 +40,7 @@ gateway = "{name}"
 broker = "{broker}"
 key = "{key}"
 """
-_IMPORTED = ", ".join([*PRELOADED, "dashboard_api.runtime.server", "dashboard_api.commands.app"])
+_IMPORTED = ", ".join([*PRELOADED, "dashboard_api.runtime.server", "dashboard_api.cli.app"])
 
 
 def _launcher():

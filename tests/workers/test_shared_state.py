@@ -17,7 +17,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from dashboard_api.auth import accounts, attempts, people
 from dashboard_api.auth.attempts import Attempts
-from dashboard_api.commands.app import app
+from dashboard_api.cli.app import app
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind
 from ingest.alerts.watcher import Watcher

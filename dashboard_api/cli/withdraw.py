@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
-from dashboard_api.commands.imports import moment_argument
+from dashboard_api.cli.imports import moment_argument
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.withdraw import withdraw_entries, withdraw_log, withdraw_machine

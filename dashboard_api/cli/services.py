@@ -8,7 +8,7 @@ import typer
 
 from cleanhours.core.console import stop_on_signal
 from cleanhours.core.errors import UserError
-from dashboard_api.commands.logs import log_in_lines
+from dashboard_api.cli.logs import log_in_lines
 from ingest.settings import Settings, load_settings
 from ingest.store.database import Database
 from ingest.store.locks import sole_server
