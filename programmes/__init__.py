@@ -1,0 +1,1 @@
+"""One folder for each programme, with its rules, tables, pages, documents and commands."""
