@@ -13,6 +13,7 @@ FOLDERS: dict[str, str] = {
     "edge_agent.status": "edge_agent.diagnostics.status",
     "edge_agent.wire": "cleanhours.protocol",
     "ingest.imports.sheets": "ingest.sources.spreadsheets",
+    "ingest.nrcs372": "programmes.nrcs372.domain",
     "ingest.series": "ingest.timeseries",
     "ingest.store.postgres": "ingest.store.drivers",
     "ingest.usb": "ingest.intake",

@@ -11,12 +11,12 @@ from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import Block, Facts, Table, Text
 from dashboard_api.nrcs372.review_layout import calculation_blocks, criteria_blocks
-from ingest.nrcs372.answer import Answer
-from ingest.nrcs372.criteria import review
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import Eligibility, Kind, Proposal, Purpose
-from ingest.nrcs372.rules import DEFAULT_RULE_SET, POLLUTANTS
 from ingest.reports.text import text_table
+from programmes.nrcs372.domain.answer import Answer
+from programmes.nrcs372.domain.criteria import review
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import Eligibility, Kind, Proposal, Purpose
+from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, POLLUTANTS
 
 _ENGINE_FIELDS: dict[str, str] = {
     "hp": "rated_hp",

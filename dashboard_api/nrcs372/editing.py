@@ -6,11 +6,11 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from ingest.nrcs372.fields import Facts, FieldErrors
-from ingest.nrcs372.project import PLAN_SECTIONS, Section
 from ingest.store import drafts, plans, projects
 from ingest.store.changes import actor_of
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.project import PLAN_SECTIONS, Section
 
 Outcome = Literal["saved", "unchanged", "amendment"]
 

@@ -9,10 +9,10 @@ from sqlalchemy import Connection, select
 from dashboard_api.nrcs372.inventory import with_plans
 from dashboard_api.nrcs372.inventory_years import ending, works_of
 from ingest.domain.fleet import MachineFile
-from ingest.nrcs372.proposal import Kind
-from ingest.nrcs372.to_machine import Difference, day_of, describe, would_erase_repower
 from ingest.store import projects, registry, tables
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.to_machine import Difference, day_of, describe, would_erase_repower
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from enum import StrEnum
 from pydantic import BaseModel, Field
 
 from ingest.hours.timeline import SOURCES
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
-from ingest.nrcs372.to_machine import Difference
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.to_machine import Difference
 
 Tons = dict[Pollutant, float]
 

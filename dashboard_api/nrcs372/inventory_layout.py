@@ -11,9 +11,9 @@ from dashboard_api.nrcs372.inventory_content import (
     Standing,
     Term,
 )
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
-from ingest.nrcs372.to_machine import Difference
 from ingest.reports.export import Value, write_csv
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.to_machine import Difference
 
 STANDING_WORDS = {Standing.NO_PLAN: "No accepted plan", Standing.NOT_INSTALLED: "Not installed yet"}
 

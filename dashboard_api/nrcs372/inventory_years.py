@@ -19,13 +19,13 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
-from ingest.nrcs372.credit import PlanRates
-from ingest.nrcs372.inventory import Earned, earned_by_year, ledger_with
-from ingest.nrcs372.proposal import Kind, Proposal
-from ingest.nrcs372.rules import DEFAULT_RULE_SET, rule_sets
-from ingest.nrcs372.to_machine import Installed, describe, later_repower
 from ingest.store.plans import Version
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.credit import PlanRates
+from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
+from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
+from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
 
 
 @dataclass(frozen=True)

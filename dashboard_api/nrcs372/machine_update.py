@@ -14,11 +14,17 @@ from ingest.emissions.tiers import TIER_4
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.stored import Edit, Subject, text_of
 from ingest.imports.tables import merge_sheet
-from ingest.nrcs372.proposal import Kind
-from ingest.nrcs372.to_machine import Described, Difference, Installed, describe, would_erase_repower
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import projects, registry
 from ingest.store.database import Database
+from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.to_machine import (
+    Described,
+    Difference,
+    Installed,
+    describe,
+    would_erase_repower,
+)
 
 
 class MachineUpdate(BaseModel):

@@ -22,10 +22,10 @@ from dashboard_api.nrcs372.labels import section_facts
 from dashboard_api.nrcs372.packet_content import PacketContent
 from dashboard_api.nrcs372.plans_layout import service_blocks, version_blocks, version_title
 from dashboard_api.nrcs372.review_layout import calculation_blocks
-from ingest.nrcs372.assessment import scope_note
-from ingest.nrcs372.attachment import Topic
-from ingest.nrcs372.checks import ADVICE, Check, Status
-from ingest.nrcs372.project import Section
+from programmes.nrcs372.domain.assessment import scope_note
+from programmes.nrcs372.domain.attachment import Topic
+from programmes.nrcs372.domain.checks import ADVICE, Check, Status
+from programmes.nrcs372.domain.project import Section
 
 
 def packet(content: PacketContent) -> Booklet:

@@ -9,13 +9,13 @@ from dashboard_api.nrcs372.packet_files import Files, gather_files
 from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.services.records.content import Record
 from dashboard_api.services.records.library import Library
-from ingest.nrcs372.criteria import Review
-from ingest.nrcs372.project import Project
-from ingest.nrcs372.upkeep import ServiceState
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import plans, projects
 from ingest.store.upkeep import service_states
+from programmes.nrcs372.domain.criteria import Review
+from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.domain.upkeep import ServiceState
 
 
 @dataclass(frozen=True)

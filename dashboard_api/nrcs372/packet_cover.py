@@ -8,9 +8,9 @@ from dashboard_api.nrcs372.certificate import SIMULATED
 from dashboard_api.nrcs372.labels import shown
 from dashboard_api.nrcs372.packet_content import PacketContent
 from dashboard_api.nrcs372.standing import Standing, State
-from ingest.nrcs372.checks import ADVICE, Status
-from ingest.nrcs372.proposal import EngineFacts, Kind
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.checks import ADVICE, Status
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
 _TON_DECIMALS = 4
 _LONGEST_GAP = 320  # So that every step fits on the page. The chapters have the rest.

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from dashboard_api.documents.layout import Block, Facts, Number, Row, Table, Text
 from ingest.emissions.tiers import tier_name
-from ingest.nrcs372.calculator import GRAMS_PER_TON, Calculation, Cost, Side
-from ingest.nrcs372.checks import Status
-from ingest.nrcs372.criteria import Review
-from ingest.nrcs372.factors import tiers_spelt_out
-from ingest.nrcs372.proposal import Kind, Proposal
-from ingest.nrcs372.rules import POLLUTANTS, RuleSet
+from programmes.nrcs372.domain.calculator import GRAMS_PER_TON, Calculation, Cost, Side
+from programmes.nrcs372.domain.checks import Status
+from programmes.nrcs372.domain.criteria import Review
+from programmes.nrcs372.domain.factors import tiers_spelt_out
+from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.rules import POLLUTANTS, RuleSet
 
 _TON_DECIMALS = 4
 _SIDE_NAMES = {

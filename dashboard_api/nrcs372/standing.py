@@ -9,16 +9,16 @@ from sqlalchemy import Connection
 
 from dashboard_api.nrcs372.installation import InstallationGaps, installation_gaps
 from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
-from ingest.nrcs372.assessment import nine_items
-from ingest.nrcs372.attachment import Attachment
-from ingest.nrcs372.checks import Check, Status
-from ingest.nrcs372.criteria import Review, review
-from ingest.nrcs372.disposal import check_disposal, destroyed_engine
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.project import Section
-from ingest.nrcs372.stored import refused_today
 from ingest.store import attachments, plans
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.assessment import nine_items
+from programmes.nrcs372.domain.attachment import Attachment
+from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.criteria import Review, review
+from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.project import Section
+from programmes.nrcs372.domain.stored import refused_today
 
 _MOST_NAMED = 3
 _UNCHECKED = "It cannot be checked until the proposal is put right."

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
 
 from cleanhours.protocol.keys import parse_public_key
-from ingest.nrcs372.attachment import SUFFIXES, Attachment, Topic
 from ingest.store import tables
+from programmes.nrcs372.domain.attachment import SUFFIXES, Attachment, Topic
 
 FORMAT = 2
 FIRST_FORMAT_WITH_PROJECTS = 2

@@ -12,13 +12,13 @@ from sqlalchemy import ColumnElement, Connection, Row, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.nrcs372.attachment import Attachment, Label, Topic, default_serial, safe_name
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.attachment import Attachment, Label, Topic, default_serial, safe_name
 
 if TYPE_CHECKING:
-    from ingest.nrcs372.media import Media
+    from programmes.nrcs372.domain.media import Media
 
 CHANGE_KIND = "attachment"
 MOST_PER_PROJECT = 200

@@ -7,11 +7,11 @@ from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.nrcs372.fields import Facts
-from ingest.nrcs372.project import PLAN_SECTIONS, Disposal, Project, Section
-from ingest.nrcs372.stored import read_stored
 from ingest.store import registry, tables
 from ingest.store.changes import log_changes
+from programmes.nrcs372.domain.fields import Facts
+from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
+from programmes.nrcs372.domain.stored import read_stored
 
 CHANGE_KIND = "project"
 MOST_PER_MACHINE = 20

@@ -6,9 +6,9 @@ from cleanhours.core.time import now_ms
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
-from ingest.nrcs372.upkeep import ServiceState, intervals_of, state_of
 from ingest.store import registry, usage
 from ingest.store.projects import StoredProject
+from programmes.nrcs372.domain.upkeep import ServiceState, intervals_of, state_of
 
 
 def service_states(connection: Connection, project: StoredProject) -> list[ServiceState]:

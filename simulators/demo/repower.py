@@ -7,12 +7,12 @@ from sqlalchemy import Connection
 
 from dashboard_api.nrcs372.measured_hours import MeasuredYear, twelve_measured_months
 from ingest.domain.fleet import Maintenance, Reading
-from ingest.nrcs372 import media
-from ingest.nrcs372.attachment import Label, Topic
-from ingest.nrcs372.plan_content import digest
-from ingest.nrcs372.project import Project
 from ingest.store import attachments, plans, projects, registry
 from ingest.store.database import Database
+from programmes.nrcs372.domain import media
+from programmes.nrcs372.domain.attachment import Label, Topic
+from programmes.nrcs372.domain.plan_content import digest
+from programmes.nrcs372.domain.project import Project
 from simulators.demo import farm
 from simulators.demo.drawing import engine_drawing
 

@@ -1,7 +1,7 @@
 """Accepts a project's plans as they stand."""
 
-from ingest.nrcs372.plan_content import digest
 from ingest.store import plans, projects
+from programmes.nrcs372.domain.plan_content import digest
 
 DECIDED = {"decided_by": "The district conservationist", "decided_on": "2023-12-01"}
 

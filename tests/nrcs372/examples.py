@@ -1,6 +1,6 @@
 """A filled project: a 1985 tractor of 150 hp gets a Tier 4 Final engine of 160 hp."""
 
-from ingest.nrcs372.project import Project
+from programmes.nrcs372.domain.project import Project
 
 REPOWER = Project.model_validate(
     {

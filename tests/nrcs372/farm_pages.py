@@ -7,10 +7,10 @@ from fastapi.testclient import TestClient
 
 from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine, Site
-from ingest.nrcs372.plan_content import digest
 from ingest.store import plans, projects, registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
+from programmes.nrcs372.domain.plan_content import digest
 from tests.access.office import app_for
 from tests.web import secret_for
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from ingest.nrcs372.calculator import calculate
-from ingest.nrcs372.criteria import review
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import Eligibility, Proposal
+from programmes.nrcs372.domain.calculator import calculate
+from programmes.nrcs372.domain.criteria import review
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal
 
 OLD = {"year": 1985, "rated_hp": 150}
 NEW = {"year": 2024, "rated_hp": 160}

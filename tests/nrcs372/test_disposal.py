@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ingest.nrcs372.disposal import check_disposal, destroyed_engine
-from ingest.nrcs372.serials import serial_key
+from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
+from programmes.nrcs372.domain.serials import serial_key
 from tests.nrcs372.variants import repower
 
 MET, NOT_MET, MISSING = "met", "not_met", "missing_evidence"

@@ -3,9 +3,9 @@ from datetime import datetime
 
 import pytest
 
-from ingest.nrcs372.assessment import nine_items, scope_note
-from ingest.nrcs372.attachment import Attachment, Topic, default_serial
-from ingest.nrcs372.project import Project
+from programmes.nrcs372.domain.assessment import nine_items, scope_note
+from programmes.nrcs372.domain.attachment import Attachment, Topic, default_serial
+from programmes.nrcs372.domain.project import Project
 from tests.nrcs372.examples import REPOWER
 from tests.nrcs372.variants import repower
 

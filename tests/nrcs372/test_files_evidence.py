@@ -17,15 +17,15 @@ from ingest.audit import archive, layout
 from ingest.audit.findings import Findings
 from ingest.audit.project_checks import check_projects
 from ingest.domain.fleet import Engine, Machine
-from ingest.nrcs372.attachment import Label, Topic
-from ingest.nrcs372.media import examine
-from ingest.nrcs372.project import About, Project
 from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
 from ingest.store import attachments, plans, projects, registry, tables
 from ingest.store.database import Database
+from programmes.nrcs372.domain.attachment import Label, Topic
+from programmes.nrcs372.domain.media import examine
+from programmes.nrcs372.domain.project import About, Project
 from tests.intake.conftest import new_sender
 from tests.intake.sender import MACHINE, Sender, record
 from tests.nrcs372.accepted import DECIDED, accept

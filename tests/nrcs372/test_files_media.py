@@ -11,8 +11,8 @@ import pytest
 from PIL import Image, ImageCms
 
 from cleanhours.core.errors import UserError
-from ingest.nrcs372.attachment import safe_name
-from ingest.nrcs372.media import examine
+from programmes.nrcs372.domain.attachment import safe_name
+from programmes.nrcs372.domain.media import examine
 from tests.nrcs372.pictures import exif, jpeg, pdf, picture, png, saved
 
 # picture((128, 64)) with exif(offset="-07:00", orientation=6), encoded by pillow-heif.

@@ -6,8 +6,8 @@ import pytest
 from dashboard_api.nrcs372 import inventory
 from dashboard_api.nrcs372.inventory import programme_inventory
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
-from ingest.nrcs372.rules import rule_sets
 from ingest.store import plans
+from programmes.nrcs372.domain.rules import rule_sets
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,

@@ -6,9 +6,9 @@ from itertools import product
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from ingest.nrcs372.project import SECTIONS, Project
-from ingest.nrcs372.rules import rule_sets
 from ingest.store import tables
+from programmes.nrcs372.domain.project import SECTIONS, Project
+from programmes.nrcs372.domain.rules import rule_sets
 from tests.nrcs372.accepted import accept
 from tests.nrcs372.examples import REPOWER
 from tests.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401

@@ -1,6 +1,6 @@
 """The filled project, with some fields changed."""
 
-from ingest.nrcs372.project import Project
+from programmes.nrcs372.domain.project import Project
 from tests.nrcs372.examples import REPOWER
 
 

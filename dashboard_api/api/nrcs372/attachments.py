@@ -16,10 +16,18 @@ from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
-from ingest.nrcs372 import assessment, media
-from ingest.nrcs372.attachment import JPEG, MOST_FILE_BYTES, SUFFIXES, Attachment, Label, Topic, safe_name
-from ingest.nrcs372.checks import ADVICE, Check
 from ingest.store import attachments, projects
+from programmes.nrcs372.domain import assessment, media
+from programmes.nrcs372.domain.attachment import (
+    JPEG,
+    MOST_FILE_BYTES,
+    SUFFIXES,
+    Attachment,
+    Label,
+    Topic,
+    safe_name,
+)
+from programmes.nrcs372.domain.checks import ADVICE, Check
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

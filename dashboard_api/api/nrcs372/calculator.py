@@ -5,11 +5,11 @@ from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, Validatio
 
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Reader
-from ingest.nrcs372.answer import Answer
-from ingest.nrcs372.criteria import review
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import Eligibility, Proposal
-from ingest.nrcs372.rules import RuleSet, rule_sets
+from programmes.nrcs372.domain.answer import Answer
+from programmes.nrcs372.domain.criteria import review
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal
+from programmes.nrcs372.domain.rules import RuleSet, rule_sets
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

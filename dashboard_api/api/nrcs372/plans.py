@@ -13,14 +13,14 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.services.backend import UseBackend
-from ingest.nrcs372.fields import Facts, FieldErrors, Prose
-from ingest.nrcs372.plan_changes import FieldChange, field_changes
-from ingest.nrcs372.plan_content import PlanContent, digest
-from ingest.nrcs372.project import PLAN_SECTIONS, Specifications
-from ingest.nrcs372.proposal import Proposal
-from ingest.nrcs372.upkeep import ServiceState
 from ingest.store import plans, projects
 from ingest.store.upkeep import service_states
+from programmes.nrcs372.domain.fields import Facts, FieldErrors, Prose
+from programmes.nrcs372.domain.plan_changes import FieldChange, field_changes
+from programmes.nrcs372.domain.plan_content import PlanContent, digest
+from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
+from programmes.nrcs372.domain.proposal import Proposal
+from programmes.nrcs372.domain.upkeep import ServiceState
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

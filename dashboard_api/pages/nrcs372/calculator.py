@@ -10,9 +10,9 @@ from dashboard_api.pages.data_entry.common import choose
 from dashboard_api.pages.nrcs372.form import SectionForm, suggestions
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
-from ingest.nrcs372.criteria import review
-from ingest.nrcs372.proposal import Eligibility, Proposal
-from ingest.nrcs372.rules import rule_sets
+from programmes.nrcs372.domain.criteria import review
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal
+from programmes.nrcs372.domain.rules import rule_sets
 
 router = APIRouter(prefix="/nrcs372")
 

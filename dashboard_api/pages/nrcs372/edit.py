@@ -20,13 +20,13 @@ from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_fro
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Machine
-from ingest.nrcs372.fields import Facts, FieldErrors
-from ingest.nrcs372.project import Section
-from ingest.nrcs372.proposal import Kind
-from ingest.nrcs372.stored import refused_today
 from ingest.store import drafts, projects, registry
 from ingest.store.database import StoreUnavailableError
 from ingest.store.projects import StoredProject, flatten
+from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.project import Section
+from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.stored import refused_today
 
 router = APIRouter(prefix="/nrcs372")
 

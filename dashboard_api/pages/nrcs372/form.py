@@ -14,13 +14,13 @@ from dashboard_api.nrcs372.labels import field_label, label
 from dashboard_api.pages.data_entry.form import Field, sentence
 from dashboard_api.pages.nrcs372.form_groups import APPLIES, GROUPS, Group, conditions_of
 from ingest.emissions.tables import table
-from ingest.nrcs372.fields import Facts, Prose
-from ingest.nrcs372.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
-from ingest.nrcs372.rules import RuleSet
-from ingest.nrcs372.stored import bare_type
 from ingest.sources.spreadsheets import Column, Kind
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store.projects import flatten
+from programmes.nrcs372.domain.fields import Facts, Prose
+from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
+from programmes.nrcs372.domain.rules import RuleSet
+from programmes.nrcs372.domain.stored import bare_type
 
 _SPARE_ROWS = 3
 _SERVICE_ROW = re.compile(r"services\.([0-9]{1,2})\.(?:work|interval_hours)")

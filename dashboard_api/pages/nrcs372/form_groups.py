@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ingest.nrcs372.project import Section
+from programmes.nrcs372.domain.project import Section
 
 # project.css hides a field by the same names, as soon as the choice is made.
 APPLIES: dict[str, Callable[[Mapping[str, str]], bool]] = {

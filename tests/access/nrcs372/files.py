@@ -1,6 +1,6 @@
-from ingest.nrcs372 import media
-from ingest.nrcs372.attachment import Topic
 from ingest.store import attachments, projects
+from programmes.nrcs372.domain import media
+from programmes.nrcs372.domain.attachment import Topic
 from tests.access.nrcs372 import OPEN
 from tests.access.routes import API, READERS, WRITERS, get, send
 from tests.nrcs372 import pictures

@@ -1,5 +1,5 @@
-from ingest.nrcs372.project import Project
 from ingest.store import drafts, projects
+from programmes.nrcs372.domain.project import Project
 from tests.access.nrcs372 import OPEN
 from tests.access.routes import API, ITS, LISTING, READERS, SIGNED_IN, WRITERS, get, send
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from cleanhours.core.errors import UserError
-from ingest.nrcs372.fields import (
+from programmes.nrcs372.domain.fields import (
     Amount,
     AnnualHours,
     DeviceType,
@@ -22,7 +22,7 @@ from ingest.nrcs372.fields import (
     Tier,
     Year,
 )
-from ingest.nrcs372.rules import DEFAULT_RULE_SET, POLLUTANTS, Pollutant, RuleSet, rule_sets
+from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, POLLUTANTS, Pollutant, RuleSet, rule_sets
 
 MEASURED_BASIS_START = "Measured, "
 

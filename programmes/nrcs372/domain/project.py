@@ -4,9 +4,9 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from ingest.nrcs372.fields import Amount, Facts, Line, PastDay, Prose, Year
-from ingest.nrcs372.proposal import Eligibility, EngineFacts, Proposal
-from ingest.nrcs372.rules import DisposalMethod
+from programmes.nrcs372.domain.fields import Amount, Facts, Line, PastDay, Prose, Year
+from programmes.nrcs372.domain.proposal import Eligibility, EngineFacts, Proposal
+from programmes.nrcs372.domain.rules import DisposalMethod
 
 Section = Literal[
     "about", "proposal", "eligibility", "assessment", "specifications", "upkeep", "installation", "disposal"

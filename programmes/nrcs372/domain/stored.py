@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import ValidationError
 
-from ingest.nrcs372.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.fields import Facts, FieldErrors
 
 _Model = TypeVar("_Model", bound=Facts)
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol
 
-from ingest.nrcs372.checks import Check, Status, reaches
-from ingest.nrcs372.factors import rate_engine
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.project import Project
-from ingest.nrcs372.proposal import EngineFacts, Kind, Proposal
-from ingest.nrcs372.rules import POLLUTANTS, DisposalMethod, Pollutant
-from ingest.nrcs372.serials import label_key
+from programmes.nrcs372.domain.checks import Check, Status, reaches
+from programmes.nrcs372.domain.factors import rate_engine
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.rules import POLLUTANTS, DisposalMethod, Pollutant
+from programmes.nrcs372.domain.serials import label_key
 
 METHOD_WORDS = {
     DisposalMethod.DISMANTLER: "handed to a dismantler or scrap metal recycler",

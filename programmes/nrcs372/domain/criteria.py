@@ -6,13 +6,13 @@ from pydantic import BaseModel, Field
 
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import DIESEL_TIERS
-from ingest.nrcs372.calculator import Calculation, calculate
-from ingest.nrcs372.checks import ADVICE, Check, Status, reaches, shown_beside
-from ingest.nrcs372.emission_criteria import EMITS_LESS, NOX_AND_PM10, emits_less, nox_and_pm10
-from ingest.nrcs372.factors import tier_by_year, tiers_spelt_out
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import Eligibility, Kind, Proposal, Purpose
-from ingest.nrcs372.pumping_plants import judge_pumping_plant
+from programmes.nrcs372.domain.calculator import Calculation, calculate
+from programmes.nrcs372.domain.checks import ADVICE, Check, Status, reaches, shown_beside
+from programmes.nrcs372.domain.emission_criteria import EMITS_LESS, NOX_AND_PM10, emits_less, nox_and_pm10
+from programmes.nrcs372.domain.factors import tier_by_year, tiers_spelt_out
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import Eligibility, Kind, Proposal, Purpose
+from programmes.nrcs372.domain.pumping_plants import judge_pumping_plant
 
 _TITLES = {
     "agricultural_use": "Mainly agricultural or forestry use, under a conservation plan",

@@ -12,9 +12,9 @@ from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.nrcs372_factors import LOWEST_HP, Factors, default_factors, default_load_factor, row_hp
 from ingest.emissions.rates import NoFactorError
 from ingest.emissions.tiers import tier_name
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import EngineFacts, Proposal
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant, RuleSet
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import EngineFacts, Proposal
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant, RuleSet
 
 ELECTRIC = "electric"
 LEDGER_NAME: dict[Pollutant, str] = {"nox": "nox", "rog": "rog", "pm10": "pm"}

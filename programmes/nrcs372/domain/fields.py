@@ -13,7 +13,7 @@ from ingest.emissions.equipment import equipment_named
 from ingest.emissions.fuels import parse_fuel
 from ingest.emissions.inputs import FIRST_YEAR
 from ingest.emissions.tiers import one_of, parse_tier
-from ingest.nrcs372.rules import rule_sets
+from programmes.nrcs372.domain.rules import rule_sets
 
 HOURS_IN_A_LEAP_YEAR = 8784
 _LEAST_G_BHP_H = 1e-6

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from pydantic import BaseModel, Field
 
-from ingest.nrcs372.cautions import cautions
-from ingest.nrcs372.factors import Rating, Sourced, rate_engine
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.misfits import misfits
-from ingest.nrcs372.proposal import Kind, Proposal
-from ingest.nrcs372.retrofit import rate_retrofit
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.cautions import cautions
+from programmes.nrcs372.domain.factors import Rating, Sourced, rate_engine
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.misfits import misfits
+from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.retrofit import rate_retrofit
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
 GRAMS_PER_TON = 907_200  # The standard's own rounding of the short ton.
 DEFAULT_LIFE_YEARS = 10  # Arizona's service life, for a rule set that gives none.

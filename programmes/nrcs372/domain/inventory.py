@@ -12,8 +12,8 @@ from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.spread import NEGLIGIBLE_H
 from ingest.hours.timeline import SOURCES, Slot
 from ingest.hours.usage import DayUsage
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
-from ingest.nrcs372.to_machine import Installed, are_alike
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.to_machine import Installed, are_alike
 
 
 @dataclass

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import SPARK_TIERS, tier_name
-from ingest.nrcs372.attachment import Attachment, Topic
-from ingest.nrcs372.checks import Check, Status
-from ingest.nrcs372.factors import ELECTRIC, rate_engine
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.project import Assessment, Project
-from ingest.nrcs372.proposal import EngineFacts, Kind, Proposal
-from ingest.nrcs372.serials import label_key
+from programmes.nrcs372.domain.attachment import Attachment, Topic
+from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.factors import ELECTRIC, rate_engine
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.project import Assessment, Project
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.serials import label_key
 
 _TITLES = {
     "working_engine": "Photographs, narrative and certification",

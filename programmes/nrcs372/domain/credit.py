@@ -12,12 +12,12 @@ from ingest.emissions.in_use import InUseRates
 from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.rates import NoFactorError, Rates
 from ingest.emissions.tiers import TIER_4
-from ingest.nrcs372.calculator import GRAMS_PER_TON, Calculation, Side, reduction
-from ingest.nrcs372.factors import ELECTRIC, LEDGER_NAME, Rating
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import EngineFacts, Kind, Proposal, Retrofit
-from ingest.nrcs372.retrofit import rate_retrofit
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.calculator import GRAMS_PER_TON, Calculation, Side, reduction
+from programmes.nrcs372.domain.factors import ELECTRIC, LEDGER_NAME, Rating
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal, Retrofit
+from programmes.nrcs372.domain.retrofit import rate_retrofit
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
 GramsPerHour = Mapping[Pollutant, float]
 

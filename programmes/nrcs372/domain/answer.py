@@ -1,10 +1,10 @@
 """A calculation with its criteria, in the one shape that the command and the API give."""
 
-from ingest.nrcs372.calculator import Calculation
-from ingest.nrcs372.checks import Check
-from ingest.nrcs372.criteria import NotChecked, Review
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.proposal import Proposal
+from programmes.nrcs372.domain.calculator import Calculation
+from programmes.nrcs372.domain.checks import Check
+from programmes.nrcs372.domain.criteria import NotChecked, Review
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.proposal import Proposal
 
 
 class Answer(Calculation):

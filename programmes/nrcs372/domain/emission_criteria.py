@@ -1,9 +1,9 @@
 """The criteria that rest on the calculation."""
 
-from ingest.nrcs372.calculator import Calculation, reduction_pct
-from ingest.nrcs372.checks import Check, Status, reaches, shown_beside
-from ingest.nrcs372.proposal import Eligibility, Proposal
-from ingest.nrcs372.rules import Pollutant
+from programmes.nrcs372.domain.calculator import Calculation, reduction_pct
+from programmes.nrcs372.domain.checks import Check, Status, reaches, shown_beside
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal
+from programmes.nrcs372.domain.rules import Pollutant
 
 NOX_AND_PM10 = "nox_pm10"
 EMITS_LESS = "emits_less"

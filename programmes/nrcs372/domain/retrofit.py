@@ -11,8 +11,14 @@ from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.nrcs372_factors import LOWEST_HP, row_hp
 from ingest.emissions.rates import Part
 from ingest.emissions.tiers import TIER_4
-from ingest.nrcs372.factors import LEDGER_NAME, Rating, emission_factors, naming_fields, tested_factors
-from ingest.nrcs372.proposal import Proposal
+from programmes.nrcs372.domain.factors import (
+    LEDGER_NAME,
+    Rating,
+    emission_factors,
+    naming_fields,
+    tested_factors,
+)
+from programmes.nrcs372.domain.proposal import Proposal
 
 _NO_CONTROL = ("0", "uncontrolled")  # Two names for one tier.
 

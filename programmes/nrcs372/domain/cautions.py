@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ingest.emissions.equipment import equipment_named
-from ingest.nrcs372.factors import ELECTRIC, Rating, tier_by_year, tiers_spelt_out
-from ingest.nrcs372.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.factors import ELECTRIC, Rating, tier_by_year, tiers_spelt_out
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
 
 _MUCH_SMALLER = 0.8  # As far below the old power as the standard's 125% is above it.
 _MANY_HOURS = 4000

@@ -5,14 +5,14 @@ from hashlib import sha256
 
 from pydantic import BaseModel
 
-from ingest.nrcs372.calculator import Calculation
-from ingest.nrcs372.checks import Check, Status
-from ingest.nrcs372.criteria import review
-from ingest.nrcs372.fields import FieldErrors
-from ingest.nrcs372.project import Plan
-from ingest.nrcs372.proposal import Eligibility, Kind
-from ingest.nrcs372.rules import rule_sets
-from ingest.nrcs372.stored import read_stored
+from programmes.nrcs372.domain.calculator import Calculation
+from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.criteria import review
+from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.project import Plan
+from programmes.nrcs372.domain.proposal import Eligibility, Kind
+from programmes.nrcs372.domain.rules import rule_sets
+from programmes.nrcs372.domain.stored import read_stored
 
 
 class PlanContent(BaseModel):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ingest.nrcs372.factors import ELECTRIC
-from ingest.nrcs372.proposal import Kind, Proposal
-from ingest.nrcs372.rules import POLLUTANTS
+from programmes.nrcs372.domain.factors import ELECTRIC
+from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.rules import POLLUTANTS
 
 
 def misfits(proposal: Proposal) -> dict[str, str]:

@@ -14,7 +14,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from cleanhours.core.errors import UserError
-from ingest.nrcs372.attachment import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG
+from programmes.nrcs372.domain.attachment import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG
 
 MOST_PIXELS = 70_000_000
 MOST_PDF_PAGES = 500

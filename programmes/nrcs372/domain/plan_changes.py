@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from ingest.nrcs372.project import Plan
+from programmes.nrcs372.domain.project import Plan
 
 
 class FieldChange(BaseModel):

@@ -1,7 +1,7 @@
 """Whether an engine drives a pumping plant, and if so whether practice 372 may still apply."""
 
 from ingest.emissions.equipment import equipment_named
-from ingest.nrcs372.proposal import Eligibility, Proposal, Purpose
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal, Purpose
 
 _PUMPS = ("Irrigation Sets", "Pumps")  # By EPA's application.
 _MAY_DRIVE_A_PUMP = (None, "hydro power unit", "other agricultural")  # By row of the load factors.

@@ -7,8 +7,8 @@ from datetime import date
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import Ledger
-from ingest.nrcs372.project import Project
-from ingest.nrcs372.proposal import Kind
+from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.domain.proposal import Kind
 
 _NOISE_H = 1e-6
 

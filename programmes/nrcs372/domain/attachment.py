@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
 
-from ingest.nrcs372.fields import Facts, Line
-from ingest.nrcs372.project import Project
-from ingest.nrcs372.proposal import Kind
-from ingest.nrcs372.rules import DisposalMethod
+from programmes.nrcs372.domain.fields import Facts, Line
+from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.rules import DisposalMethod
 
 JPEG, PNG, HEIC, PDF = "image/jpeg", "image/png", "image/heic", "application/pdf"
 SUFFIXES = {JPEG: ".jpg", PNG: ".png", HEIC: ".heic", PDF: ".pdf"}

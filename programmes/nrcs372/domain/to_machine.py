@@ -16,11 +16,11 @@ from ingest.emissions.rates import POLLUTANTS as LEDGER_POLLUTANTS
 from ingest.emissions.rates import NoFactorError
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import text_of
-from ingest.nrcs372.calculator import Side
-from ingest.nrcs372.credit import GramsPerHour, PlanRates
-from ingest.nrcs372.factors import ELECTRIC, LEDGER_NAME
-from ingest.nrcs372.proposal import EngineFacts, Kind
-from ingest.nrcs372.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.calculator import Side
+from programmes.nrcs372.domain.credit import GramsPerHour, PlanRates
+from programmes.nrcs372.domain.factors import ELECTRIC, LEDGER_NAME
+from programmes.nrcs372.domain.proposal import EngineFacts, Kind
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
 # A like device that was entered further from the installation than this is another one, not a wrong date.
 SAME_DEVICE_WITHIN_DAYS = 90

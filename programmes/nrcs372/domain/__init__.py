@@ -1,0 +1,1 @@
+"""The practice's values, rules and calculations."""
