@@ -103,6 +103,7 @@ MODULES: dict[str, str] = {
     "ingest.store.postgres.driver": "ingest.store.drivers.postgres",
     "ingest.store.postgres.loading": "ingest.store.drivers.postgres_loading",
     "ingest.store.postgres.values": "ingest.store.drivers.postgres_values",
+    "ingest.store.projects": "programmes.nrcs372.store.projects",
     "ingest.store.set_aside": "ingest.store.dead_letter",
     "ingest.store.sqlite": "ingest.store.drivers.sqlite",
     "ingest.usb.intake": "ingest.intake.usb",

@@ -6,10 +6,10 @@ from cleanhours.core.errors import UserError
 from dashboard_api.documents.booklet import Blanks, Booklet, Notice, Part, Prose, Signatures
 from dashboard_api.documents.layout import time_name
 from ingest.emissions.tiers import tier_name
-from ingest.store.projects import StoredProject
 from programmes.nrcs372.domain.disposal import DestroyedEngine, destroyed_engine
 from programmes.nrcs372.domain.project import Disposal, Project
 from programmes.nrcs372.domain.rules import DisposalMethod
+from programmes.nrcs372.store.projects import StoredProject
 
 TITLE = "Certificate of destruction"
 SIMULATED = "Simulated. This was made by a demonstration, and is no evidence of any real machine."

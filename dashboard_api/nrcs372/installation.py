@@ -9,10 +9,11 @@ from sqlalchemy import Connection, select
 from dashboard_api.nrcs372.inventory import with_plans
 from dashboard_api.nrcs372.inventory_years import ending, works_of
 from ingest.domain.fleet import MachineFile
-from ingest.store import projects, registry, tables
-from ingest.store.projects import StoredProject
+from ingest.store import registry, tables
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.to_machine import Difference, day_of, describe, would_erase_repower
+from programmes.nrcs372.store import projects
+from programmes.nrcs372.store.projects import StoredProject
 
 
 @dataclass(frozen=True)

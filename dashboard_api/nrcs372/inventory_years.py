@@ -20,12 +20,12 @@ from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
 from ingest.store.plans import Version
-from ingest.store.projects import StoredProject
 from programmes.nrcs372.domain.credit import PlanRates
 from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
 from programmes.nrcs372.domain.proposal import Kind, Proposal
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
 from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
+from programmes.nrcs372.store.projects import StoredProject
 
 
 @dataclass(frozen=True)

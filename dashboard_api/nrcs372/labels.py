@@ -3,10 +3,10 @@
 import re
 
 from dashboard_api.pages.data_entry.labels import Choices, Label, label_of
-from ingest.store.projects import flatten
 from programmes.nrcs372.domain.project import Project, Section
 from programmes.nrcs372.domain.proposal import Kind, Proposal
 from programmes.nrcs372.domain.rules import RuleSet, rule_sets
+from programmes.nrcs372.store.projects import flatten
 
 SECTION_TITLES: dict[Section, str] = {
     "about": "About the project",

@@ -15,7 +15,7 @@ from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.stored import Edit, Subject, text_of
 from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
-from ingest.store import projects, registry
+from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.to_machine import (
@@ -25,6 +25,7 @@ from programmes.nrcs372.domain.to_machine import (
     describe,
     would_erase_repower,
 )
+from programmes.nrcs372.store import projects
 
 
 class MachineUpdate(BaseModel):

@@ -9,14 +9,15 @@ from sqlalchemy import Connection, func, literal_column, select, text
 
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.hours.calendar import SiteCalendar
-from ingest.store import projects, registry, tables
-from ingest.store.projects import StoredProject
+from ingest.store import registry, tables
 from ingest.store.record_json import identity_in_sql
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.rules import DisposalMethod
 from programmes.nrcs372.domain.serials import serial_key
+from programmes.nrcs372.store import projects
+from programmes.nrcs372.store.projects import StoredProject
 
 _KINDS_THAT_MATTER = (projects.CHANGE_KIND, "machines", "sites")
 _ON_THE_BUS = {"serial": tables.NAMES_A_SERIAL, "vin": tables.NAMES_A_VIN}

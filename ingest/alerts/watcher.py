@@ -21,11 +21,12 @@ from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
-from ingest.store import projects, registry, tables, usage
+from ingest.store import registry, tables, usage
 from ingest.store.database import Database
 from ingest.store.leader_lock import Duty
 from ingest.timeseries.live_state import IN_SERVICE
 from programmes.nrcs372.domain.upkeep import running_intervals
+from programmes.nrcs372.store import projects
 
 ROUND_S = 1.0
 HISTORY_S_A_ROUND = 0.2

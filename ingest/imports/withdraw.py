@@ -13,9 +13,10 @@ from ingest.imports.entries import ENTRY_KINDS, key_of
 from ingest.imports.merge import by_instant
 from ingest.imports.stored import Subject
 from ingest.sources.can_log import file_hash
-from ingest.store import logs, projects, registry
+from ingest.store import logs, registry
 from ingest.store.gateways import has_had_gateway
 from ingest.store.registry import Entry
+from programmes.nrcs372.store import projects
 
 _NEAREST_SHOWN = 5
 

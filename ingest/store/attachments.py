@@ -14,8 +14,8 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes
-from ingest.store.projects import StoredProject
 from programmes.nrcs372.domain.attachment import Attachment, Label, Topic, default_serial, safe_name
+from programmes.nrcs372.store.projects import StoredProject
 
 if TYPE_CHECKING:
     from programmes.nrcs372.domain.media import Media

@@ -14,12 +14,13 @@ from sqlalchemy import Connection, Row, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.store import projects, tables
+from ingest.store import tables
 from ingest.store.changes import actor_of, log_changes
 from programmes.nrcs372.domain.calculator import Calculation
 from programmes.nrcs372.domain.fields import Facts, FieldErrors, Line, PastDay, Prose
 from programmes.nrcs372.domain.plan_content import PlanContent, content_of, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Plan, Section
+from programmes.nrcs372.store import projects
 
 MOST_AMENDMENTS = 200
 

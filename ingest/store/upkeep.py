@@ -7,8 +7,8 @@ from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.store import registry, usage
-from ingest.store.projects import StoredProject
 from programmes.nrcs372.domain.upkeep import ServiceState, intervals_of, state_of
+from programmes.nrcs372.store.projects import StoredProject
 
 
 def service_states(connection: Connection, project: StoredProject) -> list[ServiceState]:

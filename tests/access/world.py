@@ -14,9 +14,10 @@ from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.snapshots import snapshot_sqlite
-from ingest.store import gateways, projects, registry, tables
+from ingest.store import gateways, registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
+from programmes.nrcs372.store import projects
 from tests.access import nrcs372
 from tests.access.office import PASSWORD, app_for
 from tests.enrolment.requests import signed_requests

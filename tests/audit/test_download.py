@@ -12,8 +12,9 @@ from dashboard_api.services.records import library
 from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.domain.placement import FROM_THE_START_MS
 from ingest.intake.usb import import_usb
-from ingest.store import lifecycle, projects, registry
+from ingest.store import lifecycle, registry
 from ingest.timeseries.readers import SqlSeries
+from programmes.nrcs372.store import projects
 from tests.audit.yard import kinds
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, record
 from tests.nrcs372.examples import REPOWER

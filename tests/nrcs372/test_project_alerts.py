@@ -13,8 +13,9 @@ from ingest.domain.fleet import Engine, Estimate, Machine, Maintenance, Reading
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.sources.can_log import import_can_log
-from ingest.store import projects, registry, tables
+from ingest.store import registry, tables
 from ingest.store.upkeep import service_states
+from programmes.nrcs372.store import projects
 from tests.imports.test_can_logs import log
 from tests.intake.conftest import new_sender, sender
 from tests.intake.sender import MACHINE, MARCH_MS, record

@@ -11,7 +11,7 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.booklet import Booklet
 from dashboard_api.nrcs372.certificate import certificate
 from dashboard_api.services.backend import UseBackend
-from ingest.store import projects
+from programmes.nrcs372.store import projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

@@ -10,7 +10,7 @@ from dashboard_api.nrcs372 import labels as project_labels
 from dashboard_api.pages.data_entry import labels
 from dashboard_api.pages.data_entry.common import Offset, choose, paging_at, show
 from dashboard_api.services.backend import UseBackend
-from ingest.store.projects import CHANGE_KIND
+from programmes.nrcs372.store.projects import CHANGE_KIND
 
 router = APIRouter()
 

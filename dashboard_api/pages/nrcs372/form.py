@@ -16,11 +16,11 @@ from dashboard_api.pages.nrcs372.form_groups import APPLIES, GROUPS, Group, cond
 from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, Kind
 from ingest.sources.spreadsheets.fields import read_fields
-from ingest.store.projects import flatten
 from programmes.nrcs372.domain.fields import Facts, Prose
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet
 from programmes.nrcs372.domain.stored import bare_type
+from programmes.nrcs372.store.projects import flatten
 
 _SPARE_ROWS = 3
 _SERVICE_ROW = re.compile(r"services\.([0-9]{1,2})\.(?:work|interval_hours)")

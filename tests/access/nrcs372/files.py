@@ -1,6 +1,7 @@
-from ingest.store import attachments, projects
+from ingest.store import attachments
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Topic
+from programmes.nrcs372.store import projects
 from tests.access.nrcs372 import OPEN
 from tests.access.routes import API, READERS, WRITERS, get, send
 from tests.nrcs372 import pictures

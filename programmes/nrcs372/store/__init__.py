@@ -1,0 +1,1 @@
+"""Projects, plans, attachments and drafts in SQL."""
