@@ -100,6 +100,7 @@ MODULES: dict[str, str] = {
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",
+    "ingest.store.plans": "programmes.nrcs372.store.plans",
     "ingest.store.postgres.driver": "ingest.store.drivers.postgres",
     "ingest.store.postgres.loading": "ingest.store.drivers.postgres_loading",
     "ingest.store.postgres.values": "ingest.store.drivers.postgres_values",

@@ -15,9 +15,9 @@ from dashboard_api.nrcs372.inventory_content import (
     add_up_by_year,
 )
 from dashboard_api.nrcs372.inventory_years import Planned, machine_inventory, uncounted, works_of
-from ingest.store import plans, registry, usage
+from ingest.store import registry, usage
 from ingest.store.database import Database
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 
 # By machine: what its inventory was worked out from, and that by project.

@@ -19,12 +19,12 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
-from ingest.store.plans import Version
 from programmes.nrcs372.domain.credit import PlanRates
 from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
 from programmes.nrcs372.domain.proposal import Kind, Proposal
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
 from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
+from programmes.nrcs372.store.plans import Version
 from programmes.nrcs372.store.projects import StoredProject
 
 

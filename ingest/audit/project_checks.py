@@ -13,9 +13,9 @@ from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
 from ingest.audit.findings import Findings, Kind
 from ingest.audit.layout import AttachmentLine, ChangeLine, PlanLine, ProjectLine
 from ingest.store import attachments
-from ingest.store.plans import State
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import projects
+from programmes.nrcs372.store.plans import State
 
 _Line = TypeVar("_Line", bound=BaseModel)
 _Values = dict[str, Any]

@@ -1,8 +1,7 @@
 """Accepts a project's plans as they stand."""
 
-from ingest.store import plans
 from programmes.nrcs372.domain.plan_content import digest
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 
 DECIDED = {"decided_by": "The district conservationist", "decided_on": "2023-12-01"}
 

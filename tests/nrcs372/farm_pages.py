@@ -7,11 +7,11 @@ from fastapi.testclient import TestClient
 
 from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine, Site
-from ingest.store import plans, registry, tables
+from ingest.store import registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.domain.plan_content import digest
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 from tests.access.office import app_for
 from tests.web import secret_for
 

@@ -8,11 +8,11 @@ from dashboard_api.nrcs372.inventory import project_inventory
 from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.reports.report import Months
 from ingest.reports.service import Books
-from ingest.store import plans, registry, tables
+from ingest.store import registry, tables
 from ingest.store.database import Database
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 from tests.access.world import copy
 from tests.intake import sender
 from tests.nrcs372.examples import REPOWER

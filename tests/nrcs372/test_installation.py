@@ -11,7 +11,7 @@ from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import Edit
 from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
-from ingest.store import plans
+from programmes.nrcs372.store import plans
 from tests.nrcs372.inventory_farm import DPF, databases_fixture, farm_fixture, retrofit  # noqa: F401
 
 NOT_UPDATED = "The machine's entry has not been updated from this project."

@@ -6,8 +6,8 @@ import pytest
 from dashboard_api.nrcs372 import inventory
 from dashboard_api.nrcs372.inventory import programme_inventory
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
-from ingest.store import plans
 from programmes.nrcs372.domain.rules import rule_sets
+from programmes.nrcs372.store import plans
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,

@@ -7,8 +7,9 @@ import pytest
 from dashboard_api.nrcs372.labels import field_label
 from dashboard_api.pages.nrcs372.form import SectionForm, typed_from
 from ingest.domain.fleet import Reading
-from ingest.store import plans, registry
+from ingest.store import registry
 from programmes.nrcs372.domain.project import SECTIONS, Project, model_of
+from programmes.nrcs372.store import plans
 from programmes.nrcs372.store.projects import flatten
 from tests.nrcs372.examples import REPOWER
 from tests.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401

@@ -19,12 +19,11 @@ from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend, backend_of
-from ingest.store import plans
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain.checks import ADVICE
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 
 router = APIRouter(prefix="/nrcs372")
 

@@ -1,5 +1,4 @@
-from ingest.store import plans
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 from tests.access.nrcs372 import ACCEPTED, OPEN
 from tests.access.routes import ADMINS, API, READERS, WRITERS, get, send
 from tests.nrcs372.accepted import DECIDED, accept, sha256_to_accept
