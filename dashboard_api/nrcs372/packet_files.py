@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from dashboard_api.documents.booklet import Appended, Part, Photo
 from dashboard_api.documents.layout import Facts, Text
 from dashboard_api.documents.pdf_append import NotAppendableError, pages_only
-from ingest.store import attachments
 from ingest.store.database import Database
 from programmes.nrcs372.domain.attachment import Attachment, Topic
+from programmes.nrcs372.store import attachments
 
 MOST_APPENDED_PAGES = 200
 MOST_APPENDED_BYTES = 100 * 10**6

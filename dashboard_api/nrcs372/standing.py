@@ -9,7 +9,6 @@ from sqlalchemy import Connection
 
 from dashboard_api.nrcs372.installation import InstallationGaps, installation_gaps
 from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
-from ingest.store import attachments
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.attachment import Attachment
 from programmes.nrcs372.domain.checks import Check, Status
@@ -18,7 +17,7 @@ from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.stored import refused_today
-from programmes.nrcs372.store import plans
+from programmes.nrcs372.store import attachments, plans
 from programmes.nrcs372.store.projects import StoredProject
 
 _MOST_NAMED = 3

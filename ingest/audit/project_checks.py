@@ -12,9 +12,8 @@ from ingest.audit import layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
 from ingest.audit.findings import Findings, Kind
 from ingest.audit.layout import AttachmentLine, ChangeLine, PlanLine, ProjectLine
-from ingest.store import attachments
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import attachments, projects
 from programmes.nrcs372.store.plans import State
 
 _Line = TypeVar("_Line", bound=BaseModel)

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, select
 from cleanhours.core.errors import UserError
 from ingest.audit import archive, layout
 from ingest.audit.layout import AttachmentLine, PlanLine, ProjectLine
-from ingest.store import attachments, tables
-from programmes.nrcs372.store import projects
+from ingest.store import tables
+from programmes.nrcs372.store import attachments, projects
 
 CHANGE_KINDS = (projects.CHANGE_KIND, attachments.CHANGE_KIND)
 

@@ -7,13 +7,13 @@ from sqlalchemy import Connection
 
 from dashboard_api.nrcs372.measured_hours import MeasuredYear, twelve_measured_months
 from ingest.domain.fleet import Maintenance, Reading
-from ingest.store import attachments, registry
+from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Label, Topic
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm
 from simulators.demo.drawing import engine_drawing
 

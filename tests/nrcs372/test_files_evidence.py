@@ -21,12 +21,12 @@ from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
-from ingest.store import attachments, registry, tables
+from ingest.store import registry, tables
 from ingest.store.database import Database
 from programmes.nrcs372.domain.attachment import Label, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
-from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import attachments, plans, projects
 from tests.intake.conftest import new_sender
 from tests.intake.sender import MACHINE, Sender, record
 from tests.nrcs372.accepted import DECIDED, accept

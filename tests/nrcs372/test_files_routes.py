@@ -6,9 +6,8 @@ import pytest
 from sqlalchemy import event
 
 from dashboard_api.services.backend import Backend
-from ingest.store import attachments
 from ingest.timeseries.readers import SqlSeries
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import attachments, projects
 from tests.intake.conftest import new_sender
 from tests.intake.sender import MACHINE
 from tests.nrcs372.examples import REPOWER

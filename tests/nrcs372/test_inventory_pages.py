@@ -12,11 +12,11 @@ from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.services.backend import Backend
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
-from ingest.store import attachments, registry
+from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.disposal import check_disposal
-from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project
 from tests.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401

@@ -8,11 +8,11 @@ from pypdf import PdfReader
 
 from dashboard_api.nrcs372.machine_update import update_machine
 from ingest.domain.fleet import Reading
-from ingest.store import attachments, registry, tables
+from ingest.store import registry, tables
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import attachments, plans, projects
 from tests.nrcs372 import pictures
 from tests.nrcs372.examples import REPOWER
 from tests.nrcs372.farm_pages import MACHINE, farm_fixture  # noqa: F401

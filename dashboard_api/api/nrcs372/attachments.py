@@ -16,7 +16,6 @@ from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
-from ingest.store import attachments
 from programmes.nrcs372.domain import assessment, media
 from programmes.nrcs372.domain.attachment import (
     JPEG,
@@ -28,7 +27,7 @@ from programmes.nrcs372.domain.attachment import (
     safe_name,
 )
 from programmes.nrcs372.domain.checks import ADVICE, Check
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import attachments, projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

@@ -17,12 +17,11 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
-from ingest.store import attachments
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain import assessment
 from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, Label, Topic, default_serial
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import attachments, projects
 
 MOST_AT_ONCE = 20
 MOST_BYTES_AT_ONCE = 100 * 10**6

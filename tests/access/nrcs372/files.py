@@ -1,7 +1,6 @@
-from ingest.store import attachments
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Topic
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import attachments, projects
 from tests.access.nrcs372 import OPEN
 from tests.access.routes import API, READERS, WRITERS, get, send
 from tests.nrcs372 import pictures
