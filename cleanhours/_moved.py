@@ -98,6 +98,7 @@ MODULES: dict[str, str] = {
     "ingest.series.turn": "ingest.timeseries.writer_lock",
     "ingest.service": "ingest.runtime.service",
     "ingest.store.attachments": "programmes.nrcs372.store.attachments",
+    "ingest.store.drafts": "programmes.nrcs372.store.drafts",
     "ingest.store.driver": "ingest.store.drivers.base",
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",

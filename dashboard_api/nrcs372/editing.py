@@ -6,11 +6,10 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from ingest.store import drafts
 from ingest.store.changes import actor_of
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Section
-from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import drafts, plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 
 Outcome = Literal["saved", "unchanged", "amendment"]

@@ -15,12 +15,11 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.nrcs372 import editing
 from dashboard_api.nrcs372.standing import Standing, Step, standing_of
 from dashboard_api.services.backend import Backend, UseBackend
-from ingest.store import drafts
 from programmes.nrcs372.domain.checks import Check
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section, model_of
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])

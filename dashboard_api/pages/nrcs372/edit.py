@@ -20,13 +20,13 @@ from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_fro
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Machine
-from ingest.store import drafts, registry
+from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.stored import refused_today
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject, flatten
 
 router = APIRouter(prefix="/nrcs372")

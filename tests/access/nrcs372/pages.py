@@ -1,6 +1,5 @@
-from ingest.store import drafts
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import drafts, projects
 from tests.access.nrcs372 import OPEN
 from tests.access.routes import API, ITS, LISTING, READERS, SIGNED_IN, WRITERS, get, send
 
