@@ -11,11 +11,11 @@ from dashboard_api.services.records.content import Record
 from dashboard_api.services.records.library import Library
 from ingest.reports.export import Units
 from ingest.reports.report import Months
-from ingest.store.upkeep import service_states
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.upkeep import ServiceState
 from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store.upkeep import service_states
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.sources.can_log import import_can_log
 from ingest.store import registry, tables
-from ingest.store.upkeep import service_states
 from programmes.nrcs372.store import projects
+from programmes.nrcs372.store.upkeep import service_states
 from tests.imports.test_can_logs import log
 from tests.intake.conftest import new_sender, sender
 from tests.intake.sender import MACHINE, MARCH_MS, record

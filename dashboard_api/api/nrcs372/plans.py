@@ -13,7 +13,6 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.services.backend import UseBackend
-from ingest.store.upkeep import service_states
 from programmes.nrcs372.domain.fields import Facts, FieldErrors, Prose
 from programmes.nrcs372.domain.plan_changes import FieldChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
@@ -21,6 +20,7 @@ from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
 from programmes.nrcs372.domain.proposal import Proposal
 from programmes.nrcs372.domain.upkeep import ServiceState
 from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store.upkeep import service_states
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

@@ -19,13 +19,13 @@ from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_
 from dashboard_api.pages.nrcs372.form import SectionForm
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
-from ingest.store.upkeep import service_states
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
 from programmes.nrcs372.store import drafts, projects
+from programmes.nrcs372.store.upkeep import service_states
 
 router = APIRouter(prefix="/nrcs372")
 
