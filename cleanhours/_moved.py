@@ -73,6 +73,7 @@ MODULES: dict[str, str] = {
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.alerts.desk": "ingest.alerts.manager",
+    "ingest.alerts.destroyed": "programmes.nrcs372.alerts",
     "ingest.embedded_broker": "ingest.runtime.embedded_broker",
     "ingest.fleet": "ingest.domain.fleet",
     "ingest.hours.placement": "ingest.domain.placement",

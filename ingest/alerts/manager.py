@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from ingest.alerts.destroyed import Reappearance, alert_text
 from ingest.alerts.history import Event
 from ingest.alerts.notify import queue_notifications
 from ingest.alerts.states import Verdict
@@ -13,6 +12,7 @@ from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.alerts.vins import VinChange
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables
+from programmes.nrcs372.alerts import Reappearance, alert_text
 
 STATE, EVENT = "state", "event"  # An alert's subject: what closes it.
 EVENT_OPEN_MS = 7 * 86_400_000

@@ -12,7 +12,6 @@ from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.alerts.destroyed import KeptRegister
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
 from ingest.alerts.manager import Desk, needs_action
 from ingest.alerts.notify import deliver_next
@@ -25,6 +24,7 @@ from ingest.store import registry, tables, usage
 from ingest.store.database import Database
 from ingest.store.leader_lock import Duty
 from ingest.timeseries.live_state import IN_SERVICE
+from programmes.nrcs372.alerts import KeptRegister
 from programmes.nrcs372.domain.upkeep import running_intervals
 from programmes.nrcs372.store import projects
 

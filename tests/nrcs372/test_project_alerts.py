@@ -6,7 +6,6 @@ import pytest
 from sqlalchemy import event
 
 from ingest.alerts import notify
-from ingest.alerts.destroyed import Register
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.domain.fleet import Engine, Estimate, Machine, Maintenance, Reading
@@ -14,6 +13,7 @@ from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.sources.can_log import import_can_log
 from ingest.store import registry, tables
+from programmes.nrcs372.alerts import Register
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
 from tests.imports.test_can_logs import log

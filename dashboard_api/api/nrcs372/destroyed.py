@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Admin
 from dashboard_api.services.backend import UseBackend
-from ingest.alerts.destroyed import Destruction, Register
 from ingest.store.database import Database
+from programmes.nrcs372.alerts import Destruction, Register
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 
