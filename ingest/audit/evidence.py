@@ -9,11 +9,12 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, Select, Table, select
 
 from cleanhours.core.errors import UserError
-from ingest.audit import layout, projects
+from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
 from ingest.emissions.devices import VoidingRule
 from ingest.store import registry, tables
+from programmes.nrcs372.audit import evidence
 
 RULES = TypeAdapter(tuple[VoidingRule, ...])
 
@@ -58,7 +59,7 @@ class Evidence:
         bundle.add_lines(layout.COUNTED, self._counted())
         for name, content in layout.factor_tables().items():
             bundle.add(name, content)
-        projects.write_projects(self._connection, bundle, self._reported)
+        evidence.write_projects(self._connection, bundle, self._reported)
 
     def _values(self, query: Select[Any]) -> set[str]:
         return set(self._connection.scalars(query))
@@ -81,7 +82,7 @@ class Evidence:
         for row in self._connection.execute(select(tables.changes).where(which).order_by(_change.id)):
             if row.kind == "sites" and (row.later or row.earlier)["id"] not in self._sites:
                 continue
-            if row.kind in projects.CHANGE_KINDS and row.machine not in self._reported:
+            if row.kind in evidence.CHANGE_KINDS and row.machine not in self._reported:
                 continue
             values = row._asdict()
             if row.kind == "gateways" and row.machine not in self._machines:

@@ -10,7 +10,7 @@ from dashboard_api.services.audit.verdict import IssueState, IssueSummary
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.periods import last_day
 from dashboard_api.services.records.restatement import restate
-from ingest.audit import layout, projects
+from ingest.audit import layout
 from ingest.audit.archive import Bundle
 from ingest.audit.findings import Findings, Kind, differences
 from ingest.audit.layout import ChangeLine, Issue
@@ -18,10 +18,11 @@ from ingest.audit.replay import Arrival, Replay
 from ingest.hours.calendar import SiteCalendar
 from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import registry, tables
+from programmes.nrcs372.audit import evidence
 
 _STAMP_MS = 1000  # A document's time is cut to the second.
 _MAKING_MS = 60_000  # What came this shortly before a document's time may or may not be in it.
-_NO_CAUSE = (USB, *projects.CHANGE_KINDS)  # No figure of a report follows from these entries.
+_NO_CAUSE = (USB, *evidence.CHANGE_KINDS)  # No figure of a report follows from these entries.
 
 
 class IssueCheck:

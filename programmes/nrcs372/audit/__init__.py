@@ -1,0 +1,1 @@
+"""Projects in an audit bundle."""
