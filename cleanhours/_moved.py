@@ -74,6 +74,7 @@ MODULES: dict[str, str] = {
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.alerts.desk": "ingest.alerts.manager",
     "ingest.alerts.destroyed": "programmes.nrcs372.alerts",
+    "ingest.audit.project_checks": "programmes.nrcs372.audit.checks",
     "ingest.audit.projects": "programmes.nrcs372.audit.evidence",
     "ingest.embedded_broker": "ingest.runtime.embedded_broker",
     "ingest.fleet": "ingest.domain.fleet",

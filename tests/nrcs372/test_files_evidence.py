@@ -15,7 +15,6 @@ from dashboard_api.services.audit.verdict import describe
 from dashboard_api.services.audit.verify import verify
 from ingest.audit import archive, layout
 from ingest.audit.findings import Findings
-from ingest.audit.project_checks import check_projects
 from ingest.domain.fleet import Engine, Machine
 from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
@@ -23,6 +22,7 @@ from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
 from ingest.store import registry, tables
 from ingest.store.database import Database
+from programmes.nrcs372.audit.checks import check_projects
 from programmes.nrcs372.domain.attachment import Label, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project

@@ -10,8 +10,8 @@ from cleanhours.core.console import printable
 from dashboard_api.services.records.restatement import Restatement
 from ingest.audit.findings import Finding, Kind
 from ingest.audit.layout import Selection
-from ingest.audit.project_checks import ProjectSummary
 from ingest.reports.rows import Row
+from programmes.nrcs372.audit.checks import ProjectSummary
 
 MOST_FIGURES_SHOWN = 12
 

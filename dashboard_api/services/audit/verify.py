@@ -27,13 +27,13 @@ from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, Unrea
 from ingest.audit.findings import Findings, Kind, differences
 from ingest.audit.history import check_history
 from ingest.audit.layout import ChangeLine, Manifest
-from ingest.audit.project_checks import check_projects
 from ingest.audit.replay import Replay
 from ingest.emissions.account import month_of
 from ingest.reports.report import Months, make_report
 from ingest.store import tables
 from ingest.store.database import Database
 from ingest.store.gateways import Gateway, placements_of
+from programmes.nrcs372.audit.checks import check_projects
 
 
 def verify(path: Path, server_key: str | None = None) -> Verdict:
