@@ -4,6 +4,7 @@
 FOLDERS: dict[str, str] = {
     "dashboard_api.access": "dashboard_api.auth",
     "dashboard_api.api.entering": "dashboard_api.api.data_entry",
+    "dashboard_api.api.nrcs372": "programmes.nrcs372.api",
     "dashboard_api.audit": "dashboard_api.services.audit",
     "dashboard_api.commands": "dashboard_api.cli",
     "dashboard_api.overview": "dashboard_api.services.overview",

@@ -8,7 +8,6 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
 from dashboard_api.api.common import to_datetime
-from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.nrcs372 import editing
@@ -22,6 +21,7 @@ from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
+from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import Kind

@@ -10,14 +10,14 @@ from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.nrcs372.attachments import AttachmentId, attach
-from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.store.database import StoreUnavailableError
+from programmes.nrcs372.api.attachments import AttachmentId, attach
+from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.domain import assessment
 from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, Label, Topic, default_serial
 from programmes.nrcs372.domain.fields import FieldErrors

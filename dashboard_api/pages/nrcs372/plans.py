@@ -8,9 +8,6 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.nrcs372.destroyed import destroyed_engines
-from dashboard_api.api.nrcs372.plans import VersionNumber, plans_of
-from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.layout import Block, Facts
@@ -20,6 +17,9 @@ from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend, backend_of
 from ingest.store.database import StoreUnavailableError
+from programmes.nrcs372.api.destroyed import destroyed_engines
+from programmes.nrcs372.api.plans import VersionNumber, plans_of
+from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.checks import ADVICE
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS

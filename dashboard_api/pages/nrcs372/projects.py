@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.nrcs372.projects import ProjectId, withdraw_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.documents.layout import Block
 from dashboard_api.nrcs372.inventory import project_inventory
@@ -19,6 +18,7 @@ from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_
 from dashboard_api.pages.nrcs372.form import SectionForm
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
+from programmes.nrcs372.api.projects import ProjectId, withdraw_project
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors

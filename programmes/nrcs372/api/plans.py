@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from dashboard_api.api.common import to_datetime
-from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.services.backend import UseBackend
+from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.fields import Facts, FieldErrors, Prose
 from programmes.nrcs372.domain.plan_changes import FieldChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.documents.files import csv_bytes
 from dashboard_api.nrcs372 import inventory, machine_update
@@ -15,6 +14,7 @@ from dashboard_api.nrcs372.machine_update import MachineUpdate
 from dashboard_api.nrcs372.measured_hours import MeasuredYear, twelve_measured_months
 from dashboard_api.services.backend import UseBackend
 from ingest.store import registry
+from programmes.nrcs372.api.projects import ProjectId, visible_project
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from dashboard_api.api.nrcs372.projects import ProjectId
 from dashboard_api.api.records import library_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.booklet import Booklet
 from dashboard_api.nrcs372.certificate import certificate
 from dashboard_api.services.backend import UseBackend
+from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.store import projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])

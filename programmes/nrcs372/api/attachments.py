@@ -12,10 +12,10 @@ from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError
 from dashboard_api.api.common import Page, UsePaging
-from dashboard_api.api.nrcs372.projects import ProjectId, visible_project
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
+from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.domain import assessment, media
 from programmes.nrcs372.domain.attachment import (
     JPEG,
