@@ -9,6 +9,7 @@ FOLDERS: dict[str, str] = {
     "dashboard_api.commands": "dashboard_api.cli",
     "dashboard_api.overview": "dashboard_api.services.overview",
     "dashboard_api.pages.entering": "dashboard_api.pages.data_entry",
+    "dashboard_api.pages.nrcs372": "programmes.nrcs372.pages",
     "edge_agent.mapping": "edge_agent.config",
     "edge_agent.scan": "edge_agent.diagnostics.scan",
     "edge_agent.status": "edge_agent.diagnostics.status",

@@ -5,10 +5,10 @@ from datetime import date
 import pytest
 
 from dashboard_api.nrcs372.review_layout import calculation_blocks
-from dashboard_api.pages.nrcs372.form import SectionForm
 from ingest.domain.fleet import Engine, Machine
 from ingest.store import registry
 from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.store import attachments, projects
 from tests.nrcs372.farm_pages import Shown, farm_fixture  # noqa: F401
 from tests.nrcs372.pictures import jpeg

@@ -5,10 +5,10 @@ from datetime import date
 import pytest
 
 from dashboard_api.nrcs372.labels import field_label
-from dashboard_api.pages.nrcs372.form import SectionForm, typed_from
 from ingest.domain.fleet import Reading
 from ingest.store import registry
 from programmes.nrcs372.domain.project import SECTIONS, Project, model_of
+from programmes.nrcs372.pages.form import SectionForm, typed_from
 from programmes.nrcs372.store import plans
 from programmes.nrcs372.store.projects import flatten
 from tests.nrcs372.examples import REPOWER

@@ -15,7 +15,6 @@ from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
 from dashboard_api.nrcs372.measured_hours import twelve_measured_months
 from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
-from dashboard_api.pages.nrcs372.form import SectionForm, suggestions, typed_from
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.domain.fleet import Machine
@@ -26,6 +25,7 @@ from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.stored import refused_today
+from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject, flatten
 

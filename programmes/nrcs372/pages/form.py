@@ -12,7 +12,6 @@ from pydantic_core import ErrorDetails
 
 from dashboard_api.nrcs372.labels import field_label, label
 from dashboard_api.pages.data_entry.form import Field, sentence
-from dashboard_api.pages.nrcs372.form_groups import APPLIES, GROUPS, Group, conditions_of
 from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, Kind
 from ingest.sources.spreadsheets.fields import read_fields
@@ -20,6 +19,7 @@ from programmes.nrcs372.domain.fields import Facts, Prose
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet
 from programmes.nrcs372.domain.stored import bare_type
+from programmes.nrcs372.pages.form_groups import APPLIES, GROUPS, Group, conditions_of
 from programmes.nrcs372.store.projects import flatten
 
 _SPARE_ROWS = 3

@@ -15,7 +15,6 @@ from dashboard_api.nrcs372.plans_layout import service_blocks
 from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, typed_fields
-from dashboard_api.pages.nrcs372.form import SectionForm
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
@@ -24,6 +23,7 @@ from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
+from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
 
