@@ -28,6 +28,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.backend": "dashboard_api.services.backend",
+    "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",
     "dashboard_api.documents.content": "dashboard_api.services.records.content",
     "dashboard_api.documents.coverage": "dashboard_api.services.records.coverage",
     "dashboard_api.documents.equipment": "dashboard_api.services.records.equipment",

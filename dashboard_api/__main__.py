@@ -9,7 +9,7 @@ from cleanhours.core.errors import require_extra, run_command
 def _run() -> None:
     require_extra("server", "This command")
     if sys.argv[1:2] == ["nrcs372"]:  # The calculator need not wait a second for the other commands to load.
-        from dashboard_api.cli.nrcs372 import nrcs372
+        from programmes.nrcs372.cli import nrcs372
 
         app = new_app("The cleanhours server.")
         app.command()(nrcs372)

@@ -4,8 +4,8 @@ from cleanhours.core.console import new_app
 from dashboard_api.cli import gateways, imports, recovery, report, services, users, withdraw
 from dashboard_api.cli.audit import export, verify
 from dashboard_api.cli.enrolment import broker_files, code
-from dashboard_api.cli.nrcs372 import nrcs372
 from dashboard_api.cli.usb import usb
+from programmes.nrcs372.cli import nrcs372
 
 app = new_app("The cleanhours server. State lives in the folder CLEANHOURS_HOME.")
 app.command()(services.serve)
