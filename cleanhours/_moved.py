@@ -7,6 +7,7 @@ FOLDERS: dict[str, str] = {
     "dashboard_api.api.nrcs372": "programmes.nrcs372.api",
     "dashboard_api.audit": "dashboard_api.services.audit",
     "dashboard_api.commands": "dashboard_api.cli",
+    "dashboard_api.nrcs372": "programmes.nrcs372.documents",
     "dashboard_api.overview": "dashboard_api.services.overview",
     "dashboard_api.pages.entering": "dashboard_api.pages.data_entry",
     "dashboard_api.pages.nrcs372": "programmes.nrcs372.pages",

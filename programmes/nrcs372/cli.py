@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import Block, Facts, Table, Text
-from dashboard_api.nrcs372.review_layout import calculation_blocks, criteria_blocks
 from ingest.reports.text import text_table
+from programmes.nrcs372.documents.review_layout import calculation_blocks, criteria_blocks
 from programmes.nrcs372.domain.answer import Answer
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.fields import FieldErrors
@@ -173,9 +173,9 @@ def _naming_options(problems: Mapping[str, str]) -> UserError:
 
 def _measured_hours(machine: str, installed_on: date | None) -> tuple[float, str]:
     # Imported here, as they take longer to load than all the rest takes to run.
-    from dashboard_api.nrcs372.measured_hours import twelve_measured_months
     from ingest.settings import load_settings
     from ingest.store.database import Database
+    from programmes.nrcs372.documents.measured_hours import twelve_measured_months
 
     try:
         with Database(load_settings().home) as database:

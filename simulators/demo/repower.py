@@ -5,10 +5,10 @@ from datetime import date, timedelta
 
 from sqlalchemy import Connection
 
-from dashboard_api.nrcs372.measured_hours import MeasuredYear, twelve_measured_months
 from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
 from ingest.store.database import Database
+from programmes.nrcs372.documents.measured_hours import MeasuredYear, twelve_measured_months
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Label, Topic
 from programmes.nrcs372.domain.plan_content import digest

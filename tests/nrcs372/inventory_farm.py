@@ -4,12 +4,12 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from dashboard_api.nrcs372.inventory import project_inventory
 from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.reports.report import Months
 from ingest.reports.service import Books
 from ingest.store import registry, tables
 from ingest.store.database import Database
+from programmes.nrcs372.documents.inventory import project_inventory
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.store import plans, projects

@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
-from dashboard_api.nrcs372.review_layout import calculation_blocks
 from ingest.domain.fleet import Engine, Machine
 from ingest.store import registry
+from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.store import attachments, projects

@@ -4,10 +4,10 @@ from datetime import date
 import pytest
 
 from cleanhours.core.errors import UserError
-from dashboard_api.nrcs372.machine_update import preview_update, update_machine
-from dashboard_api.nrcs372.measured_hours import twelve_measured_months
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
 from ingest.store import tables
+from programmes.nrcs372.documents.machine_update import preview_update, update_machine
+from programmes.nrcs372.documents.measured_hours import twelve_measured_months
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,

@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.nrcs372.inventory import project_inventory
-from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.services.backend import Backend
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
+from programmes.nrcs372.documents.inventory import project_inventory
+from programmes.nrcs372.documents.standing import standing_of
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.disposal import check_disposal
 from programmes.nrcs372.store import attachments, plans, projects

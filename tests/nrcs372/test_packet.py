@@ -6,9 +6,9 @@ from hashlib import sha256
 import pytest
 from pypdf import PdfReader
 
-from dashboard_api.nrcs372.machine_update import update_machine
 from ingest.domain.fleet import Reading
 from ingest.store import registry, tables
+from programmes.nrcs372.documents.machine_update import update_machine
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project

@@ -5,10 +5,10 @@ import pytest
 from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
-from dashboard_api.nrcs372 import labels
 from dashboard_api.services.backend import Backend
 from ingest.store import tables
 from ingest.timeseries.readers import SqlSeries
+from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain import calculator, plan_content, proposal
 from programmes.nrcs372.store import plans, projects
 from tests.access.office import app_for

@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
-from dashboard_api.nrcs372.labels import field_label
 from ingest.domain.fleet import Reading
 from ingest.store import registry
+from programmes.nrcs372.documents.labels import field_label
 from programmes.nrcs372.domain.project import SECTIONS, Project, model_of
 from programmes.nrcs372.pages.form import SectionForm, typed_from
 from programmes.nrcs372.store import plans

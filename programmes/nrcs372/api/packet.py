@@ -8,9 +8,9 @@ from fastapi import APIRouter, Response
 from dashboard_api.api.records import library_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.booklet import Booklet
-from dashboard_api.nrcs372.certificate import certificate
 from dashboard_api.services.backend import UseBackend
 from programmes.nrcs372.api.projects import ProjectId
+from programmes.nrcs372.documents.certificate import certificate
 from programmes.nrcs372.store import projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
@@ -21,8 +21,8 @@ _PDF: dict[str, Any] = {"response_class": Response, "responses": {200: {"content
 @router.get("/packet", **_PDF)
 def project_packet(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> Response:
     """All of a project in one PDF, marked incomplete while anything is missing."""
-    from dashboard_api.nrcs372.packet import packet  # pypdf is slow to import.
-    from dashboard_api.nrcs372.packet_content import gather
+    from programmes.nrcs372.documents.packet import packet  # pypdf is slow to import.
+    from programmes.nrcs372.documents.packet_content import gather
 
     return _download(packet(gather(library_for(backend, viewer), project_id)), f"packet_{project_id}")
 

@@ -5,10 +5,10 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Request, Response
 
 from dashboard_api.auth.rules import Reader
-from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.data_entry.common import choose
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
+from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal
 from programmes.nrcs372.domain.rules import rule_sets

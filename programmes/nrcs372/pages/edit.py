@@ -10,10 +10,6 @@ from cleanhours.core.errors import UserError
 from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.nrcs372 import editing
-from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
-from dashboard_api.nrcs372.measured_hours import twelve_measured_months
-from dashboard_api.nrcs372.standing import standing_of
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend, UseBackend
@@ -21,6 +17,10 @@ from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.projects import ProjectId
+from programmes.nrcs372.documents import editing
+from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
+from programmes.nrcs372.documents.measured_hours import twelve_measured_months
+from programmes.nrcs372.documents.standing import standing_of
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import Kind

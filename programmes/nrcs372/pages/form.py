@@ -10,11 +10,11 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from dashboard_api.nrcs372.labels import field_label, label
 from dashboard_api.pages.data_entry.form import Field, sentence
 from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, Kind
 from ingest.sources.spreadsheets.fields import read_fields
+from programmes.nrcs372.documents.labels import field_label, label
 from programmes.nrcs372.domain.fields import Facts, Prose
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet

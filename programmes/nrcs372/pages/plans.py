@@ -11,8 +11,6 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.layout import Block, Facts
-from dashboard_api.nrcs372 import labels, plans_layout
-from dashboard_api.nrcs372.review_layout import calculation_blocks
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend, backend_of
@@ -20,6 +18,8 @@ from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.destroyed import destroyed_engines
 from programmes.nrcs372.api.plans import VersionNumber, plans_of
 from programmes.nrcs372.api.projects import ProjectId
+from programmes.nrcs372.documents import labels, plans_layout
+from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.checks import ADVICE
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS

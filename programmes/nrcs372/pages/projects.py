@@ -8,16 +8,16 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.documents.layout import Block
-from dashboard_api.nrcs372.inventory import project_inventory
-from dashboard_api.nrcs372.inventory_layout import inventory_blocks
-from dashboard_api.nrcs372.labels import SECTION_TITLES, field_label, rules_of, section_facts
-from dashboard_api.nrcs372.plans_layout import service_blocks
-from dashboard_api.nrcs372.review_layout import calculation_blocks
-from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
+from programmes.nrcs372.documents.inventory import project_inventory
+from programmes.nrcs372.documents.inventory_layout import inventory_blocks
+from programmes.nrcs372.documents.labels import SECTION_TITLES, field_label, rules_of, section_facts
+from programmes.nrcs372.documents.plans_layout import service_blocks
+from programmes.nrcs372.documents.review_layout import calculation_blocks
+from programmes.nrcs372.documents.standing import Standing, standing_of
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors

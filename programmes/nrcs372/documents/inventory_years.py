@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 
-from dashboard_api.nrcs372.inventory_content import (
+from dashboard_api.services.records.coverage import Evidence, find_evidence
+from ingest.domain.fleet import MachineFile
+from ingest.emissions.devices import VoidingRule
+from ingest.hours.calendar import ONE_DAY, days_from
+from ingest.hours.usage import DayUsage
+from programmes.nrcs372.documents.inventory_content import (
     InventoryHours,
     ProjectInventory,
     Reductions,
@@ -14,11 +19,6 @@ from dashboard_api.nrcs372.inventory_content import (
     Term,
     add_up,
 )
-from dashboard_api.services.records.coverage import Evidence, find_evidence
-from ingest.domain.fleet import MachineFile
-from ingest.emissions.devices import VoidingRule
-from ingest.hours.calendar import ONE_DAY, days_from
-from ingest.hours.usage import DayUsage
 from programmes.nrcs372.domain.credit import PlanRates
 from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
 from programmes.nrcs372.domain.proposal import Kind, Proposal

@@ -9,12 +9,12 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import span_name
-from dashboard_api.nrcs372.inventory_years import measured_evidence
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.ledger import build_ledger
 from ingest.store import registry, usage
 from ingest.store.database import Database
+from programmes.nrcs372.documents.inventory_years import measured_evidence
 from programmes.nrcs372.domain.proposal import MEASURED_BASIS_START
 
 _EARLIEST_YEAR = 2000

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import Facts, Number, Row, Table, Text
-from dashboard_api.nrcs372.certificate import SIMULATED
-from dashboard_api.nrcs372.labels import shown
-from dashboard_api.nrcs372.packet_content import PacketContent
-from dashboard_api.nrcs372.standing import Standing, State
+from programmes.nrcs372.documents.certificate import SIMULATED
+from programmes.nrcs372.documents.labels import shown
+from programmes.nrcs372.documents.packet_content import PacketContent
+from programmes.nrcs372.documents.standing import Standing, State
 from programmes.nrcs372.domain.checks import ADVICE, Status
 from programmes.nrcs372.domain.proposal import EngineFacts, Kind
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant

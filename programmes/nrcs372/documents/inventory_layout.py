@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from dashboard_api.documents.layout import Block, Cell, Facts, Number, Progress, Row, Table, Text, Tile, Tiles
-from dashboard_api.nrcs372.inventory_content import (
+from ingest.reports.export import Value, write_csv
+from programmes.nrcs372.documents.inventory_content import (
     InventoryHours,
     ProgrammeInventory,
     ProjectInventory,
@@ -11,7 +12,6 @@ from dashboard_api.nrcs372.inventory_content import (
     Standing,
     Term,
 )
-from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import Difference
 

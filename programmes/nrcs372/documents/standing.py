@@ -7,8 +7,8 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from dashboard_api.nrcs372.installation import InstallationGaps, installation_gaps
-from dashboard_api.nrcs372.labels import SECTION_TITLES, label, rules_of, shown
+from programmes.nrcs372.documents.installation import InstallationGaps, installation_gaps
+from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.attachment import Attachment
 from programmes.nrcs372.domain.checks import Check, Status

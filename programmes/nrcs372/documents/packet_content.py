@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from cleanhours.core.errors import UserError
-from dashboard_api.nrcs372.inventory import project_inventory
-from dashboard_api.nrcs372.inventory_content import ProjectInventory
-from dashboard_api.nrcs372.packet_files import Files, gather_files
-from dashboard_api.nrcs372.standing import Standing, standing_of
 from dashboard_api.services.records.content import Record
 from dashboard_api.services.records.library import Library
 from ingest.reports.export import Units
 from ingest.reports.report import Months
+from programmes.nrcs372.documents.inventory import project_inventory
+from programmes.nrcs372.documents.inventory_content import ProjectInventory
+from programmes.nrcs372.documents.packet_files import Files, gather_files
+from programmes.nrcs372.documents.standing import Standing, standing_of
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.upkeep import ServiceState

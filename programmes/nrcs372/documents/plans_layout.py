@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from dashboard_api.api.common import to_datetime
 from dashboard_api.documents.layout import Block, Facts, Number, Row, Table, Text, time_name
-from dashboard_api.nrcs372 import labels
+from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain.plan_changes import field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent
 from programmes.nrcs372.domain.rules import POLLUTANTS

@@ -8,15 +8,15 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from dashboard_api.nrcs372.inventory_content import (
+from ingest.store import registry, usage
+from ingest.store.database import Database
+from programmes.nrcs372.documents.inventory_content import (
     ProgrammeInventory,
     ProjectInventory,
     add_up,
     add_up_by_year,
 )
-from dashboard_api.nrcs372.inventory_years import Planned, machine_inventory, uncounted, works_of
-from ingest.store import registry, usage
-from ingest.store.database import Database
+from programmes.nrcs372.documents.inventory_years import Planned, machine_inventory, uncounted, works_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 

@@ -7,8 +7,6 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from dashboard_api.nrcs372.inventory import with_plans
-from dashboard_api.nrcs372.inventory_years import ending, works_of
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.tiers import TIER_4
 from ingest.imports.columns import COLUMNS, OLD, TableKind
@@ -17,6 +15,8 @@ from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import registry
 from ingest.store.database import Database
+from programmes.nrcs372.documents.inventory import with_plans
+from programmes.nrcs372.documents.inventory_years import ending, works_of
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.to_machine import (
     Described,

@@ -16,12 +16,12 @@ from dashboard_api.documents.booklet import (
 )
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import Facts, Text, time_name
-from dashboard_api.nrcs372 import certificate, packet_cover
-from dashboard_api.nrcs372.inventory_layout import inventory_blocks
-from dashboard_api.nrcs372.labels import section_facts
-from dashboard_api.nrcs372.packet_content import PacketContent
-from dashboard_api.nrcs372.plans_layout import service_blocks, version_blocks, version_title
-from dashboard_api.nrcs372.review_layout import calculation_blocks
+from programmes.nrcs372.documents import certificate, packet_cover
+from programmes.nrcs372.documents.inventory_layout import inventory_blocks
+from programmes.nrcs372.documents.labels import section_facts
+from programmes.nrcs372.documents.packet_content import PacketContent
+from programmes.nrcs372.documents.plans_layout import service_blocks, version_blocks, version_title
+from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.checks import ADVICE, Check, Status
