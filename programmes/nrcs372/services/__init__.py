@@ -1,0 +1,1 @@
+"""Use cases of projects, for their routes, pages and commands."""
