@@ -9,9 +9,9 @@ from ingest.reports.report import Months
 from ingest.reports.service import Books
 from ingest.store import registry, tables
 from ingest.store.database import Database
-from programmes.nrcs372.documents.inventory import project_inventory
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.store import plans, projects
 from tests.access.world import copy
 from tests.intake import sender

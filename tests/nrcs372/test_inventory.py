@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
-from programmes.nrcs372.documents import inventory
-from programmes.nrcs372.documents.inventory import programme_inventory
 from programmes.nrcs372.domain.rules import rule_sets
+from programmes.nrcs372.services import inventory
+from programmes.nrcs372.services.inventory import programme_inventory
 from programmes.nrcs372.store import plans
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,

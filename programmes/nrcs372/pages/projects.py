@@ -12,7 +12,6 @@ from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
-from programmes.nrcs372.documents.inventory import project_inventory
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.labels import SECTION_TITLES, field_label, rules_of, section_facts
 from programmes.nrcs372.documents.plans_layout import service_blocks
@@ -24,6 +23,7 @@ from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
 from programmes.nrcs372.pages.form import SectionForm
+from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
 
