@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from dashboard_api.documents.layout import Block, Cell, Facts, Number, Progress, Row, Table, Text, Tile, Tiles
 from ingest.reports.export import Value, write_csv
-from programmes.nrcs372.documents.inventory_content import (
+from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
+from programmes.nrcs372.domain.to_machine import Difference
+from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
     ProgrammeInventory,
     ProjectInventory,
@@ -12,8 +14,6 @@ from programmes.nrcs372.documents.inventory_content import (
     Standing,
     Term,
 )
-from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
-from programmes.nrcs372.domain.to_machine import Difference
 
 STANDING_WORDS = {Standing.NO_PLAN: "No accepted plan", Standing.NOT_INSTALLED: "Not installed yet"}
 

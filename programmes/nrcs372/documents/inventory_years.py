@@ -11,7 +11,12 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
-from programmes.nrcs372.documents.inventory_content import (
+from programmes.nrcs372.domain.credit import PlanRates
+from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
+from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
+from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
+from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
     ProjectInventory,
     Reductions,
@@ -19,11 +24,6 @@ from programmes.nrcs372.documents.inventory_content import (
     Term,
     add_up,
 )
-from programmes.nrcs372.domain.credit import PlanRates
-from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
-from programmes.nrcs372.domain.proposal import Kind, Proposal
-from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
-from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
 from programmes.nrcs372.store.plans import Version
 from programmes.nrcs372.store.projects import StoredProject
 
