@@ -46,6 +46,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.nrcs372.installation": "programmes.nrcs372.services.installation",
     "dashboard_api.nrcs372.inventory": "programmes.nrcs372.services.inventory",
     "dashboard_api.nrcs372.inventory_content": "programmes.nrcs372.services.inventory_content",
+    "dashboard_api.nrcs372.inventory_years": "programmes.nrcs372.services.inventory_years",
     "dashboard_api.pages.units": "dashboard_api.documents.quantities",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",

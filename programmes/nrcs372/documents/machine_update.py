@@ -15,7 +15,6 @@ from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import registry
 from ingest.store.database import Database
-from programmes.nrcs372.documents.inventory_years import ending, works_of
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.to_machine import (
     Described,
@@ -25,6 +24,7 @@ from programmes.nrcs372.domain.to_machine import (
     would_erase_repower,
 )
 from programmes.nrcs372.services.inventory import with_plans
+from programmes.nrcs372.services.inventory_years import ending, works_of
 from programmes.nrcs372.store import projects
 
 

@@ -14,8 +14,8 @@ from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.ledger import build_ledger
 from ingest.store import registry, usage
 from ingest.store.database import Database
-from programmes.nrcs372.documents.inventory_years import measured_evidence
 from programmes.nrcs372.domain.proposal import MEASURED_BASIS_START
+from programmes.nrcs372.services.inventory_years import measured_evidence
 
 _EARLIEST_YEAR = 2000
 _GAPS_NAMED = 4

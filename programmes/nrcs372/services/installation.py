@@ -8,10 +8,10 @@ from sqlalchemy import Connection, select
 
 from ingest.domain.fleet import MachineFile
 from ingest.store import registry, tables
-from programmes.nrcs372.documents.inventory_years import ending, works_of
 from programmes.nrcs372.domain.proposal import Kind
 from programmes.nrcs372.domain.to_machine import Difference, day_of, describe, would_erase_repower
 from programmes.nrcs372.services.inventory import with_plans
+from programmes.nrcs372.services.inventory_years import ending, works_of
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.projects import StoredProject
 

@@ -10,13 +10,13 @@ from sqlalchemy import Connection
 
 from ingest.store import registry, usage
 from ingest.store.database import Database
-from programmes.nrcs372.documents.inventory_years import Planned, machine_inventory, uncounted, works_of
 from programmes.nrcs372.services.inventory_content import (
     ProgrammeInventory,
     ProjectInventory,
     add_up,
     add_up_by_year,
 )
+from programmes.nrcs372.services.inventory_years import Planned, machine_inventory, uncounted, works_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 
