@@ -8,10 +8,10 @@ from pypdf import PdfReader
 
 from ingest.domain.fleet import Reading
 from ingest.store import registry, tables
-from programmes.nrcs372.documents.machine_update import update_machine
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.services.machine_update import update_machine
 from programmes.nrcs372.store import attachments, plans, projects
 from tests.nrcs372 import pictures
 from tests.nrcs372.examples import REPOWER
