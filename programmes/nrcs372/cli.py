@@ -175,7 +175,7 @@ def _measured_hours(machine: str, installed_on: date | None) -> tuple[float, str
     # Imported here, as they take longer to load than all the rest takes to run.
     from ingest.settings import load_settings
     from ingest.store.database import Database
-    from programmes.nrcs372.documents.measured_hours import twelve_measured_months
+    from programmes.nrcs372.services.measured_hours import twelve_measured_months
 
     try:
         with Database(load_settings().home) as database:

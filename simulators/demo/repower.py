@@ -8,11 +8,11 @@ from sqlalchemy import Connection
 from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
 from ingest.store.database import Database
-from programmes.nrcs372.documents.measured_hours import MeasuredYear, twelve_measured_months
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Label, Topic
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
+from programmes.nrcs372.services.measured_hours import MeasuredYear, twelve_measured_months
 from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm
 from simulators.demo.drawing import engine_drawing

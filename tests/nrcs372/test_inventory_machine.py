@@ -6,8 +6,8 @@ import pytest
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
 from ingest.store import tables
-from programmes.nrcs372.documents.measured_hours import twelve_measured_months
 from programmes.nrcs372.services.machine_update import preview_update, update_machine
+from programmes.nrcs372.services.measured_hours import twelve_measured_months
 from tests.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,

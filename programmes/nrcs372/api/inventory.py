@@ -11,10 +11,10 @@ from dashboard_api.services.backend import UseBackend
 from ingest.store import registry
 from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.documents.inventory_layout import inventory_csv
-from programmes.nrcs372.documents.measured_hours import MeasuredYear, twelve_measured_months
 from programmes.nrcs372.services import inventory, machine_update
 from programmes.nrcs372.services.inventory_content import ProgrammeInventory, ProjectInventory
 from programmes.nrcs372.services.machine_update import MachineUpdate
+from programmes.nrcs372.services.measured_hours import MeasuredYear, twelve_measured_months
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 
