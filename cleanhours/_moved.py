@@ -49,6 +49,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.nrcs372.inventory_years": "programmes.nrcs372.services.inventory_years",
     "dashboard_api.nrcs372.machine_update": "programmes.nrcs372.services.machine_update",
     "dashboard_api.nrcs372.measured_hours": "programmes.nrcs372.services.measured_hours",
+    "dashboard_api.nrcs372.packet_content": "programmes.nrcs372.services.packet_content",
     "dashboard_api.pages.units": "dashboard_api.documents.quantities",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",
