@@ -9,8 +9,8 @@ from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
 from programmes.nrcs372.documents.packet_cover import acceptance
 from programmes.nrcs372.documents.plans_layout import version_blocks
-from programmes.nrcs372.documents.standing import standing_of
 from programmes.nrcs372.services.machine_update import update_machine
+from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import plans
 from tests.nrcs372.inventory_farm import DPF, databases_fixture, farm_fixture, retrofit  # noqa: F401
 

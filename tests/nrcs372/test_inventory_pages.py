@@ -12,10 +12,10 @@ from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import Watcher
 from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
-from programmes.nrcs372.documents.standing import standing_of
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.disposal import check_disposal
 from programmes.nrcs372.services.inventory import project_inventory
+from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project

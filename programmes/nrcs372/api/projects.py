@@ -13,12 +13,12 @@ from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
-from programmes.nrcs372.documents.standing import Standing, Step, standing_of
 from programmes.nrcs372.domain.checks import Check
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.fields import Facts, FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section, model_of
 from programmes.nrcs372.services import editing
+from programmes.nrcs372.services.standing import Standing, Step, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject
 

@@ -6,11 +6,11 @@ from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import Facts, Number, Row, Table, Text
 from programmes.nrcs372.documents.certificate import SIMULATED
 from programmes.nrcs372.documents.labels import shown
-from programmes.nrcs372.documents.standing import Standing, State
 from programmes.nrcs372.domain.checks import ADVICE, Status
 from programmes.nrcs372.domain.proposal import EngineFacts, Kind
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.services.packet_content import PacketContent
+from programmes.nrcs372.services.standing import Standing, State
 
 _TON_DECIMALS = 4
 _LONGEST_GAP = 320  # So that every step fits on the page. The chapters have the rest.

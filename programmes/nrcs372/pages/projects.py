@@ -16,7 +16,6 @@ from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.labels import SECTION_TITLES, field_label, rules_of, section_facts
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
-from programmes.nrcs372.documents.standing import Standing, standing_of
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
@@ -24,6 +23,7 @@ from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
 from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.services.inventory import project_inventory
+from programmes.nrcs372.services.standing import Standing, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
 

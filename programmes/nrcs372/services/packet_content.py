@@ -8,12 +8,12 @@ from dashboard_api.services.records.library import Library
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from programmes.nrcs372.documents.packet_files import Files, gather_files
-from programmes.nrcs372.documents.standing import Standing, standing_of
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.upkeep import ServiceState
 from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.services.inventory_content import ProjectInventory
+from programmes.nrcs372.services.standing import Standing, standing_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states
 
