@@ -147,4 +147,8 @@ NAMES: dict[str, str] = {
     "ingest.runtime.service:broker_address": "ingest.intake.endpoint:broker_address",
     "ingest.runtime.service:server_key": "ingest.intake.endpoint:server_key",
     "ingest.store.database:now_ms": "cleanhours.core.time:now_ms",
+    "ingest.timeseries.influx:line": "ingest.domain.line_protocol:line",
+    "ingest.timeseries.influx:series_key": "ingest.domain.line_protocol:series_key",
+    "ingest.timeseries.influx:tag_text": "ingest.domain.line_protocol:tag_text",
+    "ingest.timeseries.influx:tag_value": "ingest.domain.line_protocol:tag_value",
 }

@@ -13,9 +13,9 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.topics import Kind, topic
+from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.intake.accept import Message
-from ingest.timeseries.influx import line
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
+from ingest.domain.line_protocol import series_key
 from ingest.domain.points import MEASUREMENT
 from ingest.store import bulk, tables
-from ingest.timeseries.influx import series_key
 
 _queue = tables.series_queue
 _ADD = _queue.insert()

@@ -6,10 +6,11 @@ from typing import Any
 
 from sqlalchemy import Row, func, select
 
+from ingest.domain.line_protocol import tag_value
 from ingest.domain.points import MEASUREMENT
 from ingest.store import series_queue, stale, tables
 from ingest.store.database import Database
-from ingest.timeseries.influx import Influx, tag_value
+from ingest.timeseries.influx import Influx
 
 NS_PER_MS = 1_000_000
 # A write that timed out, or whose writer was killed, can still land after its turn has passed.

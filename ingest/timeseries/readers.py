@@ -10,12 +10,13 @@ from sqlalchemy import Connection, Double, Executable, bindparam, cast, func, se
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.units import MS_PER_HOUR
+from ingest.domain.line_protocol import tag_value
 from ingest.domain.points import MEASUREMENT, SUMMED_FIELDS
 from ingest.store import tables
 from ingest.store.database import Database
 from ingest.store.record_json import field_in_sql
 from ingest.timeseries.days import DayCache, days_with_records
-from ingest.timeseries.influx import Influx, tag_value
+from ingest.timeseries.influx import Influx
 from ingest.timeseries.writer import NS_PER_MS
 
 SeriesStore = Literal["influxdb", "embedded"]

@@ -13,13 +13,14 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, false, func, select
 
+from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.store import records, series_queue, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
 from ingest.store.series_queue import Fresh
 from ingest.timeseries.erasing import NS_PER_MS as NS_PER_MS
 from ingest.timeseries.erasing import Eraser
-from ingest.timeseries.influx import Influx, InfluxUnavailable, line
+from ingest.timeseries.influx import Influx, InfluxUnavailable
 from ingest.timeseries.writer_lock import take_turn
 
 POINTS_PER_WRITE = 2_000

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from edge_agent.metering.meter import Meter
+from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
-from ingest.timeseries.influx import Influx, line
+from ingest.timeseries.influx import Influx
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 
 DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/server/grafana-dashboard.json").read_text())

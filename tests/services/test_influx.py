@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cleanhours.core.errors import UserError
-from ingest.timeseries.influx import Influx, InfluxUnavailable, line, tag_text, tag_value
+from ingest.domain.line_protocol import line, tag_text, tag_value
+from ingest.timeseries.influx import Influx, InfluxUnavailable
 from simulators.services import InfluxServer
 from tests.services.conftest import require_influxd
 
