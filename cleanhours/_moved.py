@@ -131,7 +131,16 @@ MODULES: dict[str, str] = {
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
+    "cleanhours.protocol.enrolment:Purpose": "SignaturePurpose",
+    "cleanhours.protocol.live:Status": "LiveStatus",
+    "cleanhours.protocol.live:Watch": "WatchRequest",
+    "cleanhours.protocol.mqtt_link:Link": "MqttLink",
     "cleanhours.protocol.record:MS_PER_HOUR": "cleanhours.core.units:MS_PER_HOUR",
+    "cleanhours.protocol.singles:Single": "SingleRecordBatch",
+    "cleanhours.protocol.tls_identity:Identity": "TlsIdentity",
+    "cleanhours.protocol.topics:Kind": "TopicKind",
+    "cleanhours.protocol.usb_file:Label": "UsbFileHeader",
+    "cleanhours.protocol.usb_file:StickFile": "UsbFile",
     "edge_agent.canbus.clock:random_id": "cleanhours.core.ids:random_id",
     "edge_agent.enrolment.transport:check_url": "cleanhours.protocol.enrolment:check_url",
     "edge_agent.j1939.identity:MAX_TEXT_LENGTH": "cleanhours.protocol.record:MAX_TEXT_LENGTH",

@@ -22,10 +22,10 @@ from benchmarks.workloads.records import SHIFT_RECORDS, records
 from benchmarks.workloads.secured_server import PATIENCE_S, SecuredServer, wait_until
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.keys import load_or_create_key
-from cleanhours.protocol.live import Status
+from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import KEY_NAME
 from edge_agent.outbox.database import Counts, OutboxDatabase
@@ -159,16 +159,16 @@ def _send_alone(uplink: Uplink, record: Record) -> None:
 def _send_status(uplink: Uplink, gateway: str, home: Path, record: Record) -> None:
     """As LiveValues does when the engine starts or stops."""
     meters = {"hour_meter_h": record.hour_meter[-1].value, "total_fuel_l": record.total_fuel[-1].value}
-    status = Status(
+    status = LiveStatus(
         time_ms=round(time.time() * 1000), engine=record.engine, values=record.values | meters, faults=()
     )
     uplink.link.publish(
-        topic(gateway, Kind.STATUS), status.seal(gateway, load_or_create_key(home / KEY_NAME))
+        topic(gateway, TopicKind.STATUS), status.seal(gateway, load_or_create_key(home / KEY_NAME))
     )
 
 
 def _baseline(server: SecuredServer, live: list[Record]) -> Traffic:
-    name, identity_file = topic(_BASELINE_GATEWAY, Kind.RECORDS), server.home / "baseline.pem"
+    name, identity_file = topic(_BASELINE_GATEWAY, TopicKind.RECORDS), server.home / "baseline.pem"
     server.certify(_BASELINE_GATEWAY, identity_file)
     heard: list[object] = []
     subscribed = threading.Event()

@@ -8,7 +8,7 @@ from typing import Any, Self
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
+from cleanhours.protocol.topics import ANY_GATEWAY, TopicKind, topic
 
 TIMEOUT_S = 120
 
@@ -54,7 +54,7 @@ def _serve(pipe: Connection, host: str, port: int) -> None:
     client = mqtt.Client(CallbackAPIVersion.VERSION2, protocol=MQTTProtocolVersion.MQTTv5)
     client.on_message, client.on_subscribe = hear, lambda *_: subscribed.set()
     client.connect(host, port)
-    client.subscribe(topic(ANY_GATEWAY, Kind.RECEIPTS), qos=0)
+    client.subscribe(topic(ANY_GATEWAY, TopicKind.RECEIPTS), qos=0)
     client.loop_start()
     subscribed.wait()
     while True:

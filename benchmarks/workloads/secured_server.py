@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.plan import require
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
-from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity, new_tls_key
+from cleanhours.protocol.tls_identity import IDENTITY_NAME, TlsIdentity, new_tls_key
 from edge_agent.config import KEY_NAME, ServerConfig
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.enrolment.authority import INGEST_USER, Authority
@@ -36,7 +36,7 @@ class SecuredServer:
     def certify(self, gateway: str, identity_file: Path) -> None:
         authority, key = Authority(self.home), new_tls_key()
         certificate = authority.for_gateway(gateway, key.public_key(), datetime.now(UTC))
-        identity_file.write_bytes(Identity(key, certificate, authority.certificate).to_pem())
+        identity_file.write_bytes(TlsIdentity(key, certificate, authority.certificate).to_pem())
 
     def add_gateway(self, home: Path, port: int) -> ServerConfig:
         """On a machine of its own, with a name as long as enrolment gives. Its broker is at `port`."""

@@ -12,7 +12,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.intake.accept import Message
@@ -43,7 +43,7 @@ class Traffic:
 
     @cached_property
     def signed(self) -> list[tuple[str, bytes]]:
-        return [(topic(one.gateway, Kind.RECORDS), self._seal(one)) for one in self.sendings]
+        return [(topic(one.gateway, TopicKind.RECORDS), self._seal(one)) for one in self.sendings]
 
     @cached_property
     def plain(self) -> list[tuple[str, bytes]]:

@@ -22,7 +22,7 @@ Signature = Annotated[str, Field(max_length=88)]
 Content = Annotated[str, Field(max_length=8192)]
 
 
-class Purpose(StrEnum):
+class SignaturePurpose(StrEnum):
     """Signed with the content, so that no signature can serve for anything else. No topic starts so."""
 
     VOUCH = "cleanhours:vouch"
@@ -31,11 +31,11 @@ class Purpose(StrEnum):
     GRANT = "cleanhours:grant"
 
 
-def sign(purpose: Purpose, content: str, key: PrivateKey) -> str:
+def sign(purpose: SignaturePurpose, content: str, key: PrivateKey) -> str:
     return base64.b64encode(key.sign(f"{purpose}\0{content}".encode())).decode()
 
 
-def is_signed(purpose: Purpose, content: str, signature: str, public_key: str) -> bool:
+def is_signed(purpose: SignaturePurpose, content: str, signature: str, public_key: str) -> bool:
     try:
         parse_public_key(public_key).verify(base64.b64decode(signature), f"{purpose}\0{content}".encode())
     except (InvalidSignature, ValueError):

@@ -8,7 +8,7 @@ from cleanhours.protocol.envelope import PACKED_VERSION, seal, seal_packed, unse
 from cleanhours.protocol.keys import PrivateKey, PublicKey
 from cleanhours.protocol.messages import parse_content
 from cleanhours.protocol.record import MAX_FAULTS, EngineState, FaultRow, Name, TimeMs, WireModel
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 
 MAX_AGE_MS = 30_000  # Either way: a gateway's idea of true time may be 15 s off.
 MAX_WATCH_MS = 60_000
@@ -22,19 +22,19 @@ def is_news(time_ms: int, last_time_ms: int | None, now_ms: int) -> bool:
     return abs(now_ms - time_ms) <= MAX_AGE_MS and not is_repeat
 
 
-class Watch(WireModel):
+class WatchRequest(WireModel):
     time_ms: TimeMs  # The server's clock.
     for_ms: Annotated[int, Field(gt=0, le=MAX_WATCH_MS)]
 
     def seal(self, gateway: str, key: PrivateKey) -> bytes:
-        return seal(topic(gateway, Kind.WATCH), self.to_json().encode(), key)
+        return seal(topic(gateway, TopicKind.WATCH), self.to_json().encode(), key)
 
     @classmethod
     def unseal(cls, gateway: str, message: bytes, key: PublicKey) -> Self:
-        return parse_content(cls, unseal(topic(gateway, Kind.WATCH), message, key))
+        return parse_content(cls, unseal(topic(gateway, TopicKind.WATCH), message, key))
 
 
-class Status(WireModel):
+class LiveStatus(WireModel):
     """One instant on the bus."""
 
     time_ms: TimeMs  # By the anchor that dates the records, so that the two can be put in order.
@@ -44,8 +44,8 @@ class Status(WireModel):
 
     def seal(self, gateway: str, key: PrivateKey) -> bytes:
         # Still JSON, but the dictionary of version 2 holds most of its names.
-        return seal_packed(topic(gateway, Kind.STATUS), [self.to_json().encode()], key)
+        return seal_packed(topic(gateway, TopicKind.STATUS), [self.to_json().encode()], key)
 
     @classmethod
     def unseal(cls, gateway: str, message: bytes, key: PublicKey) -> Self:
-        return parse_content(cls, unseal(topic(gateway, Kind.STATUS), message, key, PACKED_VERSION))
+        return parse_content(cls, unseal(topic(gateway, TopicKind.STATUS), message, key, PACKED_VERSION))

@@ -23,7 +23,7 @@ from cleanhours.protocol.envelope import (
 from cleanhours.protocol.keys import PrivateKey, PublicKey
 from cleanhours.protocol.packing import ID_BYTES, Packer, Unpacker
 from cleanhours.protocol.record import RandomId, Record, RecordId, Sequence, TimeMs, WireModel
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 
 MAX_BATCH_RECORDS = layout.MAX_BATCH_RECORDS
 
@@ -44,13 +44,13 @@ class Batch(WireModel):
         if version == PACKED_VERSION and re.fullmatch("[0-9a-f]{16}", batch):
             with suppress(ValueError):
                 columns = Columns.of(map(Record.model_validate_json, record_jsons))
-                return seal_packed(topic(gateway, Kind.RECORDS), layout.pack_batch(batch, columns), key)
+                return seal_packed(topic(gateway, TopicKind.RECORDS), layout.pack_batch(batch, columns), key)
         content = f'{{"batch":"{batch}","records":[{",".join(record_jsons)}]}}'
-        return seal(topic(gateway, Kind.RECORDS), content.encode(), key)
+        return seal(topic(gateway, TopicKind.RECORDS), content.encode(), key)
 
     @classmethod
     def unseal(cls, gateway: str, message: bytes, key: PublicKey) -> Self:
-        content = unseal(topic(gateway, Kind.RECORDS), message, key, PACKED_VERSION)
+        content = unseal(topic(gateway, TopicKind.RECORDS), message, key, PACKED_VERSION)
         if version_of(message) == VERSION:
             return parse_content(cls, content)
         batch, columns = parse_packed_batch(content)
@@ -75,12 +75,12 @@ class Receipt(WireModel):
     def seal(self, gateway: str, key: PrivateKey, version: int = VERSION) -> bytes:
         """`version` is that of the batch: a gateway that sent version 1 may read no other."""
         if version == VERSION:
-            return seal(topic(gateway, Kind.RECEIPTS), self.to_json().encode(), key)
-        return seal_packed(topic(gateway, Kind.RECEIPTS), self._packed(), key)
+            return seal(topic(gateway, TopicKind.RECEIPTS), self.to_json().encode(), key)
+        return seal_packed(topic(gateway, TopicKind.RECEIPTS), self._packed(), key)
 
     @classmethod
     def unseal(cls, gateway: str, message: bytes, key: PublicKey) -> Self:
-        content = unseal(topic(gateway, Kind.RECEIPTS), message, key, PACKED_VERSION)
+        content = unseal(topic(gateway, TopicKind.RECEIPTS), message, key, PACKED_VERSION)
         if version_of(message) == VERSION:
             return parse_content(cls, content)
         try:

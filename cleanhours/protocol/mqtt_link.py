@@ -26,7 +26,7 @@ HANDSHAKE_TIMEOUT_S = 30
 log = logging.getLogger(__name__)
 
 
-class Link:
+class MqttLink:
     def __init__(
         self,
         broker: BrokerAddress,

@@ -14,14 +14,14 @@ _PRESENCE = slice(5, 10)  # The columns that say how long later ones are.
 _read_usual_line = lru_cache(maxsize=1024)(read_line)  # A gateway sends the same one minute after minute.
 
 
-class Single(NamedTuple):
+class SingleRecordBatch(NamedTuple):
     batch: str
     shape: Hashable  # Those of one shape can be read together.
     line: tuple[list[Any], ...]
     numbers: list[int]
 
 
-def read_single(content: bytes) -> Single | None:
+def read_single(content: bytes) -> SingleRecordBatch | None:
     """None if it is not a batch of one record with one number to a column. Raises ValueError."""
     source = Unpacker(content)
     batch = source.raw(ID_BYTES).hex()
@@ -35,10 +35,10 @@ def read_single(content: bytes) -> Single | None:
     presence = numbers[_PRESENCE]
     if in_some or not {0, 1}.issuperset(presence):
         return None
-    return Single(batch, (*in_all, *presence, len(numbers)), line, numbers)
+    return SingleRecordBatch(batch, (*in_all, *presence, len(numbers)), line, numbers)
 
 
-def columns_of(singles: Sequence[Single]) -> Columns:
+def columns_of(singles: Sequence[SingleRecordBatch]) -> Columns:
     """The records of batches of one shape, which are yet to be checked. Raises ValueError."""
     rarely_changing = ([single.line[place][0] for single in singles] for place in (2, 3, 4))
     line = (*singles[0].line[:2], *rarely_changing)

@@ -28,7 +28,7 @@ def key_pem(key: TlsKey) -> bytes:
 
 
 @dataclass(frozen=True)
-class Identity:
+class TlsIdentity:
     key: TlsKey
     certificate: x509.Certificate
     authority: x509.Certificate  # It signed the certificate, and the other side's must be signed by it too.

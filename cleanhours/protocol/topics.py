@@ -8,7 +8,7 @@ ANY_GATEWAY = "+"
 _ROOT = "cleanhours/v1"
 
 
-class Kind(StrEnum):
+class TopicKind(StrEnum):
     RECORDS = "records"
     RECEIPTS = "receipts"
     WATCH = "watch"
@@ -22,7 +22,7 @@ def check_gateway_id(name: str) -> str:
     return name
 
 
-def topic(gateway: str, kind: Kind) -> str:
+def topic(gateway: str, kind: TopicKind) -> str:
     return f"{_ROOT}/{gateway}/{kind}"
 
 

@@ -14,7 +14,7 @@ from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal, unseal
 from cleanhours.protocol.keys import PrivateKey, PublicKey
 from cleanhours.protocol.messages import parse_content
 from cleanhours.protocol.record import TimeMs, WireModel
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 
 VERSION = 1
 
@@ -22,7 +22,7 @@ _LAST_LINE = b"the end\n"  # Tells a whole file from one that was cut short.
 _FIRST_LINE = re.compile(rb"cleanhours-usb ([0-9]{1,4}) ([a-z]+) ([A-Za-z0-9][A-Za-z0-9_.-]{0,63})\n")
 
 
-class Label(WireModel):
+class UsbFileHeader(WireModel):
     """The first message of a file of records."""
 
     exported_ms: TimeMs | None = None  # None unless the gateway's clock keeps time.
@@ -37,18 +37,18 @@ class Label(WireModel):
 
 
 def _label_topic(gateway: str) -> str:
-    return topic(gateway, Kind.RECORDS) + "/usb"
+    return topic(gateway, TopicKind.RECORDS) + "/usb"
 
 
-def framed(kind: Kind, gateway: str, messages: Iterable[bytes]) -> Iterator[bytes]:
+def framed(kind: TopicKind, gateway: str, messages: Iterable[bytes]) -> Iterator[bytes]:
     yield f"cleanhours-usb {VERSION} {kind} {gateway}\n".encode()
     for message in messages:
         yield b64encode(message) + b"\n"
     yield _LAST_LINE
 
 
-class StickFile:
-    def __init__(self, file: IO[bytes], kind: Kind) -> None:
+class UsbFile:
+    def __init__(self, file: IO[bytes], kind: TopicKind) -> None:
         found = _FIRST_LINE.fullmatch(file.readline(200))
         if found is None:
             raise UserError(f"That is not a cleanhours file of {kind}. Choose one that ends in .{kind}.")
@@ -92,7 +92,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             os.close(folder)
 
 
-def refuse_to_replace(path: Path, kind: Kind) -> None:
+def refuse_to_replace(path: Path, kind: TopicKind) -> None:
     """Anything but an earlier file of the same kind."""
     with file_errors(f"write {path}"):
         if path.exists():

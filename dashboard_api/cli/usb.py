@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.errors import file_errors
-from cleanhours.protocol.topics import Kind
+from cleanhours.protocol.topics import TopicKind
 from cleanhours.protocol.usb_file import refuse_to_replace, whole_file
 from ingest.settings import load_settings
 from ingest.store.database import Database
@@ -30,7 +30,7 @@ def usb(
     settings = load_settings()
     with file_errors(f"read {file}"), file.open("rb") as opened, Database(settings.home) as database:
         target = receipts or file.with_suffix(".receipts")
-        refuse_to_replace(target, Kind.RECEIPTS)
+        refuse_to_replace(target, TopicKind.RECEIPTS)
         done = import_usb(database, opened, server_key(settings), exported)
     print(done.summary())
     for warning in done.warnings:

@@ -10,15 +10,15 @@ from cleanhours.core.ids import random_id
 from cleanhours.protocol.enrolment import (
     Enrolment,
     Grant,
-    Purpose,
     Renewal,
+    SignaturePurpose,
     Signed,
     SignedWithCode,
     is_signed,
     sign,
 )
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.tls_identity import Identity, new_tls_key
+from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
 
 _NOT_THE_SERVER = "The answer is not from the right server, so it was ignored. Check the address."
 
@@ -31,7 +31,7 @@ class _Exchange(ABC):
         pem = self._tls_key.public_key().public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo)
         self._tls_public_key = pem.decode()
 
-    def accept(self, answer: Signed) -> tuple[Grant, Identity | None]:
+    def accept(self, answer: Signed) -> tuple[Grant, TlsIdentity | None]:
         """Raises UserError unless the right server gave this answer to this request."""
         try:
             grant = Grant.model_validate_json(answer.content)
@@ -39,14 +39,14 @@ class _Exchange(ABC):
             raise UserError("The server's answer cannot be read. Check the address, or upgrade.") from None
         if not (
             self._trusts_key_in(grant)
-            and is_signed(Purpose.GRANT, answer.content, answer.signature, grant.server_key)
+            and is_signed(SignaturePurpose.GRANT, answer.content, answer.signature, grant.server_key)
             and grant.request_sha256 == self.request.sha256
         ):
             raise UserError(_NOT_THE_SERVER)
         if grant.certificates is None:
             return grant, None
         certificate, authority = x509.load_pem_x509_certificates(grant.certificates.encode())
-        return grant, Identity(self._tls_key, certificate, authority)
+        return grant, TlsIdentity(self._tls_key, certificate, authority)
 
     @abstractmethod
     def _trusts_key_in(self, grant: Grant) -> bool: ...
@@ -72,12 +72,12 @@ class EnrolmentExchange(_Exchange):
         ).model_dump_json()
         self.request = SignedWithCode(
             content=content,
-            signature=sign(Purpose.ENROL, content, key),
-            code_signature=sign(Purpose.ENROL, content, code_key),
+            signature=sign(SignaturePurpose.ENROL, content, key),
+            code_signature=sign(SignaturePurpose.ENROL, content, code_key),
         )
 
     def _trusts_key_in(self, grant: Grant) -> bool:
-        return is_signed(Purpose.VOUCH, grant.server_key, grant.voucher or "", self._code_key)
+        return is_signed(SignaturePurpose.VOUCH, grant.server_key, grant.voucher or "", self._code_key)
 
 
 class RenewalExchange(_Exchange):
@@ -87,7 +87,7 @@ class RenewalExchange(_Exchange):
         super().__init__()
         self._server_key = server_key
         content = Renewal(nonce=random_id(), tls_key=self._tls_public_key, gateway=gateway).model_dump_json()
-        self.request = Signed(content=content, signature=sign(Purpose.RENEW, content, key))
+        self.request = Signed(content=content, signature=sign(SignaturePurpose.RENEW, content, key))
 
     def _trusts_key_in(self, grant: Grant) -> bool:
         return grant.server_key == self._server_key

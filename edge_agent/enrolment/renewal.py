@@ -10,8 +10,8 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
 from cleanhours.protocol.enrolment import RENEW_PATH
 from cleanhours.protocol.keys import PrivateKey
-from cleanhours.protocol.mqtt_link import Link
-from cleanhours.protocol.tls_identity import Identity
+from cleanhours.protocol.mqtt_link import MqttLink
+from cleanhours.protocol.tls_identity import TlsIdentity
 from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.enrolment.exchange import RenewalExchange
@@ -46,7 +46,7 @@ def renew(server: ServerConfig, key: PrivateKey, identity_file: Path) -> None:
 
 class Renewer:
     def __init__(
-        self, server: ServerConfig, key: PrivateKey, identity_file: Path, link: Link, clock: Clock
+        self, server: ServerConfig, key: PrivateKey, identity_file: Path, link: MqttLink, clock: Clock
     ) -> None:
         self.problem: str | None = None
         self._server, self._key, self._identity_file = server, key, identity_file
@@ -89,5 +89,5 @@ class Renewer:
 
 
 def read_certificate(identity_file: Path) -> x509.Certificate | None:
-    identity = Identity.read(identity_file)
+    identity = TlsIdentity.read(identity_file)
     return None if identity is None else identity.certificate

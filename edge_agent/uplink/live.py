@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
-from cleanhours.protocol.live import MAX_VALUES, Status, Watch, is_news
+from cleanhours.protocol.live import MAX_VALUES, LiveStatus, WatchRequest, is_news
 from cleanhours.protocol.record import EngineState, FaultRow, Measurement
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.j1939.signals import TOTAL_FUEL, TOTAL_FUEL_FINE
@@ -29,7 +29,7 @@ class LiveValues:
         self._server_key = parse_public_key(server.key)
         self._key = key
         self._clock = clock
-        self._requests: deque[Watch] = deque(maxlen=16)
+        self._requests: deque[WatchRequest] = deque(maxlen=16)
         self._last_request_ms: int | None = None
         # These four are monotonic.
         self._watched_until_ms = self._next_due_ms = self._next_news_ms = self._unasked_paid_ms = 0
@@ -39,7 +39,7 @@ class LiveValues:
     def hear(self, message: bytes) -> None:
         """Safe on any thread."""
         try:
-            self._requests.append(Watch.unseal(self._gateway, message, self._server_key))
+            self._requests.append(WatchRequest.unseal(self._gateway, message, self._server_key))
         except RejectedError as error:
             log.debug("A request for live values was ignored: %s.", error)
 
@@ -63,14 +63,14 @@ class LiveValues:
             return
         self._next_due_ms, self._next_news_ms = now_ms + PERIOD_MS, now_ms + WATCHED_NEWS_PAUSE_MS
         self._told_running, self._told_faults = is_running, faults
-        status = Status(
+        status = LiveStatus(
             time_ms=now_ms + anchor_ms,
             engine=recorder.engine,
             values=_values(recorder),
             # Just after a start, no fault yet is not the same as none.
             faults=tuple(sorted(faults)) if recorder.heard_dm1 else None,
         )
-        publish(topic(self._gateway, Kind.STATUS), status.seal(self._gateway, self._key))
+        publish(topic(self._gateway, TopicKind.STATUS), status.seal(self._gateway, self._key))
 
     def _take_requests(self, now_ms: int, anchor_ms: int) -> None:
         while self._requests:

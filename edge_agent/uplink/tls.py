@@ -3,14 +3,14 @@
 import ssl
 from pathlib import Path
 
-from cleanhours.protocol.tls_identity import Identity, certificate_pem
+from cleanhours.protocol.tls_identity import TlsIdentity, certificate_pem
 
 _NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, for which the ssl module has no name.
 
 
 def client_context(identity_file: Path | None) -> ssl.SSLContext:
     """Trusts the identity's own authority and no other. Raises OSError."""
-    identity = Identity.read(identity_file) if identity_file else None
+    identity = TlsIdentity.read(identity_file) if identity_file else None
     if identity_file is None or identity is None:
         raise OSError("there is no certificate to show it")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

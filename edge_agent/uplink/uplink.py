@@ -14,9 +14,9 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES, RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.mqtt_link import Link
+from cleanhours.protocol.mqtt_link import MqttLink
 from cleanhours.protocol.record import Record, RecordId
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
@@ -42,11 +42,11 @@ class Uplink:
         receipt_timeout_s: float = FIRST_TIMEOUT_S,
     ) -> None:
         self.live = LiveValues(server, key, clock)
-        self.link = Link(
+        self.link = MqttLink(
             BrokerAddress.parse(server.broker),
-            topic(server.gateway, Kind.RECEIPTS),
+            topic(server.gateway, TopicKind.RECEIPTS),
             self._message_came,
-            optional_subscription=topic(server.gateway, Kind.WATCH),
+            optional_subscription=topic(server.gateway, TopicKind.WATCH),
             on_connect=self._connected,
             remedy="Records wait in the outbox. Check the network, the broker and server.broker.",
             keepalive_s=KEEPALIVE_S,
@@ -162,7 +162,7 @@ class Uplink:
         # and for a backlog, which the broker then hands to the server no faster than it is taken.
         is_routine = records == 1 and self._window.is_answering
         publish = self.link.publish_unacknowledged if is_routine else self.link.publish
-        publish(topic(self._gateway, Kind.RECORDS), message)
+        publish(topic(self._gateway, TopicKind.RECORDS), message)
 
     def _put_off(self, ids: set[RecordId], why: str) -> None:
         now_s = time.monotonic()
@@ -172,7 +172,7 @@ class Uplink:
             log.warning("%d record(s) stay in the outbox and will be tried again later: %s", len(ids), why)
 
     def _message_came(self, name: str, message: bytes) -> None:
-        if name == topic(self._gateway, Kind.WATCH):
+        if name == topic(self._gateway, TopicKind.WATCH):
             self.live.hear(message)
         elif self._jobs.qsize() < _MAX_QUEUED_MESSAGES:
             self.call(partial(self._settle, message))

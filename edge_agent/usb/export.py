@@ -11,8 +11,8 @@ from cleanhours.protocol.envelope import MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
-from cleanhours.protocol.topics import Kind
-from cleanhours.protocol.usb_file import Label, framed, refuse_to_replace, whole_file
+from cleanhours.protocol.topics import TopicKind
+from cleanhours.protocol.usb_file import UsbFileHeader, framed, refuse_to_replace, whole_file
 from edge_agent.outbox.database import OutboxDatabase
 from edge_agent.uplink.window import BATCH_RECORDS
 from edge_agent.usb.outbox import shared_outbox
@@ -34,7 +34,7 @@ def export(
 ) -> Exported:
     """Oldest first, so that a file that is cut short leaves no hole."""
     done = Exported(target / f"{gateway}-{random_id()[:8]}.records" if target.is_dir() else target)
-    refuse_to_replace(done.path, Kind.RECORDS)
+    refuse_to_replace(done.path, TopicKind.RECORDS)
     with shared_outbox(home) as outbox:
         label, last_row = _survey(outbox, now_ms, trust_clock)
         done.is_dated = label.exported_ms is not None
@@ -53,7 +53,7 @@ def export(
                 yield from _sealed(gateway, [], key)
 
         with whole_file(done.path) as file:
-            file.writelines(framed(Kind.RECORDS, gateway, messages()))
+            file.writelines(framed(TopicKind.RECORDS, gateway, messages()))
     return done
 
 
@@ -74,7 +74,7 @@ def _unpacked(body: bytes) -> str | None:
     return text
 
 
-def _survey(outbox: OutboxDatabase, now_ms: int, keeps_time: bool) -> tuple[Label, int]:
+def _survey(outbox: OutboxDatabase, now_ms: int, keeps_time: bool) -> tuple[UsbFileHeader, int]:
     """The label, and the last row that it speaks for."""
     last_row, before, latest_anchored_ms, latest_clock_ms = -(2**63), None, None, 0
     for page in _pages(outbox):
@@ -87,7 +87,7 @@ def _survey(outbox: OutboxDatabase, now_ms: int, keeps_time: bool) -> tuple[Labe
                 latest_anchored_ms = max(end_ms, latest_anchored_ms or end_ms)
             before, latest_clock_ms = record, max(latest_clock_ms, record.clock_ms)
     exported_ms = now_ms if keeps_time and now_ms >= latest_clock_ms else None
-    return Label(exported_ms=exported_ms, latest_anchored_ms=latest_anchored_ms), last_row
+    return UsbFileHeader(exported_ms=exported_ms, latest_anchored_ms=latest_anchored_ms), last_row
 
 
 def _parsed(page: list[tuple[int, str | None]]) -> Iterator[Record]:

@@ -8,8 +8,8 @@ from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PublicKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.record import RecordId
-from cleanhours.protocol.topics import Kind
-from cleanhours.protocol.usb_file import StickFile
+from cleanhours.protocol.topics import TopicKind
+from cleanhours.protocol.usb_file import UsbFile
 from edge_agent.usb.outbox import shared_outbox
 
 
@@ -45,7 +45,7 @@ def import_receipts(home: Path, path: Path, gateway: str, server_key: PublicKey)
 
 def _read(path: Path, gateway: str, server_key: PublicKey) -> tuple[list[Receipt], bool]:
     with file_errors(f"read {path}"), path.open("rb") as file:
-        stick = StickFile(file, Kind.RECEIPTS)
+        stick = UsbFile(file, TopicKind.RECEIPTS)
         if stick.gateway != gateway:
             raise UserError(f"{path} is for the gateway {stick.gateway}, and this is {gateway}.")
         try:

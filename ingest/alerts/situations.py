@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.live import Status
+from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import EngineState
 from edge_agent.j1939.dtc import Fault
 from ingest.alerts.states import Situation
@@ -18,7 +18,7 @@ from ingest.timeseries.live_state import gather_sources, present_of
 
 class _Kept(NamedTuple):
     record: Latest | None
-    status: Status | None
+    status: LiveStatus | None
     until_ms: float
     situation: Situation | None
 
@@ -46,7 +46,7 @@ class LiveSituations:
                 situations[machine] = kept.situation
         return situations
 
-    def _work_out(self, record: Latest | None, status: Status | None, time_ms: int) -> _Kept:
+    def _work_out(self, record: Latest | None, status: LiveStatus | None, time_ms: int) -> _Kept:
         now = present_of(record, status)
         if now is None:
             return _Kept(record, status, float("inf"), None)

@@ -14,7 +14,7 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import write_whole
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
-from cleanhours.protocol.tls_identity import Identity, TlsKey, new_tls_key
+from cleanhours.protocol.tls_identity import TlsIdentity, TlsKey, new_tls_key
 
 AUTHORITY_NAME = "authority.pem"
 INGEST_IDENTITY_NAME = "ingest.pem"
@@ -33,7 +33,7 @@ class Authority:
             if create and not path.exists():
                 make_home(home)
                 write_whole(path, _new_authority().to_pem(), replace=False)
-            identity = Identity.read(path)
+            identity = TlsIdentity.read(path)
         if identity is None:
             raise UserError(
                 f"The certificate authority {path} is missing or damaged. "
@@ -45,16 +45,16 @@ class Authority:
         span = (now - _CLOCK_SLACK, now + GATEWAY_LIFETIME)
         return self._sign(_draft(name, key, span), ExtendedKeyUsageOID.CLIENT_AUTH)
 
-    def for_ingest(self) -> Identity:
+    def for_ingest(self) -> TlsIdentity:
         key = new_tls_key()
         draft = _draft(INGEST_USER, key.public_key(), _ALWAYS)
-        return Identity(key, self._sign(draft, ExtendedKeyUsageOID.CLIENT_AUTH), self.certificate)
+        return TlsIdentity(key, self._sign(draft, ExtendedKeyUsageOID.CLIENT_AUTH), self.certificate)
 
-    def for_broker(self, hosts: Sequence[str]) -> Identity:
+    def for_broker(self, hosts: Sequence[str]) -> TlsIdentity:
         key = new_tls_key()
         names = x509.SubjectAlternativeName(map(_host_name, dict.fromkeys(hosts)))
         draft = _draft("cleanhours:broker", key.public_key(), _ALWAYS).add_extension(names, critical=False)
-        return Identity(key, self._sign(draft, ExtendedKeyUsageOID.SERVER_AUTH), self.certificate)
+        return TlsIdentity(key, self._sign(draft, ExtendedKeyUsageOID.SERVER_AUTH), self.certificate)
 
     def _sign(self, draft: x509.CertificateBuilder, purpose: x509.ObjectIdentifier) -> x509.Certificate:
         draft = draft.add_extension(x509.ExtendedKeyUsage([purpose]), critical=False)
@@ -65,16 +65,16 @@ def ingest_identity_file(home: Path) -> Path:
     """Made whenever it is missing or another authority's, so a backup needs only the authority."""
     authority, path = Authority(home), home / INGEST_IDENTITY_NAME
     with file_errors(f"read {path}"):
-        identity = Identity.read(path)
+        identity = TlsIdentity.read(path)
     if identity is None or identity.authority != authority.certificate:
         write_whole(path, authority.for_ingest().to_pem())
     return path
 
 
-def _new_authority() -> Identity:
+def _new_authority() -> TlsIdentity:
     key, name = new_tls_key(), f"cleanhours:authority {random_id()}"
     certificate = _signed(_draft(name, key.public_key(), _ALWAYS), _subject(name), key, is_authority=True)
-    return Identity(key, certificate, certificate)
+    return TlsIdentity(key, certificate, certificate)
 
 
 def _subject(name: str) -> x509.Name:

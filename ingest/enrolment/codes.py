@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection, select
 
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.enrolment import Purpose, sign
+from cleanhours.protocol.enrolment import SignaturePurpose, sign
 from cleanhours.protocol.enrolment_code import key_of_code, new_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from ingest.store import registry, tables
@@ -49,7 +49,7 @@ def issue_code(
             public_key=public_key_text(code_key),
             machine=machine,
             # Signed now, while the code is at hand. It tells the gateway which server to pin.
-            voucher=sign(Purpose.VOUCH, public_key_text(server_key), code_key),
+            voucher=sign(SignaturePurpose.VOUCH, public_key_text(server_key), code_key),
             actor=actor_of(connection),
             epoch=get_fact(connection, "epoch"),
             expires_ms=issued.expires_ms,

@@ -18,8 +18,8 @@ from cleanhours.protocol.enrolment import (
     CertificateRequest,
     Enrolment,
     Grant,
-    Purpose,
     Renewal,
+    SignaturePurpose,
     Signed,
     SignedWithCode,
     is_signed,
@@ -78,8 +78,8 @@ class Registrar:
             code = find_code(connection, request.code_key, request.key)
         if not (
             code
-            and is_signed(Purpose.ENROL, message.content, message.code_signature, request.code_key)
-            and is_signed(Purpose.ENROL, message.content, message.signature, request.key)
+            and is_signed(SignaturePurpose.ENROL, message.content, message.code_signature, request.code_key)
+            and is_signed(SignaturePurpose.ENROL, message.content, message.signature, request.key)
         ):
             raise WrongCodeError
         obstacle = self.obstacle_for_remote_gateway()
@@ -98,7 +98,7 @@ class Registrar:
         with self._database.read() as connection:
             gateway = gateways.find_gateway(connection, request.gateway)
         if not gateway or not is_signed(
-            Purpose.RENEW, message.content, message.signature, gateway.public_key
+            SignaturePurpose.RENEW, message.content, message.signature, gateway.public_key
         ):
             raise NotAllowedError("No gateway has this name and key. Register it, or enrol it again.")
         if gateway.state is GatewayState.REVOKED:
@@ -142,7 +142,7 @@ class Registrar:
             voucher=voucher,
             certificates=certificates,
         ).model_dump_json()
-        return Signed(content=content, signature=sign(Purpose.GRANT, content, self._key))
+        return Signed(content=content, signature=sign(SignaturePurpose.GRANT, content, self._key))
 
 
 def _parse(model: type[_Request], message: Signed) -> _Request:

@@ -18,8 +18,8 @@ from cleanhours.protocol.envelope import PACKED_VERSION, unseal, version_of
 from cleanhours.protocol.layout import MAX_VALUE_NAMES
 from cleanhours.protocol.messages import Batch, parse_content, parse_packed_batch
 from cleanhours.protocol.record import Record
-from cleanhours.protocol.singles import Single, columns_of, read_single
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.singles import SingleRecordBatch, columns_of, read_single
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS, Run
 from ingest.intake import sodium
 from ingest.intake.accept import Message
@@ -53,7 +53,7 @@ class _Unpacked(NamedTuple):
     opened: Opened
     records: int
     shape: Hashable  # Those of one shape have the same columns.
-    content: Columns | Single
+    content: Columns | SingleRecordBatch
     bodies: list[str] | None = None  # Version 1 has an order of values for each record, which columns lose.
 
 
@@ -78,10 +78,12 @@ def _unpack(message: Message, public_key: str | None) -> _Unpacked | Message:
         return message
     with suppress(Exception):  # `accept` will meet it too, and knows what to do.
         key = sodium.for_verifying(public_key)
-        content = unseal(topic(message.gateway, Kind.RECORDS), message.payload, key, PACKED_VERSION)
+        content = unseal(topic(message.gateway, TopicKind.RECORDS), message.payload, key, PACKED_VERSION)
         if version_of(message.payload) == PACKED_VERSION:
             if single := read_single(content):
-                return _Unpacked(Opened(message, public_key, single.batch), 1, (Single, single.shape), single)
+                return _Unpacked(
+                    Opened(message, public_key, single.batch), 1, (SingleRecordBatch, single.shape), single
+                )
             batch, columns = parse_packed_batch(content)
             return _Unpacked(
                 Opened(message, public_key, batch), len(columns), (Columns, *columns.values), columns
@@ -134,9 +136,9 @@ def _check_and_write(same: list[_Unpacked], wants_points: bool) -> None:
             ]
 
 
-def _end_to_end(contents: list[Columns | Single]) -> Columns:
+def _end_to_end(contents: list[Columns | SingleRecordBatch]) -> Columns:
     """They must be of one shape."""
-    if singles := [one for one in contents if isinstance(one, Single)]:
+    if singles := [one for one in contents if isinstance(one, SingleRecordBatch)]:
         return columns_of(singles)
     parts = [one for one in contents if isinstance(one, Columns)]
     if len(parts) == 1:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
-from cleanhours.protocol.live import Status, Watch, is_news
-from cleanhours.protocol.topics import Kind, gateway_of, topic
+from cleanhours.protocol.live import LiveStatus, WatchRequest, is_news
+from cleanhours.protocol.topics import TopicKind, gateway_of, topic
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import GatewayState, find_gateway
 
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Heard(NamedTuple):
-    status: Status
+    status: LiveStatus
     received_ms: int
     machine: str  # That the gateway was on then.
 
@@ -59,8 +59,8 @@ class Statuses:
             if 0 <= time_ms - self._asked_ms.get(gateway, 0) < RENEW_MS:
                 return
             self._asked_ms[gateway] = time_ms
-        request = Watch(time_ms=time_ms, for_ms=WATCH_MS)
-        self._publish(topic(gateway, Kind.WATCH), request.seal(gateway, self._key))
+        request = WatchRequest(time_ms=time_ms, for_ms=WATCH_MS)
+        self._publish(topic(gateway, TopicKind.WATCH), request.seal(gateway, self._key))
 
     def hear(self, name: str, message: bytes) -> None:
         """A status that does not hold is dropped, not set aside: it is no evidence."""
@@ -71,7 +71,7 @@ class Statuses:
             if found is None or found.state is not GatewayState.ACTIVE:
                 self._heard.pop(gateway, None)
                 return
-            status = Status.unseal(gateway, message, parse_public_key(found.public_key))
+            status = LiveStatus.unseal(gateway, message, parse_public_key(found.public_key))
         except (RejectedError, StoreUnavailableError) as error:
             log.debug("Dropped a status for gateway %r: %s", gateway, error)
             return

@@ -10,8 +10,8 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
 from cleanhours.protocol.messages import Receipt
-from cleanhours.protocol.topics import Kind
-from cleanhours.protocol.usb_file import Label, StickFile, framed
+from cleanhours.protocol.topics import TopicKind
+from cleanhours.protocol.usb_file import UsbFile, UsbFileHeader, framed
 from ingest.domain.fleet import Site
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import CLOCK_SLACK_MS, FURTHEST_AHEAD_MS
@@ -54,7 +54,7 @@ def import_usb(
     visible: Visible = None,
 ) -> Imported:
     """Safe to repeat. Each batch is a transaction of its own, so that the broker's intake goes on."""
-    stick = StickFile(file, Kind.RECORDS)
+    stick = UsbFile(file, TopicKind.RECORDS)
     messages = stick.messages()
     with database.read() as connection:
         gateway = find_gateway(connection, stick.gateway)
@@ -62,7 +62,7 @@ def import_usb(
             raise UserError("The file's gateway is not registered on a machine of yours. Nothing was stored.")
         exported_ms = _stated_ms(exported, site_of(connection, gateway.machine)) if exported else None
     try:
-        label = Label.unseal(gateway.id, next(messages, b""), parse_public_key(gateway.public_key))
+        label = UsbFileHeader.unseal(gateway.id, next(messages, b""), parse_public_key(gateway.public_key))
     except RejectedError as error:
         raise UserError(f"The file does not hold: {error}. Nothing was stored. Export it again.") from None
     export_ms = _export_ms(gateway, label, exported_ms)
@@ -94,7 +94,7 @@ def import_usb(
         done.warnings.append(
             "The time of the export is not known, so records with no true date are placed just before now."
         )
-    done.receipts = b"".join(framed(Kind.RECEIPTS, gateway.id, receipts))
+    done.receipts = b"".join(framed(TopicKind.RECEIPTS, gateway.id, receipts))
     return done
 
 
@@ -109,7 +109,7 @@ def _stated_ms(text: str, site: Site) -> int:
     return now_ms() if moment == calendar.day_of(now_ms()) else stated_ms
 
 
-def _export_ms(gateway: Gateway, label: Label, stated_ms: int | None) -> int | None:
+def _export_ms(gateway: Gateway, label: UsbFileHeader, stated_ms: int | None) -> int | None:
     """A person's word goes before the gateway's clock."""
     earliest_ms, latest_ms = gateway.registered_ms, now_ms()
     if label.latest_anchored_ms is not None and label.latest_anchored_ms <= latest_ms + FURTHEST_AHEAD_MS:

@@ -12,8 +12,8 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, VERSION, Reason, version_of
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
-from cleanhours.protocol.mqtt_link import Link
-from cleanhours.protocol.topics import ANY_GATEWAY, Kind, gateway_of, topic
+from cleanhours.protocol.mqtt_link import MqttLink
+from cleanhours.protocol.topics import ANY_GATEWAY, TopicKind, gateway_of, topic
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
 from ingest.intake.bulk_decode import Opened, open_in_groups
@@ -55,9 +55,9 @@ class Intake:
         on_points: Callable[[Fresh], None] | None = None,
     ) -> None:
         """Workers of one `group` share the messages. `on_points` is a series writer's `offer`."""
-        self.link = Link(
+        self.link = MqttLink(
             broker,
-            topic(ANY_GATEWAY, Kind.RECORDS),
+            topic(ANY_GATEWAY, TopicKind.RECORDS),
             self._message_came,
             remedy="Gateways keep their records meanwhile. Start it, or correct CLEANHOURS_BROKER.",
             keepalive_s=KEEPALIVE_S,
@@ -128,7 +128,7 @@ class Intake:
     def send_receipts(self, receipts: Sequence[Answer | tuple[str, Receipt]]) -> None:
         for number, (gateway, receipt, version) in enumerate(Answer(*each) for each in receipts):
             send = self.link.publish if number < ACKNOWLEDGED_RECEIPTS else self.link.publish_unacknowledged
-            send(topic(gateway, Kind.RECEIPTS), receipt.seal(gateway, self._key, version))
+            send(topic(gateway, TopicKind.RECEIPTS), receipt.seal(gateway, self._key, version))
         if not receipts:
             self._stopping.wait(PAUSE_AFTER_REFUSALS_S)
 

@@ -6,8 +6,8 @@ from typing import Self
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.broker_address import BrokerAddress
-from cleanhours.protocol.mqtt_link import Link
-from cleanhours.protocol.topics import ANY_GATEWAY, Kind, topic
+from cleanhours.protocol.mqtt_link import MqttLink
+from cleanhours.protocol.topics import ANY_GATEWAY, TopicKind, topic
 from ingest.enrolment.authority import ingest_identity_file
 from ingest.intake.endpoint import LOOPBACK, broker_address, server_key
 from ingest.intake.statuses import Statuses
@@ -64,9 +64,9 @@ class IngestService:
                     part.start()
                     stack.callback(part.stop)
             # A connection of its own, so that live values and receipts never wait for each other.
-            self.live_link = Link(
+            self.live_link = MqttLink(
                 self.broker,
-                topic(ANY_GATEWAY, Kind.STATUS),
+                topic(ANY_GATEWAY, TopicKind.STATUS),
                 lambda name, message: self.statuses.hear(name, message),
                 remedy=None if has_intake else "Live values wait for it. Check CLEANHOURS_BROKER.",
                 longest_retry_s=5,

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from cleanhours.protocol.live import Status
+from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import EngineState, FaultRow
 from ingest.intake.statuses import Statuses
 from ingest.store import tables
@@ -20,7 +20,7 @@ IN_SERVICE = _gateway.retired_ms.is_(None) & _gateway.revoked_ms.is_(None)
 
 class Sources(NamedTuple):
     record: Latest | None
-    status: Status | None
+    status: LiveStatus | None
     contact_ms: int  # 0: never.
 
 
@@ -41,7 +41,7 @@ def gather_sources(
     if len(machines) <= _FEW_MACHINES:
         query = query.where(_gateway.machine.in_(machines))
     contacts_ms: dict[str, int] = {}
-    newest: dict[str, Status] = {}
+    newest: dict[str, LiveStatus] = {}
     for gateway, machine, contact_ms in connection.execute(query).all():
         heard = statuses.latest(gateway) if statuses else None
         contacts_ms[machine] = max(
@@ -60,7 +60,7 @@ def gather_sources(
     }
 
 
-def present_of(record: Latest | None, status: Status | None) -> Present | None:
+def present_of(record: Latest | None, status: LiveStatus | None) -> Present | None:
     basis: Literal["record", "status"]
     if status and (record is None or status.time_ms >= record.end_ms):
         basis, time_ms, engine = "status", status.time_ms, status.engine

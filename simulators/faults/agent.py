@@ -13,7 +13,7 @@ import can
 
 from cleanhours.core.console import log_to_stderr
 from cleanhours.core.home import home_path
-from cleanhours.protocol.mqtt_link import Link
+from cleanhours.protocol.mqtt_link import MqttLink
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import Config, ServerConfig
 from edge_agent.runtime.agent import Agent
@@ -56,7 +56,7 @@ def main() -> None:
     config = Config(server=ServerConfig(gateway=gateway, broker=broker, key=server_key))
     with (
         patch.object(uplink, "KEEPALIVE_S", KEEPALIVE_S),
-        patch.object(uplink, "Link", partial(Link, longest_retry_s=LONGEST_RETRY_S)),
+        patch.object(uplink, "Link", partial(MqttLink, longest_retry_s=LONGEST_RETRY_S)),
         Agent(config, home_path(), RecordingClock(), RECEIPT_TIMEOUT_S) as agent,
         open(0, "rb", closefd=False) as lines,
         _InputBus(lines, agent) as bus,

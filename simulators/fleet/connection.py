@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.mqtt_link import FIRST_RETRY_S, HANDSHAKE_TIMEOUT_S
 from cleanhours.protocol.topic_aliases import TopicAliases
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.uplink.uplink import KEEPALIVE_S
 from simulators.fleet.gateway import Gateway, Traffic
 from simulators.services import LOOPBACK
@@ -102,7 +102,7 @@ class Connection:
         if (client := self._client) is None:
             return
         if self.is_up and self.gateway.has_records:
-            name = topic(self.gateway.name, Kind.RECORDS)
+            name = topic(self.gateway.name, TopicKind.RECORDS)
             for message, records in self.gateway.messages(time.monotonic()):
                 if records == 1 and self.gateway.window.is_answering:
                     short_name, properties = self._aliases.shorten(name)
@@ -141,12 +141,14 @@ class Connection:
     ) -> None:
         if not reason.is_failure:
             self._aliases = TopicAliases(getattr(offers, "TopicAliasMaximum", 0))
-            client.subscribe([(topic(self.gateway.name, kind), 0) for kind in (Kind.RECEIPTS, Kind.WATCH)])
+            client.subscribe(
+                [(topic(self.gateway.name, kind), 0) for kind in (TopicKind.RECEIPTS, TopicKind.WATCH)]
+            )
 
     def _subscribed(self, _client: Any, _data: Any, _mid: int, reasons: list[ReasonCode], _more: Any) -> None:
         self.gateway.window.reconnected()
         self.is_up = not reasons[0].is_failure
 
     def _message_came(self, _client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
-        if message.topic == topic(self.gateway.name, Kind.RECEIPTS):
+        if message.topic == topic(self.gateway.name, TopicKind.RECEIPTS):
             self.gateway.hear(bytes(message.payload), time.monotonic())

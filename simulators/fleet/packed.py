@@ -8,7 +8,7 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.layout import pack_batch
 from cleanhours.protocol.packing import ID_BYTES
 from cleanhours.protocol.record import Record, RecordId
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from simulators.fleet.duty import Made
 
 
@@ -22,7 +22,7 @@ class PackedBatches:
         """The same bytes as from `Batch.seal`."""
         first, *rest = self.blocks_of(records)
         blocks = [bytearray.fromhex(batch) + first[ID_BYTES:], *rest]
-        return seal_packed(topic(gateway, Kind.RECORDS), blocks, key)
+        return seal_packed(topic(gateway, TopicKind.RECORDS), blocks, key)
 
     def blocks_of(self, records: Sequence[Made]) -> list[bytearray]:
         ids = tuple(record.id for record in records)

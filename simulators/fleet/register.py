@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.tls_identity import Identity, new_tls_key
+from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
 from edge_agent.uplink.tls import client_context
 from ingest.domain import fleet
 from ingest.enrolment.authority import Authority
@@ -36,5 +36,5 @@ def certify(authority: Authority, name: str, folder: Path) -> ssl.SSLContext:
     """With a certificate of the gateway's own, such as enrolment gives."""
     key, path = new_tls_key(), folder / "gateway.pem"
     certificate = authority.for_gateway(name, key.public_key(), datetime.now(UTC))
-    path.write_bytes(Identity(key, certificate, authority.certificate).to_pem())
+    path.write_bytes(TlsIdentity(key, certificate, authority.certificate).to_pem())
     return client_context(path)

@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, fetch, server_settings
@@ -16,7 +16,7 @@ from tests.intake.sender import GATEWAY, MARCH_MS, hex_id, record
 from tests.services.conftest import wait_until
 from tests.stores.sql import lose_everything
 
-RECORDS, RECEIPTS = topic(GATEWAY, Kind.RECORDS), topic(GATEWAY, Kind.RECEIPTS)
+RECORDS, RECEIPTS = topic(GATEWAY, TopicKind.RECORDS), topic(GATEWAY, TopicKind.RECEIPTS)
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.domain.placement import Placement
@@ -65,10 +65,10 @@ def test_influxdb_holds_the_shift_and_gives_the_same_series_as_sql(tmp_path, set
 def test_an_anchor_moves_its_boots_points_and_leaves_none_behind(settings, mosquitto, connect):
     with connected_server(settings) as server:
         sender = Sender(server.database)
-        peer = connect(mosquitto.port, "peer").subscribe(topic(GATEWAY, Kind.RECEIPTS))
+        peer = connect(mosquitto.port, "peer").subscribe(topic(GATEWAY, TopicKind.RECEIPTS))
 
         def send(*records):
-            peer.publish(topic(GATEWAY, Kind.RECORDS), sender.seal(*records))
+            peer.publish(topic(GATEWAY, TopicKind.RECORDS), sender.seal(*records))
             peer.next_message()
             wait_for_series(server)
 

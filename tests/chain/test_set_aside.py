@@ -3,13 +3,13 @@ from collections import Counter
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from tests.chain.conftest import connected_server, fetch, server_settings
 from tests.intake.sender import GATEWAY, Sender, hex_id, record
 
-RECORDS = topic(GATEWAY, Kind.RECORDS)
+RECORDS = topic(GATEWAY, TopicKind.RECORDS)
 
 
 def bad_messages(sender):
@@ -37,10 +37,10 @@ def test_bad_messages_are_set_aside_and_counted_and_a_good_batch_follows(tmp_pat
     settings = server_settings(tmp_path / "server", mosquitto)
     with connected_server(settings) as server:
         sender = Sender(server.database)
-        peer = connect(mosquitto.port, "peer").subscribe(topic("+", Kind.RECEIPTS))
+        peer = connect(mosquitto.port, "peer").subscribe(topic("+", TopicKind.RECEIPTS))
         bad, good = bad_messages(sender), sender.seal(record(0))
         for _, gateway, payload in bad:
-            peer.publish(topic(gateway, Kind.RECORDS), payload)
+            peer.publish(topic(gateway, TopicKind.RECORDS), payload)
         peer.publish(RECORDS, good)
 
         first_receipt = Receipt.unseal(GATEWAY, peer.next_message()[1], server_key(settings).public_key())

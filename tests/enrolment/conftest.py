@@ -3,7 +3,7 @@ from itertools import count
 import pytest
 
 from cleanhours.protocol.keys import load_or_create_key
-from cleanhours.protocol.tls_identity import IDENTITY_NAME, Identity
+from cleanhours.protocol.tls_identity import IDENTITY_NAME, TlsIdentity
 from dashboard_api.runtime.server import Server
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
@@ -58,7 +58,7 @@ class Board:
 
     @property
     def identity(self):
-        return Identity.read(self.identity_file)
+        return TlsIdentity.read(self.identity_file)
 
     def agent(self, clock=None, receipt_timeout_s=0.5):
         return Agent(self.config, self.home, clock or RecordingClock(), receipt_timeout_s)

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.topics import Kind, check_gateway_id, topic
+from cleanhours.protocol.topics import TopicKind, check_gateway_id, topic
 from edge_agent.diagnostics.status.report import read_status
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
@@ -113,7 +113,7 @@ def test_gateway_refuses_a_broker_of_another_authority(board, connect, tmp_path)
 
 def test_gateway_writes_only_its_own_records_and_status(board, connect):
     client = connect(board.identity_file)
-    names = [topic(name, kind) for name in (board.name, "other") for kind in Kind] + ["elsewhere"]
+    names = [topic(name, kind) for name in (board.name, "other") for kind in TopicKind] + ["elsewhere"]
     allowed = {name for name in names if client.publish(name) != "Not authorized"}
     assert allowed == {f"cleanhours/v1/{board.name}/records", f"cleanhours/v1/{board.name}/status"}
 
@@ -121,13 +121,13 @@ def test_gateway_writes_only_its_own_records_and_status(board, connect):
 def test_gateway_reads_only_its_own_receipts_and_watch(server, board, connect, as_ingest, tmp_path):
     other = Board(tmp_path / "other", server)
     listener, neighbour = connect(board.identity_file).subscribe("#"), connect(other.identity_file)
-    assert neighbour.publish(topic(other.name, Kind.RECORDS)) == "Success"
-    assert neighbour.publish(topic(other.name, Kind.STATUS)) in ("Success", "No matching subscribers")
+    assert neighbour.publish(topic(other.name, TopicKind.RECORDS)) == "Success"
+    assert neighbour.publish(topic(other.name, TopicKind.STATUS)) in ("Success", "No matching subscribers")
     for name in (other.name, board.name):
-        for kind in (Kind.RECEIPTS, Kind.WATCH):
+        for kind in (TopicKind.RECEIPTS, TopicKind.WATCH):
             assert as_ingest.publish(topic(name, kind)) != "Not authorized"
     heard = [listener.next_message()[0] for _ in range(2)]
-    assert heard == [topic(board.name, Kind.RECEIPTS), topic(board.name, Kind.WATCH)]
+    assert heard == [topic(board.name, TopicKind.RECEIPTS), topic(board.name, TopicKind.WATCH)]
 
 
 def test_no_gateway_can_have_the_name_of_ingest():
@@ -136,19 +136,19 @@ def test_no_gateway_can_have_the_name_of_ingest():
 
 
 def test_oversized_packet_ends_the_connection(board, connect):
-    client, name = connect(board.identity_file), topic(board.name, Kind.STATUS)
+    client, name = connect(board.identity_file), topic(board.name, TopicKind.STATUS)
     assert client.publish(name, bytes(256 * 1024)) != "closed"
     assert client.publish(name, bytes(MAX_PACKET_BYTES + 1)) == "closed"
 
 
 def test_altered_batch_is_set_aside(server, board, connect):
-    client = connect(board.identity_file).subscribe(topic(board.name, Kind.RECEIPTS))
+    client = connect(board.identity_file).subscribe(topic(board.name, TopicKind.RECEIPTS))
     genuine = batch(board)
-    client.publish(topic(board.name, Kind.RECORDS), genuine[:-1] + bytes([genuine[-1] ^ 1]))
+    client.publish(topic(board.name, TopicKind.RECORDS), genuine[:-1] + bytes([genuine[-1] ^ 1]))
     wait_until(lambda: rows(server, tables.set_aside.c.gateway, board.name))
     assert [row.reason for row in rows(server, tables.set_aside.c.gateway, board.name)] == ["bad_signature"]
     assert not rows(server, tables.records.c.origin, board.name)
-    client.publish(topic(board.name, Kind.RECORDS), genuine)
+    client.publish(topic(board.name, TopicKind.RECORDS), genuine)
     client.next_message()
     assert len(rows(server, tables.records.c.origin, board.name)) == 1
 
@@ -157,7 +157,7 @@ def test_revoked_gateway_is_quarantined_and_gets_no_certificate(server, board, c
     client = connect(board.identity_file)
     with server.database.write() as connection:
         revoke_gateway(connection, board.name)
-    client.publish(topic(board.name, Kind.RECORDS), batch(board))
+    client.publish(topic(board.name, TopicKind.RECORDS), batch(board))
     wait_until(lambda: rows(server, tables.set_aside.c.gateway, board.name))
     assert [row.reason for row in rows(server, tables.set_aside.c.gateway, board.name)] == ["revoked"]
     assert not rows(server, tables.records.c.origin, board.name)
@@ -171,7 +171,7 @@ def test_forged_receipt_settles_nothing_even_from_the_brokers_side(server, board
         connection.execute(
             tables.gateways.update().where(tables.gateways.c.id == board.name).values(public_key=key)
         )
-    as_ingest.subscribe(topic(board.name, Kind.RECORDS))
+    as_ingest.subscribe(topic(board.name, TopicKind.RECORDS))
     with board.agent(receipt_timeout_s=60) as agent:
         play(shift(20)[0][:500], agent)
         agent.close_record()
@@ -180,7 +180,7 @@ def test_forged_receipt_settles_nothing_even_from_the_brokers_side(server, board
             sent = Batch.unseal(board.name, message, board.key.public_key())
             stored = tuple((each["run"], each["seq"], each["seq"]) for each in sent.records)
             receipt = Receipt(batch=sent.batch, epoch=random_id(), time_ms=0, stored=stored)
-            as_ingest.publish(topic(board.name, Kind.RECEIPTS), receipt.seal(board.name, signer))
+            as_ingest.publish(topic(board.name, TopicKind.RECEIPTS), receipt.seal(board.name, signer))
 
         first = as_ingest.next_message()[1]
         answer(first, PrivateKey.generate())

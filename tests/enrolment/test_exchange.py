@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.enrolment import ENROL_PATH, RENEW_PATH, Purpose, Signed, sign
+from cleanhours.protocol.enrolment import ENROL_PATH, RENEW_PATH, SignaturePurpose, Signed, sign
 from cleanhours.protocol.enrolment_code import key_of_code, new_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.runtime.app import create_app
@@ -87,10 +87,12 @@ def test_overheard_request_is_of_no_use_to_another_key(client, backend):
     exchange = exchange_for(code)
     assert code.replace("-", "") not in exchange.request.to_json().replace("-", "")
     content = json.dumps(json.loads(exchange.request.content) | {"key": public_key_text(other)})
-    answer = ask(client, exchange, content=content, signature=sign(Purpose.ENROL, content, other))
+    answer = ask(client, exchange, content=content, signature=sign(SignaturePurpose.ENROL, content, other))
     assert answer.status_code == 403
     assert (
-        ask(client, exchange, signature=sign(Purpose.ENROL, exchange.request.content, other)).status_code
+        ask(
+            client, exchange, signature=sign(SignaturePurpose.ENROL, exchange.request.content, other)
+        ).status_code
         == 403
     )
     assert ask(client, exchange).status_code == 200
@@ -103,7 +105,7 @@ def test_gateway_takes_only_the_right_servers_answer_to_its_own_request(client, 
     grant = json.loads(genuine.content)
     own_key = json.dumps(grant | {"server_key": public_key_text(other)})
     for forged in (
-        Signed(content=own_key, signature=sign(Purpose.GRANT, own_key, other)),
+        Signed(content=own_key, signature=sign(SignaturePurpose.GRANT, own_key, other)),
         Signed(content=json.dumps(grant | {"broker": "mqtt://127.0.0.1:1"}), signature=genuine.signature),
         Signed(**ask(client, exchange_for(code, key)).json()),
     ):

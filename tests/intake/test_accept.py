@@ -6,7 +6,7 @@ import pytest
 
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
 from cleanhours.protocol.messages import Batch
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.store import tables
 from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, hex_id, record
 
@@ -80,7 +80,7 @@ def test_a_batch_signed_for_another_gateway_is_refused(sender):
 
 
 def test_a_decompression_bomb_is_not_unpacked_and_is_kept_as_its_gateway_signed_it(sender):
-    bomb = seal(topic(GATEWAY, Kind.RECORDS), bytes(50_000_000), sender.key)
+    bomb = seal(topic(GATEWAY, TopicKind.RECORDS), bytes(50_000_000), sender.key)
     assert len(bomb) < MAX_MESSAGE_BYTES
     tracemalloc.start()
     try:

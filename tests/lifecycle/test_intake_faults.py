@@ -8,7 +8,7 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.columns import Columns
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake import accept, worker
 from ingest.intake.accept import Message
 from ingest.store import dead_letter, records, tables
@@ -77,12 +77,12 @@ def test_a_batch_on_which_accept_raises_is_kept_whole_and_answered(sender, intak
 def test_a_gateway_is_answered_amid_a_flood_of_strangers_and_drops_are_counted(sender, intake):
     def flood():
         for number in range(500):
-            intake.link.hear(topic(f"stranger-{number}", Kind.RECORDS), bytes(100_000))
+            intake.link.hear(topic(f"stranger-{number}", TopicKind.RECORDS), bytes(100_000))
 
     flood()
     intake.start()
     try:
-        intake.link.hear(topic(GATEWAY, Kind.RECORDS), sender.seal(record(0)))
+        intake.link.hear(topic(GATEWAY, TopicKind.RECORDS), sender.seal(record(0)))
         flood()
         assert intake.link.receipts.get(timeout=30).stored == ((hex_id(1), 0, 0),)
     finally:

@@ -5,7 +5,7 @@ import pytest
 
 from cleanhours.protocol.envelope import seal
 from cleanhours.protocol.keys import PrivateKey
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from dashboard_api.runtime.rate_limit import Allowances
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
@@ -19,7 +19,7 @@ EMPTY_BATCH = f'{{"batch":"{hex_id(1)}","records":[]}}'.encode()
 
 
 def sealed(sender, content):
-    return seal(topic(GATEWAY, Kind.RECORDS), content, sender.key)
+    return seal(topic(GATEWAY, TopicKind.RECORDS), content, sender.key)
 
 
 def outcome(sender, payload):
@@ -29,7 +29,7 @@ def outcome(sender, payload):
 def test_message_size(sender):
     def of_size(size_bytes):  # What follows the compressed stream is signed, and otherwise ignored.
         body = sealed(sender, EMPTY_BATCH)[65:].ljust(size_bytes - 65, b"\0")
-        return b"\1" + sender.key.sign(topic(GATEWAY, Kind.RECORDS).encode() + b"\0\1" + body) + body
+        return b"\1" + sender.key.sign(topic(GATEWAY, TopicKind.RECORDS).encode() + b"\0\1" + body) + body
 
     assert outcome(sender, of_size(262_144)) == "taken"
     assert "limit of 262144 bytes" in outcome(sender, of_size(262_145))
@@ -141,6 +141,6 @@ def test_a_flood_gives_ten_lines_of_log_a_minute_for_each_kind(caplog):
 
 
 def test_a_flood_of_forgeries_through_intake_is_logged_quietly(sender, caplog):
-    forged = seal(topic(GATEWAY, Kind.RECORDS), EMPTY_BATCH, PrivateKey.generate())
+    forged = seal(topic(GATEWAY, TopicKind.RECORDS), EMPTY_BATCH, PrivateKey.generate())
     assert not any(sender.deliver(forged) for _ in range(40))
     assert len(caplog.messages) <= 20  # A minute may end on the way.

@@ -3,7 +3,7 @@
 import pytest
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.live import Status, Watch
+from cleanhours.protocol.live import LiveStatus, WatchRequest
 from edge_agent.config import ServerConfig
 from edge_agent.j1939.dtc import Fault
 from edge_agent.metering.recorder import Recorder
@@ -29,7 +29,9 @@ class Bench:
         return self.time_ms / 1000
 
     def request(self, gateway=GATEWAY, key=None):
-        return Watch(time_ms=MARCH_MS + self.time_ms, for_ms=10_000).seal(gateway, key or self.server_key)
+        return WatchRequest(time_ms=MARCH_MS + self.time_ms, for_ms=10_000).seal(
+            gateway, key or self.server_key
+        )
 
     def run(self, duration_s, rpm=0, faults=()):
         """Returns the statuses that were sent."""
@@ -40,7 +42,7 @@ class Bench:
             self.recorder.on_faults(0, frozenset(faults))
             self.live.tick(self.recorder, lambda _, message: sent.append(message))
             self.time_ms += 100
-        return [Status.unseal(GATEWAY, message, self.key.public_key()) for message in sent]
+        return [LiveStatus.unseal(GATEWAY, message, self.key.public_key()) for message in sent]
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from datetime import date
 from playwright.sync_api import expect
 
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.mqtt_link import Link
+from cleanhours.protocol.mqtt_link import MqttLink
 from dashboard_api.pages.rendering import link
 from edge_agent.runtime.agent import Agent
 from ingest.domain import fleet
@@ -58,7 +58,7 @@ def working_machine(chain, filter_lost):
 @contextmanager
 def kinds_on_the_broker(chain):
     kinds = []
-    tap = Link(
+    tap = MqttLink(
         chain.server.ingest.broker,
         "cleanhours/#",
         lambda name, _: kinds.append(name.split("/")[-1]),

@@ -3,7 +3,7 @@ from sqlalchemy import event
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey
-from cleanhours.protocol.live import Status, Watch
+from cleanhours.protocol.live import LiveStatus, WatchRequest
 from cleanhours.protocol.record import Measurement
 from dashboard_api.api.live import live_states
 from ingest.domain.fleet import Engine, Machine
@@ -18,7 +18,7 @@ STATUS_TOPIC = f"cleanhours/v1/{GATEWAY}/status"
 
 def status(key, age_ms=0, gateway=GATEWAY, **changes):
     fields = {"engine": "running", "values": {"engine_speed_rpm": 1800}, "faults": MISSING} | changes
-    return Status(time_ms=now_ms() - age_ms, **fields).seal(gateway, key)
+    return LiveStatus(time_ms=now_ms() - age_ms, **fields).seal(gateway, key)
 
 
 def send_record(sender, seq, ended_ms_ago, **changes):
@@ -78,7 +78,7 @@ def test_only_watching_sends_a_request_and_only_for_ones_own_machine(backend, br
     assert client.post("/api/v1/watch", params={"machine": MACHINE}).json()["machine"] == MACHINE
     ((name, message),) = broker.published
     assert name == f"cleanhours/v1/{GATEWAY}/watch"
-    assert Watch.unseal(GATEWAY, message, broker.server_key.public_key()).for_ms == 10_000
+    assert WatchRequest.unseal(GATEWAY, message, broker.server_key.public_key()).for_ms == 10_000
 
 
 def test_many_watchers_share_one_request_every_four_seconds(sender):
@@ -88,7 +88,7 @@ def test_many_watchers_share_one_request_every_four_seconds(sender):
     )
     for _ in range(20):
         statuses.watch(GATEWAY)
-    requests = [Watch.unseal(GATEWAY, message, sender.key.public_key()) for message in sent]
+    requests = [WatchRequest.unseal(GATEWAY, message, sender.key.public_key()) for message in sent]
     assert [request.time_ms for request in requests] == [100_000, 104_000, 108_000]
 
 

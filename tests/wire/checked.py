@@ -10,7 +10,7 @@ from cleanhours.protocol.envelope import PACKED_VERSION, VERSION, unseal, versio
 from cleanhours.protocol.keys import PublicKey
 from cleanhours.protocol.messages import Batch, first_problem, parse_content, parse_packed_batch
 from cleanhours.protocol.record import Record, RecordId
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 
 _RECORD_ID = TypeAdapter(RecordId)
 
@@ -30,7 +30,7 @@ class CheckedBatch:
 
 def open_batch(gateway: str, message: bytes, key: PublicKey) -> CheckedBatch:
     """Raises RejectedError."""
-    content = unseal(topic(gateway, Kind.RECORDS), message, key, PACKED_VERSION)
+    content = unseal(topic(gateway, TopicKind.RECORDS), message, key, PACKED_VERSION)
     if version_of(message) == VERSION:
         plain = parse_content(Batch, content)
         return CheckedBatch(plain.batch, VERSION, *_check_each(plain.records))

@@ -7,7 +7,7 @@ import pytest
 
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.mqtt_link import Link
+from cleanhours.protocol.mqtt_link import MqttLink
 from cleanhours.protocol.topic_aliases import TopicAliases
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import ServerConfig
@@ -26,7 +26,7 @@ def link_to(tmp_path):
     with Mosquitto(tmp_path) as mosquitto, ExitStack() as stack:
 
         def link_to(subscription, on_message=print, **options):
-            link = Link(
+            link = MqttLink(
                 BrokerAddress("127.0.0.1", mosquitto.port), subscription, on_message, remedy=None, **options
             )
             link.start()

@@ -18,7 +18,7 @@ from cleanhours.protocol.layout import pack_batch
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.packing import Packer, Unpacker
 from cleanhours.protocol.record import Record
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.topics import TopicKind, topic
 from tests.intake.sender import GATEWAY, MARCH_MS, hex_id, record
 from tests.wire.checked import open_batch
 from tests.wire.samples import assorted_records, shift
@@ -35,7 +35,7 @@ def opened(message):
     return open_batch(GATEWAY, message, KEY.public_key())
 
 
-def signed(content, kind=Kind.RECORDS):
+def signed(content, kind=TopicKind.RECORDS):
     return seal_packed(topic(GATEWAY, kind), [content], KEY)
 
 
@@ -210,5 +210,5 @@ def test_a_receipt_is_format_1_unless_asked_and_reads_the_same_in_both():
 @pytest.mark.parametrize("ending", [b"", b"\xfe\xff\xff\xff\x0f", b"\0[]", b"\0{", b'\0{"other":1}'])
 def test_a_malformed_receipt_is_rejected(ending):
     with pytest.raises(RejectedError) as raised:
-        Receipt.unseal(GATEWAY, signed(bytes(17) + ending, Kind.RECEIPTS), KEY.public_key())
+        Receipt.unseal(GATEWAY, signed(bytes(17) + ending, TopicKind.RECEIPTS), KEY.public_key())
     assert raised.value.reason is Reason.MALFORMED

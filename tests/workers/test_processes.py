@@ -16,11 +16,11 @@ import pytest
 from cleanhours.core.ids import random_id
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.broker_address import BrokerAddress
-from cleanhours.protocol.live import Status
+from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.mqtt_link import Link
-from cleanhours.protocol.tls_identity import Identity, new_tls_key
-from cleanhours.protocol.topics import Kind, topic
+from cleanhours.protocol.mqtt_link import MqttLink
+from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
+from cleanhours.protocol.topics import TopicKind, topic
 from ingest.alerts.notify import add_target, list_targets
 from ingest.domain.fleet import Maintenance
 from ingest.enrolment.authority import AUTHORITY_NAME, Authority
@@ -55,12 +55,12 @@ class Gateway:
         authority, tls_key = Authority(home), new_tls_key()
         certificate = authority.for_gateway(GATEWAY, tls_key.public_key(), datetime.now(UTC))
         identity_file = home.with_name("gateway.pem")
-        identity_file.write_bytes(Identity(tls_key, certificate, authority.certificate).to_pem())
-        self.link = Link(
+        identity_file.write_bytes(TlsIdentity(tls_key, certificate, authority.certificate).to_pem())
+        self.link = MqttLink(
             replace(BrokerAddress.parse(broker), identity_file=identity_file),
-            topic(GATEWAY, Kind.RECEIPTS),
+            topic(GATEWAY, TopicKind.RECEIPTS),
             self._hear,
-            optional_subscription=topic(GATEWAY, Kind.WATCH),
+            optional_subscription=topic(GATEWAY, TopicKind.WATCH),
             remedy=None,
         )
 
@@ -68,7 +68,7 @@ class Gateway:
         for _ in range(minutes):
             batch, text = random_id(), record(self._seq, anchor_ms=self._anchor_ms, faults=faults).to_json()
             message = self.unanswered[batch] = Batch.seal(GATEWAY, batch, [text], self.key)
-            self.link.publish(topic(GATEWAY, Kind.RECORDS), message)
+            self.link.publish(topic(GATEWAY, TopicKind.RECORDS), message)
             self._seq += 1
 
     def settle(self):
@@ -78,14 +78,14 @@ class Gateway:
             assert resend_s < deadline_s
             wait_until(lambda at_s=resend_s: not self.unanswered or time.monotonic() > at_s)
             for message in list(self.unanswered.values()):
-                self.link.publish(topic(GATEWAY, Kind.RECORDS), message)
+                self.link.publish(topic(GATEWAY, TopicKind.RECORDS), message)
 
     def tell(self, **values):
-        status = Status(time_ms=now_ms(), engine="running", values=values)
-        self.link.publish(topic(GATEWAY, Kind.STATUS), status.seal(GATEWAY, self.key))
+        status = LiveStatus(time_ms=now_ms(), engine="running", values=values)
+        self.link.publish(topic(GATEWAY, TopicKind.STATUS), status.seal(GATEWAY, self.key))
 
     def _hear(self, name, message):
-        if name == topic(GATEWAY, Kind.WATCH):
+        if name == topic(GATEWAY, TopicKind.WATCH):
             self.watched.set()
         else:
             self.unanswered.pop(Receipt.unseal(GATEWAY, message, self._server_key).batch, None)
