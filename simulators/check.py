@@ -14,7 +14,7 @@ from urllib.request import ProxyHandler, build_opener
 from cleanhours.core.errors import UserError
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs import Times, open_log
+from edge_agent.logs import TimeBase, open_log
 from edge_agent.metering.meter import Meter
 from edge_agent.runtime.agent import Agent
 from ingest.domain import fleet
@@ -69,9 +69,9 @@ def _recording(file: Path | None) -> Iterator[tuple[Iterable[Frame], float]]:
         return
     start_s = 0.0
     with open_log(file) as log:
-        if log.times is Times.NONE:
+        if log.times is TimeBase.NONE:
             raise UserError(f"{file} has no time stamps, so it holds no hours. Try 'cleanhours-agent scan'.")
-        if log.times is Times.RELATIVE:
+        if log.times is TimeBase.RELATIVE:
             start_s = time.time() - max((frame[0] for frame in log), default=0)
     with open_log(file) as log:
         # A gateway listens to one channel, and two on one wire would talk over each other.

@@ -17,7 +17,7 @@ from cleanhours.core.console import log_to_stderr, new_app, stop_on_signal
 from cleanhours.core.errors import UserError, require_extra
 from edge_agent.canbus.interface import open_bus
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs import Times, open_log
+from edge_agent.logs import TimeBase, open_log
 from simulators.engine import Engine, EngineSpec, work_shift
 from simulators.fleet.options import Options
 from simulators.playback import play
@@ -144,7 +144,7 @@ def replay(
     stop = stop_on_signal()
     with open_log(file) as log, open_bus(interface, channel, bitrate) as bus:
         frames: Iterable[Frame] = log
-        if log.times is Times.NONE:
+        if log.times is TimeBase.NONE:
             frames = ((index * UNTIMED_FRAME_S, *frame[1:]) for index, frame in enumerate(log))
         sent = play(frames, bus, speed=speed, stop=stop)
     print(f"Sent {sent:,} frames on {channel}.")

@@ -28,7 +28,7 @@ from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import KEY_NAME
-from edge_agent.outbox.database import Counts, OutboxDatabase
+from edge_agent.outbox.database import OutboxCounts, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.uplink.uplink import KEEPALIVE_S, Uplink
 from ingest.enrolment.authority import ingest_identity_file
@@ -132,7 +132,7 @@ def _ours(server: SecuredServer, home: Path, backlog: list[Record], live: list[R
         wait_until(proxy.has_more, "no keep-alive was sent")
         run = _Run(handshake, of_backlog, of_live, proxy.take())
     with closing(OutboxDatabase(home / OUTBOX_NAME)) as saved:
-        require(saved.counts() == Counts(0, len(backlog + live), 0), "not every record has a receipt")
+        require(saved.counts() == OutboxCounts(0, len(backlog + live), 0), "not every record has a receipt")
     return run
 
 

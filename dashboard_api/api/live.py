@@ -15,7 +15,7 @@ from dashboard_api.api.common import Page, UsePaging, to_datetime
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.backend import Backend, UseBackend
 from dashboard_api.services.dtc_text import fault_code, fault_text
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.store import registry, tables
 from ingest.timeseries.live_state import IN_SERVICE, Sources, gather_sources, present_of
@@ -110,11 +110,11 @@ def _live(machine: str, sources: Sources, rules: Sequence[VoidingRule]) -> Live:
         basis=now.basis,
         last_contact=to_datetime(sources.contact_ms) if sources.contact_ms else None,
         values=now.values,
-        faults=[active_fault(Fault(*row), rules) for row in now.faults],
+        faults=[active_fault(Dtc(*row), rules) for row in now.faults],
     )
 
 
-def active_fault(fault: Fault, rules: Sequence[VoidingRule]) -> ActiveFault:
+def active_fault(fault: Dtc, rules: Sequence[VoidingRule]) -> ActiveFault:
     return ActiveFault(
         **fault._asdict(),
         is_voiding=not fault.ambiguous and bool(triggered(rules, [(fault.spn, fault.fmi)])),

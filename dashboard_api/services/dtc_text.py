@@ -1,6 +1,6 @@
 """Faults in plain words: the part that an SPN names, and what an FMI says of it (J1939-73)."""
 
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 
 _PART_OF_SPN = {
     94: "Fuel supply pressure",
@@ -59,13 +59,13 @@ _MEANING_OF_FMI = {
 }  # 31 says only that the condition exists.
 
 
-def fault_text(fault: Fault) -> str:
+def fault_text(fault: Dtc) -> str:
     if fault.ambiguous:
         return "Fault in an old, ambiguous layout"
     part = _PART_OF_SPN.get(fault.spn, f"SPN {fault.spn}")
     return f"{part}: {_MEANING_OF_FMI[fault.fmi]}" if fault.fmi in _MEANING_OF_FMI else part
 
 
-def fault_code(fault: Fault) -> str:
+def fault_code(fault: Dtc) -> str:
     spns = " or ".join(map(str, dict.fromkeys(fault.possible_spns())))
     return f"SPN {spns}, FMI {fault.fmi}, from address {fault.source}"

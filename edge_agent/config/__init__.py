@@ -32,18 +32,18 @@ def _broker(url: str) -> str:
     return url
 
 
-class Section(BaseModel):
+class ConfigSection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class ServerConfig(Section):
+class ServerConfig(ConfigSection):
     gateway: Annotated[str, AfterValidator(check_gateway_id)]
     broker: Annotated[str, AfterValidator(_broker)]
     key: Annotated[str, AfterValidator(normal_public_key)]
     url: Annotated[str, AfterValidator(check_url)] | None = None  # Where certificates are renewed.
 
 
-class BusConfig(Section):
+class BusConfig(ConfigSection):
     interface: str = "socketcan"
     channel: str = "can0"
     bitrate: Annotated[int, Field(gt=0)] | None = None
@@ -52,7 +52,7 @@ class BusConfig(Section):
     position: bool = False
 
 
-class RecordsConfig(Section):
+class RecordsConfig(ConfigSection):
     length_s: Annotated[float, Field(ge=2, le=900)] = RecorderSettings.record_s
     heartbeat_s: Annotated[float, Field(ge=2, le=43_200)] = RecorderSettings.heartbeat_s
     idle_rpm: Annotated[float, Field(ge=400, le=3000)] = RecorderSettings.idle_rpm
@@ -60,7 +60,7 @@ class RecordsConfig(Section):
     trust_clock: bool = False
 
 
-class Config(Section):
+class Config(ConfigSection):
     bus: BusConfig = BusConfig()
     records: RecordsConfig = RecordsConfig()
     signals: list[SignalSection] = Field(default_factory=list)

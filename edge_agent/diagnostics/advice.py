@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from edge_agent.config import CONFIG_NAME
-from edge_agent.j1939.node import Claim, Node
+from edge_agent.j1939.node import ClaimState, Node
 from edge_agent.j1939.senders import Senders, address_of
 from edge_agent.j1939.signals import FUEL_RATE, HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
 
@@ -39,7 +39,7 @@ def silent_bus(channel: str, saw_errors: bool) -> Iterator[str]:
 def about_sending(send_problem: str | None, node: Node | None) -> Iterator[str]:
     if send_problem:
         yield f"Requests cannot be sent: {send_problem}. Is the interface listen-only?"
-    if node is not None and node.claim is Claim.LOST:
+    if node is not None and node.claim is ClaimState.LOST:
         yield "Another logger holds address 251, so no requests are sent. Unplug it, or turn requests off."
 
 

@@ -23,12 +23,12 @@ from edge_agent.outbox.outbox import OUTBOX_NAME
 
 
 @dataclass(frozen=True)
-class Enrolled:
+class EnrolmentResult:
     grant: Grant
     earlier_home: Path | None  # Where the old key, settings and records went.
 
 
-def enrol(home: Path, config: Path, url: str, code: str, *, as_new: bool = False) -> Enrolled:
+def enrol(home: Path, config: Path, url: str, code: str, *, as_new: bool = False) -> EnrolmentResult:
     """Safe to repeat. With `as_new`, the gateway leaves its old key and records behind."""
     try:
         url = check_url(url)
@@ -59,7 +59,7 @@ def enrol(home: Path, config: Path, url: str, code: str, *, as_new: bool = False
             if as_new:
                 write_whole(home / KEY_NAME, key_path.read_bytes())
                 key_path.unlink()
-    return Enrolled(grant, earlier_home)
+    return EnrolmentResult(grant, earlier_home)
 
 
 def _read_config(path: Path) -> str:

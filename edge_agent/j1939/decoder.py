@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from typing import Protocol
 
-from edge_agent.j1939.dtc import DM1_PGN, Fault, parse_dm1
+from edge_agent.j1939.dtc import DM1_PGN, Dtc, parse_dm1
 from edge_agent.j1939.identifier import NULL_ADDRESS, is_broadcast, split_identifier
 from edge_agent.j1939.identity import COMPONENT, IDENTITY_PGNS, VIN, VIN_PGN, parse_identity
 from edge_agent.j1939.mapped import MappedSignal
@@ -27,7 +27,7 @@ class Listener(Protocol):
     def on_value(self, name: str, value: float | None, address: int) -> None:
         """None: the signal's sender now says 'error' or 'not available'."""
 
-    def on_faults(self, node: int, faults: frozenset[Fault]) -> None:
+    def on_faults(self, node: int, faults: frozenset[Dtc]) -> None:
         """The whole list of one node, which says nothing about any other node."""
 
     def on_identity(self, texts: dict[str, str]) -> None: ...

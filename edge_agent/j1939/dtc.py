@@ -9,7 +9,7 @@ _ENTRY_BYTES = 4
 _NO_FAULT = (b"\x00\x00\x00", b"\xff\xff\xff")  # All zeros, or all ones on old units.
 
 
-class Fault(NamedTuple):
+class Dtc(NamedTuple):
     source: int
     spn: int
     fmi: int
@@ -29,7 +29,7 @@ def is_all_clear(frame: bytes) -> bool:
     return frame[_LAMP_BYTES : _LAMP_BYTES + 3] in _NO_FAULT
 
 
-def parse_dm1(source: int, data: bytes) -> frozenset[Fault] | None:
+def parse_dm1(source: int, data: bytes) -> frozenset[Dtc] | None:
     """The sender's whole list of active faults, or None if the message is too short to hold a list."""
     if len(data) < _LAMP_BYTES + _ENTRY_BYTES:
         return None
@@ -37,5 +37,5 @@ def parse_dm1(source: int, data: bytes) -> frozenset[Fault] | None:
     for start in range(_LAMP_BYTES, len(data) - _ENTRY_BYTES + 1, _ENTRY_BYTES):
         if data[start : start + 3] not in _NO_FAULT:
             a, b, c, d = data[start : start + _ENTRY_BYTES]
-            faults.add(Fault(source, spn=a | b << 8 | (c >> 5) << 16, fmi=c & 31, ambiguous=bool(d >> 7)))
+            faults.add(Dtc(source, spn=a | b << 8 | (c >> 5) << 16, fmi=c & 31, ambiguous=bool(d >> 7)))
     return frozenset(faults)

@@ -16,7 +16,7 @@ CONNECTION_TIMEOUT_MS = 1250  # T2 and T3, the longest that either side of a con
 MAX_OPEN_TRANSFERS = 64  # Far above any real bus; it bounds memory on a noisy one.
 
 
-class Control(IntEnum):
+class ControlByte(IntEnum):
     REQUEST_TO_SEND = 16
     CLEAR_TO_SEND = 17
     END_OF_MESSAGE = 19
@@ -70,19 +70,19 @@ class Reassembler:
         if len(data) < 8:
             return
         key, reverse = (channel, source, destination), (channel, destination, source)
-        opening = Control.BROADCAST if destination == GLOBAL_ADDRESS else Control.REQUEST_TO_SEND
+        opening = ControlByte.BROADCAST if destination == GLOBAL_ADDRESS else ControlByte.REQUEST_TO_SEND
         if data[0] == opening:
             self._open(key, parse_announcement(data), now_ms + _timeout_ms(destination))
-        elif data[0] == Control.CLEAR_TO_SEND:
+        elif data[0] == ControlByte.CLEAR_TO_SEND:
             transfer = self._carrying(reverse, carried_pgn(data))
             if transfer and transfer.is_alive(now_ms):
                 transfer.deadline_ms = now_ms + CONNECTION_TIMEOUT_MS
             else:
                 # It belongs to a transfer whose announcement we missed.
                 self._transfers.pop(reverse, None)
-        elif data[0] == Control.END_OF_MESSAGE:
+        elif data[0] == ControlByte.END_OF_MESSAGE:
             self._transfers.pop(reverse, None)
-        elif data[0] == Control.ABORT and destination != GLOBAL_ADDRESS:
+        elif data[0] == ControlByte.ABORT and destination != GLOBAL_ADDRESS:
             for side in (key, reverse):
                 if self._carrying(side, carried_pgn(data)):
                     del self._transfers[side]

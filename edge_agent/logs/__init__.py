@@ -6,6 +6,6 @@ with open_log(path) as log:
 """
 
 from edge_agent.logs.detect import open_log
-from edge_agent.logs.log import CanLog, Times
+from edge_agent.logs.log import CanLog, TimeBase
 
-__all__ = ["CanLog", "Times", "open_log"]
+__all__ = ["CanLog", "TimeBase", "open_log"]

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from edge_agent.logs.log import YEAR_2000_S, Times
+from edge_agent.logs.log import YEAR_2000_S, TimeBase
 from edge_agent.logs.messages import MessageLog
-from edge_agent.logs.source import Source
+from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import read_lines, sample_lines
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class AscLog(MessageLog):
         event = _EVENT.match(line)
         return bool(_FRAME.match(event[2]) if event else _BASE.match(line))
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         super().__init__(source)
         base = next(filter(None, map(_BASE.match, sample_lines(source))), None)
         self._base = base[1].lower() if base else "hex"
@@ -47,7 +47,7 @@ class AscLog(MessageLog):
         self._start_s: float | None = None
         self._block_start_s: float | None = None
         self._offset_s = 0.0
-        self._begin(self._read_messages(), Times.LOCAL)
+        self._begin(self._read_messages(), TimeBase.LOCAL)
 
     def _read_messages(self) -> Iterator["Message"]:
         from can import ASCReader

@@ -11,9 +11,9 @@ from can import BLFReader, Message
 from can.io.blf import BLFParseError
 
 from cleanhours.core.errors import UserError
-from edge_agent.logs.log import Times
+from edge_agent.logs.log import TimeBase
 from edge_agent.logs.messages import MessageLog
-from edge_agent.logs.source import Source
+from edge_agent.logs.source import LogStream
 
 _HEADER = struct.Struct("<16xQ16x8H16x")  # The file's size, and its start as a Windows SYSTEMTIME.
 _MAX_OBJECT_BYTES = 1 << 25  # Writers use containers of 128 kB to 4 MB.
@@ -23,7 +23,7 @@ _OBJECT_OF_NO_SIZE = re.compile(rb"LOBJ.{4}\x00{4}", re.DOTALL)
 class BlfLog(MessageLog):
     format = "blf"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         super().__init__(source)
         try:
             self._stated_bytes, *start = _HEADER.unpack(source.peek(_HEADER.size))
@@ -33,7 +33,7 @@ class BlfLog(MessageLog):
         # python-can reads the start in this computer's zone before 4.6, and as UTC since.
         reader.start_timestamp = _wall_clock_s(start)
         # Vector's tools write local time, and nothing in a file says that its writer did otherwise.
-        self._begin(self._read_messages(reader), Times.LOCAL)
+        self._begin(self._read_messages(reader), TimeBase.LOCAL)
 
     def _read_messages(self, reader: BLFReader) -> Iterator[Message]:
         try:
@@ -50,7 +50,7 @@ class BlfLog(MessageLog):
 class _File(io.BufferedIOBase):
     """The source as python-can's reader wants it. A damaged size must not load the whole file."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         self._source = source
 
     def read(self, size: int | None = -1) -> bytes:

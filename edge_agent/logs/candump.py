@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs.candump_filter import CHANNEL, DATA, END, EXTENDED_ID, MAX_CHANNELS, STAMP, Sieve
-from edge_agent.logs.candump_line import Kind, Line, parse_line
-from edge_agent.logs.log import YEAR_2000_S, CanLog, Times
-from edge_agent.logs.source import Source
+from edge_agent.logs.candump_filter import CHANNEL, DATA, END, EXTENDED_ID, MAX_CHANNELS, STAMP, CandumpFilter
+from edge_agent.logs.candump_line import CandumpLine, LineKind, parse_line
+from edge_agent.logs.log import YEAR_2000_S, CanLog, TimeBase
+from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import read_blocks, sample_lines
 
 # Splits a block into lines in one call. The first four groups take the usual line of `candump -L`;
@@ -29,18 +29,18 @@ class CandumpLog(CanLog):
     def recognises(line: str) -> bool:
         return parse_line(line) is not None
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         super().__init__(source)
         sample = [line for text in sample_lines(source) if (line := parse_line(text))]
         # A line stamped in another way than most has no place on the log's time axis.
         self._written_times = Counter(line.times for line in sample).most_common(1)[0][0]
         sample = [line for line in sample if line.times is self._written_times]
-        self._stamps_are_gaps = self._written_times is Times.ABSOLUTE and _are_gaps(sample)
-        self._has_usual_lines = self._written_times is Times.ABSOLUTE and not self._stamps_are_gaps
+        self._stamps_are_gaps = self._written_times is TimeBase.ABSOLUTE and _are_gaps(sample)
+        self._has_usual_lines = self._written_times is TimeBase.ABSOLUTE and not self._stamps_are_gaps
         self._elapsed_ns = 0
         self._after_error_frame = False
         self.times = self._written_times
-        if self.times is not Times.NONE:
+        if self.times is not TimeBase.NONE:
             self.times = self.times.given_first_stamp(sample[0].stamp_s)
 
     def batches(self, pgns: Collection[int]) -> Iterator[list[Frame]]:
@@ -54,7 +54,7 @@ class CandumpLog(CanLog):
                 and not self._after_error_frame
             ):
                 if sieve is None or sieve.channels != self._channels:
-                    sieve = Sieve(pgns, self._channels)
+                    sieve = CandumpFilter(pgns, self._channels)
                 frames, count, rest = sieve.sift(block)
                 self.frames += count
             frames += self._read_block(rest)
@@ -83,20 +83,20 @@ class CandumpLog(CanLog):
             if not explains_error and not text.isspace():
                 self.skipped_lines += 1
             return None
-        self._after_error_frame = line.kind is Kind.ERROR
+        self._after_error_frame = line.kind is LineKind.ERROR
         time_s = line.stamp_s
         if self._stamps_are_gaps:
             self._elapsed_ns += round(line.stamp_s * 1e9)
             time_s = self._elapsed_ns / 1e9
-        if line.kind is Kind.EXTENDED:
+        if line.kind is LineKind.EXTENDED:
             self.frames += 1
             return time_s, self._channels[line.channel], line.can_id, line.data
-        if line.kind is Kind.OTHER_DATA:
+        if line.kind is LineKind.OTHER_DATA:
             self.frames += 1
         return None
 
 
-def _are_gaps(sample: list[Line]) -> bool:
+def _are_gaps(sample: list[CandumpLine]) -> bool:
     """Tell -td (time since the line before) from -tz (time since the start), which print alike."""
     stamps = [line.stamp_s for line in sample]
     if not sample[0].screen_form or max(stamps) >= YEAR_2000_S:

@@ -17,7 +17,7 @@ END = r"(?: [RT])?\n"
 MAX_CHANNELS = 16
 
 
-class Sieve:
+class CandumpFilter:
     def __init__(self, pgns: Collection[int], channels: Mapping[object, int]) -> None:
         """It stops at a 29-bit frame on any other channel, because that one needs a number."""
         self.channels = dict(channels)

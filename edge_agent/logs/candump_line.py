@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
-from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, Times
+from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, TimeBase
 
 _ERROR_FLAG = 0x20000000  # CAN_ERR_FLAG in linux/can.h
 _MAX_FD_BYTES = 64
@@ -33,16 +33,16 @@ _SCREEN_FORM = re.compile(
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # -c
 
 
-class Kind(Enum):
+class LineKind(Enum):
     EXTENDED = auto()  # A 29-bit classic data frame.
     OTHER_DATA = auto()  # 11-bit or CAN FD.
     REMOTE = auto()
     ERROR = auto()
 
 
-class Line(NamedTuple):
-    kind: Kind
-    times: Times  # As the stamp is written: ABSOLUTE for any plain number.
+class CandumpLine(NamedTuple):
+    kind: LineKind
+    times: TimeBase  # As the stamp is written: ABSOLUTE for any plain number.
     stamp_s: float
     channel: str
     can_id: int
@@ -50,7 +50,7 @@ class Line(NamedTuple):
     screen_form: bool
 
 
-def parse_line(text: str, *, ended: bool = True) -> Line | None:
+def parse_line(text: str, *, ended: bool = True) -> CandumpLine | None:
     """None for a stray line, and for one with no newline (`ended`) that may have lost data."""
     text = _COLOUR.sub("", text).strip()
     match = _LOG_FORM.fullmatch(text) or _SCREEN_FORM.fullmatch(text)
@@ -72,26 +72,26 @@ def parse_line(text: str, *, ended: bool = True) -> Line | None:
     if stamp is None or can_id > _ERROR_FLAG | MAX_CAN_ID or len(data) > _most_bytes(is_fd):
         return None
     if match["remote"]:
-        kind = Kind.REMOTE
+        kind = LineKind.REMOTE
     elif not whole:
         return None
     elif can_id & _ERROR_FLAG:
-        kind = Kind.ERROR
+        kind = LineKind.ERROR
     else:
-        kind = Kind.OTHER_DATA if is_fd or len(match["id"]) == 3 else Kind.EXTENDED
-    return Line(kind, *stamp, match["channel"] or "", can_id, data, screen_form)
+        kind = LineKind.OTHER_DATA if is_fd or len(match["id"]) == 3 else LineKind.EXTENDED
+    return CandumpLine(kind, *stamp, match["channel"] or "", can_id, data, screen_form)
 
 
 def _most_bytes(is_fd: bool) -> int:
     return _MAX_FD_BYTES if is_fd else MAX_CLASSIC_BYTES
 
 
-def _stamp(match: re.Match[str]) -> tuple[Times, float] | None:
+def _stamp(match: re.Match[str]) -> tuple[TimeBase, float] | None:
     if match["seconds"]:
-        return Times.ABSOLUTE, float(match["seconds"])
+        return TimeBase.ABSOLUTE, float(match["seconds"])
     if not match["date"]:
-        return Times.NONE, 0.0
+        return TimeBase.NONE, 0.0
     try:
-        return Times.LOCAL, datetime.fromisoformat(match["date"]).replace(tzinfo=UTC).timestamp()
+        return TimeBase.LOCAL, datetime.fromisoformat(match["date"]).replace(tzinfo=UTC).timestamp()
     except ValueError:
         return None

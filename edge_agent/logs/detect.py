@@ -9,7 +9,7 @@ from edge_agent.logs.asc import AscLog
 from edge_agent.logs.candump import CandumpLog
 from edge_agent.logs.log import CanLog
 from edge_agent.logs.python_can_csv import CsvLog
-from edge_agent.logs.source import Source
+from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import sample_lines
 from edge_agent.logs.trc import TrcLog
 
@@ -26,11 +26,11 @@ def open_log(path: Path) -> Iterator[CanLog]:
         with file_errors(f"read {path}"):
             if path.is_dir():
                 raise UserError(f"{path} is a folder. Name one CAN log in it.")
-            source = Source(path, cleanup.enter_context(path.open("rb")))
+            source = LogStream(path, cleanup.enter_context(path.open("rb")))
         yield _open_as_detected(source, cleanup)
 
 
-def _open_as_detected(source: Source, cleanup: ExitStack) -> CanLog:
+def _open_as_detected(source: LogStream, cleanup: ExitStack) -> CanLog:
     magic = source.peek(8)
     # Text can begin with LOGG too, but has no NUL where BLF gives the size of its header.
     if magic.startswith(_BLF_MAGIC) and magic.endswith(b"\0"):

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import ClassVar
 
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs.source import Source
+from edge_agent.logs.source import LogStream
 
 YEAR_2000_S = 946_684_800  # An earlier stamp comes from a clock that nobody set.
 MAX_TIME_S = 1e10  # The year 2286. A later stamp is damage.
@@ -16,7 +16,7 @@ MAX_CLASSIC_BYTES = 8
 _FRAMES_PER_BATCH = 2_000
 
 
-class Times(Enum):
+class TimeBase(Enum):
     """What `time_s` means in the frames of a log."""
 
     ABSOLUTE = "absolute"  # Unix time.
@@ -24,8 +24,8 @@ class Times(Enum):
     RELATIVE = "relative"  # Seconds from an unknown start.
     NONE = "none"  # No time stamps: always 0.0.
 
-    def given_first_stamp(self, time_s: float) -> "Times":
-        return self if time_s >= YEAR_2000_S else Times.RELATIVE
+    def given_first_stamp(self, time_s: float) -> "TimeBase":
+        return self if time_s >= YEAR_2000_S else TimeBase.RELATIVE
 
 
 class ChannelNumbers(dict[object, int]):
@@ -44,9 +44,9 @@ class CanLog(ABC):
     """
 
     format: ClassVar[str]
-    times: Times
+    times: TimeBase
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         self.frames = 0
         self.skipped_lines = 0
         self.warnings = source.warnings

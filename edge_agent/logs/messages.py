@@ -7,7 +7,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, MAX_TIME_S, CanLog, Times
+from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, MAX_TIME_S, CanLog, TimeBase
 
 if TYPE_CHECKING:
     from can import Message
@@ -29,7 +29,7 @@ class _LineFile(io.TextIOBase):
 class MessageLog(CanLog):
     _messages: Iterator["Message"]
 
-    def _begin(self, messages: Iterator["Message"], times_if_dated: Times) -> None:
+    def _begin(self, messages: Iterator["Message"], times_if_dated: TimeBase) -> None:
         """Take the messages to read, and settle `times` by the first."""
         sound = self._sound_only(messages)
         first = next(sound, None)

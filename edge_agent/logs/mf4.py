@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 from can import Message, MF4Reader
 
 from cleanhours.core.errors import UserError, file_errors
-from edge_agent.logs.log import Times
+from edge_agent.logs.log import TimeBase
 from edge_agent.logs.messages import MessageLog
-from edge_agent.logs.source import CHUNK_BYTES, Source
+from edge_agent.logs.source import CHUNK_BYTES, LogStream
 
 _TIME_FLAGS_OFFSET = 148  # hd_time_flags, in the header block that follows the 64-byte identification
 _LOCAL_TIME_FLAG = 1
@@ -21,7 +21,7 @@ _LOCAL_TIME_FLAG = 1
 class Mf4Log(MessageLog):
     format = "mf4"
 
-    def __init__(self, source: Source, cleanup: ExitStack) -> None:
+    def __init__(self, source: LogStream, cleanup: ExitStack) -> None:
         super().__init__(source)
         # asammdf must seek, judges a file by its suffix, and cannot repair a read-only unfinalized one.
         with file_errors(f"make a temporary copy of {source.path}"):
@@ -66,13 +66,13 @@ def _open_reader(path: Path) -> MF4Reader | None:
         sys.unraisablehook = usual_hook
 
 
-def _copy_with_start_in_utc(source: Source, copy: Path) -> Times:
+def _copy_with_start_in_utc(source: LogStream, copy: Path) -> TimeBase:
     """Clear the mark of a local start time, or python-can would read it in this computer's zone."""
     start = bytearray(source.read(CHUNK_BYTES))
-    times = Times.ABSOLUTE
+    times = TimeBase.ABSOLUTE
     if len(start) > _TIME_FLAGS_OFFSET and start[_TIME_FLAGS_OFFSET] & _LOCAL_TIME_FLAG:
         start[_TIME_FLAGS_OFFSET] ^= _LOCAL_TIME_FLAG
-        times = Times.LOCAL
+        times = TimeBase.LOCAL
     with copy.open("wb") as file:
         file.write(start)
         while chunk := source.read(CHUNK_BYTES):

@@ -5,8 +5,8 @@ from binascii import a2b_base64
 from collections.abc import Iterator
 
 from edge_agent.j1939.frames import Frame
-from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, CanLog, Times
-from edge_agent.logs.source import Source
+from edge_agent.logs.log import MAX_CAN_ID, MAX_CLASSIC_BYTES, CanLog, TimeBase
+from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import read_lines, sample_lines
 
 _HEADER = "timestamp,arbitration_id,extended,remote,error,dlc,data"
@@ -24,10 +24,10 @@ class CsvLog(CanLog):
     def recognises(line: str) -> bool:
         return line == _HEADER or _ROW.fullmatch(line) is not None
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         super().__init__(source)
         stamps = (float(row[1]) for line in sample_lines(source) if (row := _ROW.fullmatch(line)))
-        self.times = Times.ABSOLUTE.given_first_stamp(next(stamps, 0.0))
+        self.times = TimeBase.ABSOLUTE.given_first_stamp(next(stamps, 0.0))
 
     def _read(self) -> Iterator[Frame]:
         for line, _ in read_lines(self._source):

@@ -12,7 +12,7 @@ CHUNK_BYTES = 1 << 16
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-class Source:
+class LogStream:
     """Never seeks, so a pipe will do. Damaged gzip data ends the stream with a warning."""
 
     def __init__(self, path: Path, file: io.BufferedReader) -> None:

@@ -4,7 +4,7 @@ import codecs
 import io
 from collections.abc import Iterator
 
-from edge_agent.logs.source import CHUNK_BYTES, Source
+from edge_agent.logs.source import CHUNK_BYTES, LogStream
 
 SAMPLE_BYTES = 1 << 18
 MAX_LINE_CHARS = 4096
@@ -12,7 +12,7 @@ _OVERLONG_LINE = "\N{REPLACEMENT CHARACTER}"  # Stands in for the line, and is a
 _BYTE_ORDER_MARK = "\ufeff"
 
 
-def sample_lines(source: Source) -> list[str]:
+def sample_lines(source: LogStream) -> list[str]:
     """The first lines that are not blank, stripped. They stay in the source."""
     sample = source.peek(SAMPLE_BYTES)
     lines = _decoder(sample).decode(sample, final=True).replace(_BYTE_ORDER_MARK, "").split("\n")
@@ -21,7 +21,7 @@ def sample_lines(source: Source) -> list[str]:
     return [text for line in lines if len(line) <= MAX_LINE_CHARS and (text := line.strip())]
 
 
-def read_blocks(source: Source) -> Iterator[str]:
+def read_blocks(source: LogStream) -> Iterator[str]:
     """Runs of whole lines. A last line with no newline comes as a block of its own."""
     decoder = _decoder(source.peek(CHUNK_BYTES))
     unfinished = ""
@@ -44,7 +44,7 @@ def read_blocks(source: Source) -> Iterator[str]:
         yield unfinished
 
 
-def read_lines(source: Source) -> Iterator[tuple[str, bool]]:
+def read_lines(source: LogStream) -> Iterator[tuple[str, bool]]:
     """Each line that is not blank, stripped, and whether a newline ended it."""
     for block in read_blocks(source):
         ended = block.endswith("\n")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from cleanhours.core.errors import UserError
-from edge_agent.logs.log import Times
+from edge_agent.logs.log import TimeBase
 from edge_agent.logs.messages import MessageLog
-from edge_agent.logs.source import Source
+from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import read_lines, sample_lines
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class TrcLog(MessageLog):
     def recognises(line: str) -> bool:
         return line.startswith(_VERSION_KEY) or _VERSION_1_ROW.match(line) is not None
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: LogStream) -> None:
         super().__init__(source)
         sample = sample_lines(source)
         version = _setting(sample, _VERSION_KEY) or "1.0"
@@ -52,7 +52,7 @@ class TrcLog(MessageLog):
             self._header.append(_COLUMNS_KEY + columns)
         self._start_s = 0.0
         in_utc = any(map(_START_IN_UTC.match, sample))
-        self._begin(self._read_messages(), Times.ABSOLUTE if in_utc else Times.LOCAL)
+        self._begin(self._read_messages(), TimeBase.ABSOLUTE if in_utc else TimeBase.LOCAL)
 
     def _read_messages(self) -> Iterator["Message"]:
         from can import TRCReader

@@ -5,7 +5,7 @@ from math import tau
 
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.signals import ENGINE_SPEED, FUEL_RATE, HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
 
 NOX_CONVERSION = "nox_conversion_pct"
@@ -17,12 +17,12 @@ _DECIMALS = {"latitude_deg": 6, "longitude_deg": 6}
 
 
 @dataclass(slots=True)
-class Tally:
+class Accumulator:
     """Spans of time are whole milliseconds, as floats like the times that they come from."""
 
     start_ms: int
     opened_as: EngineState
-    faults: frozenset[Fault]
+    faults: frozenset[Dtc]
     running_ms: float = 0.0
     idle_ms: float = 0.0
     stopped_ms: float = 0.0

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.signals import SILENCE_MS
 
 _OWN_ADDRESS = 251  # The on-board data logger (J1939 appendix B).
-PRESSURE_LOW = Fault(_OWN_ADDRESS, spn=3251, fmi=1)
-PRESSURE_HIGH = Fault(_OWN_ADDRESS, spn=3251, fmi=0)
+PRESSURE_LOW = Dtc(_OWN_ADDRESS, spn=3251, fmi=1)
+PRESSURE_HIGH = Dtc(_OWN_ADDRESS, spn=3251, fmi=0)
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class BackPressureRule:
 class BackPressureWatch:
     """Idling and missing data pause the count: a loader seldom holds its speed for minutes on end."""
 
-    def __init__(self, rule: BackPressureRule, raised: Iterable[Fault] = ()) -> None:
-        self.raised = frozenset(Fault(*fault) for fault in raised) & {PRESSURE_LOW, PRESSURE_HIGH}
+    def __init__(self, rule: BackPressureRule, raised: Iterable[Dtc] = ()) -> None:
+        self.raised = frozenset(Dtc(*fault) for fault in raised) & {PRESSURE_LOW, PRESSURE_HIGH}
         self._rule = rule
-        self._verdict: Fault | None = None  # None: normal.
+        self._verdict: Dtc | None = None  # None: normal.
         self._verdict_ms = 0
         self._judged_at_ms: int | None = None
 
@@ -42,7 +42,7 @@ class BackPressureWatch:
         if self._verdict_ms >= self._rule.for_s * 1000:
             self.raised = frozenset() if verdict is None else self.raised | {verdict}
 
-    def _judge(self, pressure_kpa: float) -> Fault | None:
+    def _judge(self, pressure_kpa: float) -> Dtc | None:
         if self._rule.low_kpa is not None and pressure_kpa < self._rule.low_kpa:
             return PRESSURE_LOW
         if self._rule.high_kpa is not None and pressure_kpa > self._rule.high_kpa:

@@ -11,7 +11,7 @@ from edge_agent.canbus.clock import Clock
 from edge_agent.canbus.interface import BUS_ERRORS, cause_of
 from edge_agent.canbus.socket_burst import ERROR_FLAG, EXTENDED_FLAG, REMOTE_FLAG, BurstReader, RawFrame
 from edge_agent.canbus.socket_queue import SocketQueue
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.node import Node
 from edge_agent.j1939.senders import address_of
@@ -29,13 +29,13 @@ class BusLostError(Exception):
     """The interface went down or away. The message is the cause."""
 
 
-class Tap:
+class BusReader:
     def __init__(
         self,
         settings: MeterSettings,
         clock: Clock,
         node: Node | None = None,
-        rule_faults: Iterable[Fault] = (),
+        rule_faults: Iterable[Dtc] = (),
     ) -> None:
         """With no `node`, nothing is ever sent."""
         self.meter = Meter(settings, rule_faults)

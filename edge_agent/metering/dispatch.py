@@ -9,7 +9,7 @@ from edge_agent.j1939.dtc import is_all_clear
 from edge_agent.j1939.identifier import NULL_ADDRESS, split_identifier
 from edge_agent.j1939.signals import ENGINE_SPEED, SIGNALS, TORQUE, Signal
 from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN
-from edge_agent.metering.held import BOOKED, Held
+from edge_agent.metering.held import BOOKED, HeldValue
 from edge_agent.metering.recorder import Recorder
 
 FRAME_BYTES = 8
@@ -21,11 +21,11 @@ TakeChatter = Callable[[float, int, bytes], bool]
 
 
 @dataclass(frozen=True, slots=True)
-class Field:
+class SignalField:
     """One signal in one node's message."""
 
     name: str
-    held: Held  # If the node is not the signal's sender, one that never has a value.
+    held: HeldValue  # If the node is not the signal's sender, one that never has a value.
     is_whole_bytes: bool  # One or two, which are quicker to index than to shift out of the frame.
     low_byte: int
     high_byte: int
@@ -37,7 +37,7 @@ class Field:
     offset: float
 
 
-class Way(Enum):
+class RouteKind(Enum):
     ENGINE = auto()  # The engine's speed and torque.
     LATEST = auto()  # One value that is only shown. Its top byte says whether it is valid.
     FIELDS = auto()
@@ -47,9 +47,9 @@ class Way(Enum):
 
 @dataclass(slots=True)
 class Route:
-    way: Way
+    way: RouteKind
     channel: int = -1
-    fields: tuple[Field, ...] = ()
+    fields: tuple[SignalField, ...] = ()
     top_byte: int = 0
     take_chatter: TakeChatter | None = None
     # The latest frame, while the recorder has not been told of it.
@@ -57,7 +57,7 @@ class Route:
     time_s: float = 0.0
 
 
-class Routes:
+class DispatchTable:
     def __init__(self, decoder: Decoder, recorder: Recorder) -> None:
         self.of_id: dict[int, Route | None] = {}  # None: nobody wants the frame.
         self._decoder, self._recorder = decoder, recorder
@@ -76,7 +76,7 @@ class Routes:
             route = self._of_message.get((pgn, source))
             if route is None:
                 route = self._of_message[pgn, source] = self._plan(pgn, source)
-                if route.way is Way.LATEST:
+                if route.way is RouteKind.LATEST:
                     self._latest.append(route)
             self._wanted_ids.append(can_id)
         self.of_id[can_id] = route
@@ -105,18 +105,22 @@ class Routes:
         senders, recorder = self._decoder.senders, self._recorder
         signals = self._decoder.plain_signals(pgn)
         if senders.engine is None:
-            return Route(Way.LONG)
+            return Route(RouteKind.LONG)
         channel = senders.engine >> 8
         if take_chatter := self._chatter(pgn, channel, source):
-            return Route(Way.CHATTER, channel, take_chatter=take_chatter)
+            return Route(RouteKind.CHATTER, channel, take_chatter=take_chatter)
         own = [row for row in signals if senders.chosen.get(row.name) == channel << 8 | source]
         if signals == [SPEED_ROW, TORQUE_ROW] and (own == signals or (own and TORQUE not in senders.chosen)):
-            way = Way.ENGINE
+            way = RouteKind.ENGINE
         elif not signals or any(_needs_long_way(row, recorder) for row in signals):
-            return Route(Way.LONG)
+            return Route(RouteKind.LONG)
         else:
-            way = Way.LATEST if own and len(signals) == 1 and _is_only_shown(own[0]) else Way.FIELDS
-        fields = tuple(_field(row, recorder.held.of[row.name] if row in own else Held()) for row in signals)
+            way = (
+                RouteKind.LATEST if own and len(signals) == 1 and _is_only_shown(own[0]) else RouteKind.FIELDS
+            )
+        fields = tuple(
+            _field(row, recorder.held.of[row.name] if row in own else HeldValue()) for row in signals
+        )
         return Route(way, channel, fields, fields[0].high_byte)
 
     def _chatter(self, pgn: int, channel: int, source: int) -> TakeChatter | None:
@@ -150,8 +154,8 @@ def _is_whole_bytes(signal: Signal) -> bool:
     return signal.start_bit % 8 == 0 and signal.bits in (8, 16)
 
 
-def _field(signal: Signal, held: Held) -> Field:
-    return Field(
+def _field(signal: Signal, held: HeldValue) -> SignalField:
+    return SignalField(
         name=signal.name,
         held=held,
         is_whole_bytes=_is_whole_bytes(signal),

@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, TORQUE
-from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, Routes, Way
+from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, DispatchTable, RouteKind
 from edge_agent.metering.held import HOLD_MS, NEVER_MS, RUNNING_RPM
 from edge_agent.metering.recorder import Recorder
 
 # A float this large has no bits for a fraction. Adding it and taking it away is round(), without the call.
 _ROUNDER = 1.5 * 2.0**52
-_ENGINE, _LATEST = Way.ENGINE, Way.LATEST
+_ENGINE, _LATEST = RouteKind.ENGINE, RouteKind.LATEST
 _torque_and_speed = struct.Struct("<2xBH3x").unpack
 _RPM_PER_BIT, _TORQUE_OFFSET_PCT = SPEED_ROW.scale, float(TORQUE_ROW.offset)
 _RUNNING_RAW = round(RUNNING_RPM / _RPM_PER_BIT)
@@ -27,10 +27,10 @@ _HIGHEST_SPEED_RAW, _HIGHEST_TORQUE_RAW = SPEED_ROW.highest_valid_raw, TORQUE_RO
 _HIGHEST_VALID_BYTE = 0xFA
 
 
-class SteadyFeed:
+class FastPath:
     def __init__(self, decoder: Decoder, recorder: Recorder) -> None:
         self._recorder, self._heard_ms = recorder, decoder.senders.last_heard_ms
-        self._routes = Routes(decoder, recorder)
+        self._routes = DispatchTable(decoder, recorder)
 
     def take_stretch(self, frames: Iterator[Frame]) -> Frame | None:
         """Take frames until they end, or until one must go to `Decoder.feed`. The caller then owes it that.

@@ -17,7 +17,7 @@ from edge_agent.j1939.signals import (
     SILENCE_MS,
     TORQUE,
 )
-from edge_agent.metering.accumulator import Tally
+from edge_agent.metering.accumulator import Accumulator
 
 RUNNING_RPM = 400
 NEVER_MS = -inf
@@ -26,16 +26,16 @@ BOOKED = (ENGINE_SPEED, FUEL_RATE, TORQUE, FRICTION_TORQUE, NOX_IN, NOX_OUT, EXH
 
 
 @dataclass(slots=True)
-class Held:
+class HeldValue:
     value: float = 0.0
     at_ms: float = NEVER_MS
 
 
 class HeldValues:
-    """A signal keeps its one `Held` for good, so a caller may keep it too and save the lookup."""
+    """A signal keeps its one `HeldValue` for good, so a caller may keep it too and save the lookup."""
 
     def __init__(self, idle_rpm: float) -> None:
-        of = self.of = defaultdict[str, Held](Held)
+        of = self.of = defaultdict[str, HeldValue](HeldValue)
         self.speed, self.fuel_rate = of[ENGINE_SPEED], of[FUEL_RATE]
         self.torque, self.friction = of[TORQUE], of[FRICTION_TORQUE]
         self._nox_in, self.nox_out, self._exhaust_flow = of[NOX_IN], of[NOX_OUT], of[EXHAUST_FLOW]
@@ -66,7 +66,7 @@ class HeldValues:
                 oldest_ms = held.at_ms
         return oldest_ms + HOLD_MS
 
-    def book_engine_time(self, tally: Tally, now_ms: float) -> None:
+    def book_engine_time(self, tally: Accumulator, now_ms: float) -> None:
         if self.speed.at_ms == NEVER_MS:
             return
         rpm, step_ms = self.speed.value, now_ms - self.speed.at_ms
@@ -82,7 +82,7 @@ class HeldValues:
             tally.torque_pct_rpm_ms += brake_pct * rpm * step_ms
         self.book_nox(tally, now_ms, step_ms)
 
-    def book_span(self, tally: Tally, now_ms: float, span_ms: float, is_running: bool) -> None:
+    def book_span(self, tally: Accumulator, now_ms: float, span_ms: float, is_running: bool) -> None:
         """The part of engine time that depends on which values are known, and not on what they are."""
         if not is_running:
             tally.stopped_ms += span_ms
@@ -95,7 +95,7 @@ class HeldValues:
         if now_ms - self.torque.at_ms > HOLD_MS:
             tally.no_work_ms += span_ms
 
-    def book_nox(self, tally: Tally, now_ms: float, step_ms: float) -> None:
+    def book_nox(self, tally: Accumulator, now_ms: float, step_ms: float) -> None:
         nox_in, nox_out, flow = self._nox_in, self.nox_out, self._exhaust_flow
         stale_ms = now_ms - HOLD_MS
         if nox_out.at_ms >= stale_ms and nox_in.at_ms >= stale_ms and nox_in.value > 0.0:
@@ -104,7 +104,7 @@ class HeldValues:
             if nox_out.value > 0.0:
                 tally.nox_out += nox_out.value * weight
 
-    def book_fuel(self, tally: Tally, now_ms: float) -> None:
+    def book_fuel(self, tally: Accumulator, now_ms: float) -> None:
         step_ms = now_ms - self.fuel_rate.at_ms
         if step_ms > HOLD_MS:
             tally.no_fuel_rate_ms += self._awaiting_fuel_ms

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.decoder import Decoder
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import SIGNALS, Signal
 from edge_agent.metering.back_pressure import BackPressureRule, BackPressureWatch
-from edge_agent.metering.fast_path import SteadyFeed
+from edge_agent.metering.fast_path import FastPath
 from edge_agent.metering.recorder import Recorder, RecorderSettings
 
 
@@ -22,7 +22,7 @@ class MeterSettings:
 
 
 class Meter:
-    def __init__(self, settings: MeterSettings | None = None, rule_faults: Iterable[Fault] = ()) -> None:
+    def __init__(self, settings: MeterSettings | None = None, rule_faults: Iterable[Dtc] = ()) -> None:
         """`rule_faults` are those of the run before. With no rule to clear them, they are dropped."""
         settings = settings or MeterSettings()
         self._closed: list[Measurement] = []
@@ -30,10 +30,10 @@ class Meter:
         self.recorder = Recorder(self._closed.append, settings.recorder, watch)
         self.decoder = Decoder(self.recorder, settings.signals, settings.engine_address)
         self.feed: Callable[[float, int, int, bytes], None] = self.decoder.feed
-        self._take_stretch = SteadyFeed(self.decoder, self.recorder).take_stretch
+        self._take_stretch = FastPath(self.decoder, self.recorder).take_stretch
 
     @property
-    def rule_faults(self) -> frozenset[Fault]:
+    def rule_faults(self) -> frozenset[Dtc]:
         """What the back-pressure rule has raised. The caller keeps it across a loss of power."""
         return self.recorder.rule_faults
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
 from edge_agent.j1939.decoder import FURTHEST_TIME_S
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.identity import FIELDS_OF_IDENTITY
 from edge_agent.j1939.signals import (
     DPF_PRESSURE,
@@ -21,8 +21,8 @@ from edge_agent.j1939.signals import (
     TOTAL_FUEL,
     TOTAL_FUEL_FINE,
 )
-from edge_agent.metering.accumulator import METERS, Tally
-from edge_agent.metering.active_faults import FaultLists, most_telling
+from edge_agent.metering.accumulator import METERS, Accumulator
+from edge_agent.metering.active_faults import DtcLists, most_telling
 from edge_agent.metering.back_pressure import BackPressureWatch
 from edge_agent.metering.held import NEVER_MS, RUNNING_RPM, HeldValues
 
@@ -35,7 +35,7 @@ _RUNNING = EngineState.RUNNING
 
 # What lies ahead: (the open tally, now_ms, until_s, due_ms, whether the engine runs). Before `until_s`,
 # time alone changes nothing. Before `due_ms`, nor does a speed that leaves the engine as it is.
-Calm = tuple[Tally, float, float, float, bool]
+Calm = tuple[Accumulator, float, float, float, bool]
 
 
 @dataclass(frozen=True)
@@ -64,20 +64,20 @@ class Recorder:
         self._record_ms = round(self._settings.record_s * 1000)
         self._heartbeat_ms = round(self._settings.heartbeat_s * 1000)
         self._shorter_length_ms = min(self._record_ms, self._heartbeat_ms)
-        self.tally = Tally(-_FURTHEST_MS, self.engine, frozenset())
+        self.tally = Accumulator(-_FURTHEST_MS, self.engine, frozenset())
         self._started = self._close_wanted = False
         self._now_ms = self._last_heard_ms = 0
         self.held = HeldValues(self._settings.idle_rpm)
-        self._fault_lists = FaultLists()
+        self._fault_lists = DtcLists()
         self._lasting: dict[str, float] = {}  # Meters and reference torque: silence does not outdate them.
         self._meters_in_last_record: set[str] = set()
 
     @property
-    def rule_faults(self) -> frozenset[Fault]:
+    def rule_faults(self) -> frozenset[Dtc]:
         return self._watch.raised if self._watch else frozenset()
 
     @property
-    def faults(self) -> frozenset[Fault]:
+    def faults(self) -> frozenset[Dtc]:
         return most_telling(self._fault_lists.active() | self.rule_faults)
 
     def current_values(self) -> dict[str, float]:
@@ -171,7 +171,7 @@ class Recorder:
             if name == REFERENCE_TORQUE:
                 self._lasting[name] = value
 
-    def on_faults(self, node: int, faults: frozenset[Fault]) -> None:
+    def on_faults(self, node: int, faults: frozenset[Dtc]) -> None:
         self.heard_dm1 = True
         if self._fault_lists.replace(node, faults):
             self._faults_changed()
@@ -203,7 +203,7 @@ class Recorder:
         self._now_ms = self._last_heard_ms = time_ms
         self.engine = EngineState.UNKNOWN
         self.held.clear()
-        self.tally = Tally(time_ms, self.engine, self.faults)
+        self.tally = Accumulator(time_ms, self.engine, self.faults)
         self.heard_dm1 |= bool(self.rule_faults)
 
     def _set_engine(self, rpm: float | None) -> None:
@@ -266,6 +266,6 @@ class Recorder:
         covered_to_ms = min(end_ms, tally.start_ms + longest_ms)
         self._meters_in_last_record = set(tally.last_meters)
         self._close_wanted = False
-        self.tally = Tally(end_ms, self.engine, self.faults)
+        self.tally = Accumulator(end_ms, self.engine, self.faults)
         reference_nm = self._lasting.get(REFERENCE_TORQUE)
         self._emit(tally.measurement(covered_to_ms, self.engine, reference_nm, faults_known))

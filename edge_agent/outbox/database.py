@@ -72,7 +72,7 @@ def is_damage(error: Exception) -> bool:
 
 
 @dataclass(frozen=True)
-class Counts:
+class OutboxCounts:
     waiting: int
     settled: int
     refused: int
@@ -205,14 +205,14 @@ class OutboxDatabase:
                 (count,),
             ).rowcount
 
-    def counts(self) -> Counts:
+    def counts(self) -> OutboxCounts:
         # Each from an index, so that `status` does not read the whole file.
         total, waiting, settled = self._db.execute(
             "SELECT (SELECT count(*) FROM records),"
             " (SELECT count(*) FROM records WHERE refusal IS NULL AND settled_ms IS NULL),"
             " (SELECT count(*) FROM records WHERE refusal IS NULL AND settled_ms IS NOT NULL)"
         ).fetchone()
-        return Counts(waiting, settled, total - waiting - settled)
+        return OutboxCounts(waiting, settled, total - waiting - settled)
 
     def fact(self, name: str) -> str | None:
         row = self._db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()

@@ -27,12 +27,12 @@ from edge_agent.enrolment.renewal import Renewer
 from edge_agent.j1939.identity import VIN
 from edge_agent.j1939.node import Node, make_name
 from edge_agent.j1939.senders import address_of
-from edge_agent.metering.bus_reader import BusLostError, Tap
+from edge_agent.metering.bus_reader import BusLostError, BusReader
 from edge_agent.metering.meter import Meter
 from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime import watchdog
-from edge_agent.runtime.saved_state import FACT_NAME, Remembered
+from edge_agent.runtime.saved_state import FACT_NAME, SavedState
 from edge_agent.uplink.uplink import Uplink
 from edge_agent.uplink.window import FIRST_TIMEOUT_S
 
@@ -66,13 +66,13 @@ class Agent:
             self._outbox = Outbox(home / OUTBOX_NAME, config.records.outbox_mb)
             stack.callback(self._outbox.close)
             self._previous = self._outbox.last_id()
-            self._remembered = Remembered.from_text(self._outbox.fact(FACT_NAME))
+            self._remembered = SavedState.from_text(self._outbox.fact(FACT_NAME))
             self._settings = self._configured = config.meter_settings()
             if self._settings.engine_address is None:
                 # On a day when only the machine's other engine runs, it must not pass for this one.
                 self._settings = replace(self._settings, engine_address=self._remembered.engine_address)
             node = Node(make_name(key.public_key().public_bytes_raw())) if config.bus.requests else None
-            self.tap = Tap(self._settings, self._clock, node, self._remembered.rule_faults)
+            self.tap = BusReader(self._settings, self._clock, node, self._remembered.rule_faults)
             self.uplink = Uplink(config.server, key, self._outbox, self._clock, receipt_timeout_s)
             link, identity_file = self.uplink.link, home / IDENTITY_NAME
             link.broker = replace(link.broker, identity_file=identity_file)
@@ -237,7 +237,7 @@ class Agent:
         self.tap.meter = Meter(self._settings)
         # A move may be entered while the gateway is still plugged into the old machine.
         self._may_learn = moved_to == known.moved_to
-        self._keep(Remembered(moved_to=moved_to, vin=vin if self._may_learn else None))
+        self._keep(SavedState(moved_to=moved_to, vin=vin if self._may_learn else None))
 
     def _engines_vin(self) -> str | None:
         """Other nodes on one machine may give other VINs."""
@@ -246,7 +246,7 @@ class Agent:
             self.tap.meter.recorder.identity.get(VIN) if senders.chosen.get(VIN) == senders.engine else None
         )
 
-    def _keep(self, remembered: Remembered) -> None:
+    def _keep(self, remembered: SavedState) -> None:
         if remembered != self._remembered:
             self._remembered = remembered
             self.uplink.call(partial(self._outbox.set_fact, FACT_NAME, remembered.to_text()))

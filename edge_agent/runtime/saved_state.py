@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict
 
 from cleanhours.core.errors import UserError
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.outbox.agent_lock import sole_agent
 from edge_agent.outbox.database import pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
@@ -16,13 +16,13 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 FACT_NAME = "remembered"
 
 
-class Remembered(BaseModel):
+class SavedState(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     version: int = 1
     engine_address: int | None = None
     rule_faults: tuple[
-        Fault, ...
+        Dtc, ...
     ] = ()  # Or each start would give a removed filter its credit back for a while.
     # Which machine that was learnt on: as its bus says, and as the last receipt did.
     vin: str | None = None
@@ -42,7 +42,7 @@ class Remembered(BaseModel):
 
 def forget(home: Path) -> None:
     with sole_agent(home), closing(Outbox(home / OUTBOX_NAME)) as outbox:
-        moved_to = Remembered.from_text(outbox.fact(FACT_NAME)).moved_to
-        outbox.set_fact(FACT_NAME, Remembered(moved_to=moved_to).to_text())
+        moved_to = SavedState.from_text(outbox.fact(FACT_NAME)).moved_to
+        outbox.set_fact(FACT_NAME, SavedState(moved_to=moved_to).to_text())
         if outbox.problem:
             raise UserError(f"Cannot write the outbox: {outbox.problem}. Check its disk and its owner.")

@@ -21,7 +21,7 @@ from edge_agent.canbus.clock import Clock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.live import LiveValues
-from edge_agent.uplink.window import FIRST_PUT_OFF_S, FIRST_TIMEOUT_S, Window
+from edge_agent.uplink.window import FIRST_PUT_OFF_S, FIRST_TIMEOUT_S, SendWindow
 
 KEEPALIVE_S = 300
 
@@ -60,7 +60,7 @@ class Uplink:
         self._key = key
         self._outbox = outbox
         self._clock = clock
-        self._window = Window(receipt_timeout_s)
+        self._window = SendWindow(receipt_timeout_s)
         self._is_new_connection = threading.Event()
         self._jobs: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._new_records: list[Record] = []

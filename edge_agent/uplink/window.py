@@ -52,7 +52,7 @@ class _PutOff:
     until_s: float
 
 
-class Window:
+class SendWindow:
     def __init__(self, first_timeout_s: float = FIRST_TIMEOUT_S) -> None:
         self.unanswered = False  # A batch has timed out since the last receipt.
         self.is_answering = False  # A receipt has come on this connection, and none has timed out since.

@@ -22,7 +22,7 @@ _TRUE_PAUSE_MS = 300_000
 
 
 @dataclass
-class Exported:
+class ExportResult:
     path: Path
     records: int = 0
     damaged: int = 0
@@ -31,9 +31,9 @@ class Exported:
 
 def export(
     home: Path, target: Path, gateway: str, key: PrivateKey, now_ms: int, trust_clock: bool = False
-) -> Exported:
+) -> ExportResult:
     """Oldest first, so that a file that is cut short leaves no hole."""
-    done = Exported(target / f"{gateway}-{random_id()[:8]}.records" if target.is_dir() else target)
+    done = ExportResult(target / f"{gateway}-{random_id()[:8]}.records" if target.is_dir() else target)
     refuse_to_replace(done.path, TopicKind.RECORDS)
     with shared_outbox(home) as outbox:
         label, last_row = _survey(outbox, now_ms, trust_clock)

@@ -14,7 +14,7 @@ from edge_agent.usb.outbox import shared_outbox
 
 
 @dataclass
-class Settled:
+class ReceiptsResult:
     stored: int = 0
     refused: int = 0
     waiting: int = 0
@@ -22,9 +22,9 @@ class Settled:
     is_whole: bool = True
 
 
-def import_receipts(home: Path, path: Path, gateway: str, server_key: PublicKey) -> Settled:
+def import_receipts(home: Path, path: Path, gateway: str, server_key: PublicKey) -> ReceiptsResult:
     receipts, is_whole = _read(path, gateway, server_key)
-    done = Settled(is_whole=is_whole)
+    done = ReceiptsResult(is_whole=is_whole)
     with shared_outbox(home) as outbox:
         for receipt in receipts:
             latest_ms = int(outbox.fact("last_receipt_ms") or 0)

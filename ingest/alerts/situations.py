@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import EngineState
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from ingest.alerts.states import Situation
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses
@@ -53,7 +53,7 @@ class LiveSituations:
         is_running = now.engine is EngineState.RUNNING and time_ms < now.stale_from_ms
         faults = [
             (fault.spn, fault.fmi, bool(triggered(self._rules, [(fault.spn, fault.fmi)])))
-            for fault in map(Fault._make, now.faults)
+            for fault in map(Dtc._make, now.faults)
             if not fault.ambiguous
         ]
         situation = Situation(now.time_ms, is_running, now.values, faults)

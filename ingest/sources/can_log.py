@@ -14,7 +14,7 @@ from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import Signal
-from edge_agent.logs import CanLog, Times, open_log
+from edge_agent.logs import CanLog, TimeBase, open_log
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
@@ -83,7 +83,7 @@ def import_can_log(
             warnings.append(f"{log.skipped_lines:,} line(s) are not frames, and were skipped.")
         if start is None:
             start = datetime.fromtimestamp(first_ms / 1000, UTC)
-            if log.times is Times.LOCAL:
+            if log.times is TimeBase.LOCAL:
                 start = start.replace(tzinfo=None)
                 warnings.append(
                     f"Its times name no zone, and are taken as {calendar.zone}. --start corrects that."
@@ -140,13 +140,13 @@ def _is_electric(machine: Machine, calendar: SiteCalendar, time_ms: int) -> bool
     return machine.engine.is_electric
 
 
-def _require_times(path: Path, times: Times, start: datetime | None) -> None:
-    if times is Times.NONE:
+def _require_times(path: Path, times: TimeBase, start: datetime | None) -> None:
+    if times is TimeBase.NONE:
         raise UserError(
             f"{path.name} has no time stamps, so it can be scanned but not imported. "
             "Record with 'candump -L'."
         )
-    if times is Times.RELATIVE and start is None:
+    if times is TimeBase.RELATIVE and start is None:
         raise UserError(
             f"The times in {path.name} are not dates. Give the time of its first frame with --start."
         )

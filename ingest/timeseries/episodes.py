@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Executable, bindparam, select
 
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from ingest.store import tables
 from ingest.store.record_json import faults_and_regeneration
 from ingest.timeseries.days import Day, DayCache, days_with_records
@@ -22,7 +22,7 @@ _record = tables.records.c
 class Episode(NamedTuple):
     start_ms: int
     end_ms: int  # Of the last record that held it.
-    fault: Fault | None  # None for a regeneration.
+    fault: Dtc | None  # None for a regeneration.
     is_open: bool = False  # A fault that no later record has shown to be gone.
 
 
@@ -31,7 +31,7 @@ class _Stretch(NamedTuple):
 
     start_ms: int
     end_ms: int
-    faults: frozenset[Fault] | None
+    faults: frozenset[Dtc] | None
     regenerating: bool
 
 
@@ -69,15 +69,15 @@ def _read(connection: Connection, machine: str, day: Day) -> list[_Stretch]:
     stretches = []
     for start_ms, end_ms, state in runs:
         rows, regenerating = json.loads(state)
-        faults = None if rows is None else frozenset(map(Fault._make, rows))
+        faults = None if rows is None else frozenset(map(Dtc._make, rows))
         stretches.append(_Stretch(start_ms, end_ms, faults, regenerating == 1))
     return stretches
 
 
 def _faults(stretches: Iterable[_Stretch]) -> Iterator[Episode]:
     """A silent bus clears nothing: a fault lasts until a record lists the faults without it."""
-    last: dict[Fault, Episode] = {}
-    active: frozenset[Fault] = frozenset()
+    last: dict[Dtc, Episode] = {}
+    active: frozenset[Dtc] = frozenset()
     for start_ms, end_ms, faults, _ in stretches:
         if faults is None:
             continue

@@ -9,7 +9,7 @@ from cleanhours.protocol.envelope import RejectedError
 from cleanhours.protocol.keys import PrivateKey, PublicKey
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.record import RecordId
-from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, Window
+from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, SendWindow
 from simulators.fleet.duty import Made
 from simulators.fleet.packed import PackedBatches
 
@@ -41,7 +41,7 @@ class Gateway:
     ) -> None:
         self.name = name  # Its machine's too.
         self.made: list[Made] = []
-        self.window = Window()
+        self.window = SendWindow()
         self._key, self._server_key = key, server_key
         self._traffic = traffic
         self._fresh: dict[RecordId, Made] = {}

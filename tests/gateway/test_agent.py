@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from cleanhours.core.errors import UserError
-from edge_agent.runtime.saved_state import Remembered
+from edge_agent.runtime.saved_state import SavedState
 from tests.chain.programs import finished
 from tests.gateway.rig import ScriptedBus, catch_up, on_disk, working
 from tests.services.conftest import PATIENCE_S
@@ -61,10 +61,10 @@ def test_a_back_pressure_fault_outlasts_a_power_cut_and_so_does_its_end(rig):
 
 
 def test_damaged_memory_is_no_memory():
-    text = Remembered(engine_address=1).to_text()
+    text = SavedState(engine_address=1).to_text()
     for at in range(len(text)):
         damaged = text[:at] + chr(ord(text[at]) ^ 1) + text[at + 1 :]
-        assert Remembered.from_text(damaged).engine_address in (None, 1)
+        assert SavedState.from_text(damaged).engine_address in (None, 1)
 
 
 def test_the_watchdog_hears_only_while_the_uplink_moves(rig, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from can.interfaces.socketcan import SocketcanBus
 
 from edge_agent.canbus.clock import BootClock
-from edge_agent.metering.bus_reader import BusLostError, Tap
+from edge_agent.metering.bus_reader import BusLostError, BusReader
 from edge_agent.metering.meter import MeterSettings
 from tests.gateway.rig import Time
 from tests.metering.frames import dm1, speed
@@ -69,7 +69,7 @@ def wire(monkeypatch):
     wire = Wire()
     for module in ("clock", "tap", "socket_burst"):
         monkeypatch.setattr(f"edge_agent.{module}.time", wire.time)
-    wire.tap = Tap(MeterSettings(), BootClock())
+    wire.tap = BusReader(MeterSettings(), BootClock())
     return wire
 
 

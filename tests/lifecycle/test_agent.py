@@ -10,8 +10,8 @@ from cleanhours.protocol.record import RecordId
 from edge_agent.config import KEY_NAME
 from edge_agent.outbox.database import OutboxDatabase, pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from edge_agent.runtime.saved_state import FACT_NAME, Remembered, forget
-from edge_agent.uplink.window import Window
+from edge_agent.runtime.saved_state import FACT_NAME, SavedState, forget
+from edge_agent.uplink.window import SendWindow
 from ingest.store import tables
 from tests.gateway.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
 from tests.intake.sender import MACHINE, hex_id, record
@@ -31,8 +31,8 @@ def rig(tmp_path, monkeypatch):
 def remembered(rig, **known):
     with closing(Outbox(rig.home / OUTBOX_NAME)) as outbox:
         if known:
-            outbox.set_fact(FACT_NAME, Remembered(**known).to_text())
-        return Remembered.from_text(outbox.fact(FACT_NAME))
+            outbox.set_fact(FACT_NAME, SavedState(**known).to_text())
+        return SavedState.from_text(outbox.fact(FACT_NAME))
 
 
 @pytest.mark.parametrize(("told_before", "forgets"), [(None, True), (OTHER, False)])
@@ -68,7 +68,7 @@ def test_another_vin_from_the_engine_ends_the_old_fault_with_no_network(rig, vin
 def test_it_forgets_on_command(rig):
     remembered(rig, engine_address=1, rule_faults=[TOO_LOW])
     forget(rig.home)
-    assert remembered(rig) == Remembered()
+    assert remembered(rig) == SavedState()
 
 
 def test_records_that_are_not_taken_stay_in_the_outbox_and_hold_up_no_other(rig, sender, monkeypatch):
@@ -103,7 +103,7 @@ def test_records_that_are_not_taken_stay_in_the_outbox_and_hold_up_no_other(rig,
 
 
 def test_a_record_that_is_put_off_comes_again_after_twice_as_long_each_time_up_to_a_day():
-    window, ids, now_s = Window(), {RecordId(hex_id(1), 0)}, 0
+    window, ids, now_s = SendWindow(), {RecordId(hex_id(1), 0)}, 0
     for wait_s in (900, 1800, 3600, 7200, 14_400, 28_800, 57_600, 86_400, 86_400):
         window.put_off(ids, now_s)
         now_s += wait_s

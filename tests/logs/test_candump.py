@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from edge_agent.logs import Times
+from edge_agent.logs import TimeBase
 from tests.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
 
 LOG_LINE = "(1547755124.500000) can0 18FEE500#204E0000FFFFFFFF"
@@ -12,19 +12,19 @@ SCREEN = "can0  18FEE500   [8]  20 4E 00 00 FF FF FF FF"
 @pytest.mark.parametrize(
     ("line", "times", "time_s"),
     [
-        (LOG_LINE, Times.ABSOLUTE, START_S),
-        (LOG_LINE.lower(), Times.ABSOLUTE, START_S),
-        (f"{LOG_LINE} T", Times.ABSOLUTE, START_S),
-        (f"{LOG_LINE}_C", Times.ABSOLUTE, START_S),
-        ("(0000000042.250000) can0 18FEE500#204E0000FFFFFFFF", Times.RELATIVE, 42.25),
-        (f"  {SCREEN}", Times.NONE, 0.0),
-        (f" (1547755124.500000)  {SCREEN}", Times.ABSOLUTE, START_S),
-        (f" (2019-01-17 19:58:44.500000)  {SCREEN}", Times.LOCAL, START_S),
-        (f" (1970-01-01 00:00:42.250000)  {SCREEN}", Times.RELATIVE, 42.25),
-        (f" (042.250000)  {SCREEN}", Times.RELATIVE, 42.25),
-        (f"  {SCREEN}   ' N......'", Times.NONE, 0.0),
-        ("  can0  RX - -  18FEE500   [8]  20 4E 00 00 FF FF FF FF", Times.NONE, 0.0),
-        ("  \x1b[31mcan0 \x1b[0m 18FEE500   [8]  20 4E 00 00 FF FF FF FF", Times.NONE, 0.0),
+        (LOG_LINE, TimeBase.ABSOLUTE, START_S),
+        (LOG_LINE.lower(), TimeBase.ABSOLUTE, START_S),
+        (f"{LOG_LINE} T", TimeBase.ABSOLUTE, START_S),
+        (f"{LOG_LINE}_C", TimeBase.ABSOLUTE, START_S),
+        ("(0000000042.250000) can0 18FEE500#204E0000FFFFFFFF", TimeBase.RELATIVE, 42.25),
+        (f"  {SCREEN}", TimeBase.NONE, 0.0),
+        (f" (1547755124.500000)  {SCREEN}", TimeBase.ABSOLUTE, START_S),
+        (f" (2019-01-17 19:58:44.500000)  {SCREEN}", TimeBase.LOCAL, START_S),
+        (f" (1970-01-01 00:00:42.250000)  {SCREEN}", TimeBase.RELATIVE, 42.25),
+        (f" (042.250000)  {SCREEN}", TimeBase.RELATIVE, 42.25),
+        (f"  {SCREEN}   ' N......'", TimeBase.NONE, 0.0),
+        ("  can0  RX - -  18FEE500   [8]  20 4E 00 00 FF FF FF FF", TimeBase.NONE, 0.0),
+        ("  \x1b[31mcan0 \x1b[0m 18FEE500   [8]  20 4E 00 00 FF FF FF FF", TimeBase.NONE, 0.0),
     ],
 )
 def test_every_form_gives_the_same_frame(tmp_path, line, times, time_s):
@@ -113,7 +113,7 @@ def stamped(stamps):
 def test_gaps_add_up_across_frames_that_are_not_yielded(tmp_path):
     text = stamped([0, 0.5]) + " (000.250000)  can0  400   [1]  00\n" + stamped([0.125])
     log, frames = read_content(tmp_path, text)
-    assert (log.times, times_of(frames)) == (Times.RELATIVE, [0, 0.5, 0.875])
+    assert (log.times, times_of(frames)) == (TimeBase.RELATIVE, [0, 0.5, 0.875])
 
 
 def test_equal_gaps_add_up(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 from cleanhours.core.errors import UserError
-from edge_agent.logs import Times
+from edge_agent.logs import TimeBase
 from tests.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
 
 BYTES = "20 4E 00 00 FF FF FF FF"
@@ -23,12 +23,12 @@ ASC_HEADER = "date Thu Jan 17 19:58:44.500 2019\nbase hex  timestamps absolute\n
 )
 def test_asc_dates(tmp_path, date, start_s):
     log, frames = read_content(tmp_path, b"date " + date + f"\n 1.0 {ASC_FRAME}\n".encode())
-    assert (log.times, times_of(frames)) == (Times.LOCAL, [start_s + 1])
+    assert (log.times, times_of(frames)) == (TimeBase.LOCAL, [start_s + 1])
 
 
 def test_asc_with_no_header_is_relative_and_keeps_its_first_frame(tmp_path):
     log, frames = read_content(tmp_path, f" 1.0 {ASC_FRAME}\n")
-    assert (log.times, frames) == (Times.RELATIVE, [(1.0, 0, HOURS_ID, HOURS)])
+    assert (log.times, frames) == (TimeBase.RELATIVE, [(1.0, 0, HOURS_ID, HOURS)])
 
 
 def test_asc_gaps_add_up_across_other_events(tmp_path):
@@ -68,12 +68,12 @@ def test_trc_from_peak_is_in_local_time(tmp_path, version, rows):
     log, frames = read_content(tmp_path, f";$FILEVERSION={version}\n;$STARTTIME=43482.5\n{rows}\n")
     noon_on_17_january_2019_s = 1_547_726_400
     assert frames == [(noon_on_17_january_2019_s + 1, 0, HOURS_ID, HOURS)]
-    assert (log.times, log.frames, log.skipped_lines) == (Times.LOCAL, 1, 0)
+    assert (log.times, log.frames, log.skipped_lines) == (TimeBase.LOCAL, 1, 0)
 
 
 def test_trc_1_0_is_relative(tmp_path):
     log, frames = read_content(tmp_path, f";####\n  1)  1000 18FEE500 8 {BYTES}\n")
-    assert (log.times, frames) == (Times.RELATIVE, [(1.0, 0, HOURS_ID, HOURS)])
+    assert (log.times, frames) == (TimeBase.RELATIVE, [(1.0, 0, HOURS_ID, HOURS)])
 
 
 @pytest.mark.parametrize(("version", "message"), [("1.2", "Convert it"), ("2.1", "COLUMNS")])

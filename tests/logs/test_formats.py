@@ -6,7 +6,7 @@ import time
 import can
 import pytest
 
-from edge_agent.logs import Times, open_log
+from edge_agent.logs import TimeBase, open_log
 from tests.logs.samples import (
     HOURS,
     HOURS_ID,
@@ -21,12 +21,12 @@ from tests.logs.samples import (
 )
 
 TIMES = {
-    "candump": Times.ABSOLUTE,
-    "asc": Times.LOCAL,
-    "blf": Times.LOCAL,
-    "trc": Times.ABSOLUTE,
-    "mf4": Times.LOCAL,
-    "csv": Times.ABSOLUTE,
+    "candump": TimeBase.ABSOLUTE,
+    "asc": TimeBase.LOCAL,
+    "blf": TimeBase.LOCAL,
+    "trc": TimeBase.ABSOLUTE,
+    "mf4": TimeBase.LOCAL,
+    "csv": TimeBase.ABSOLUTE,
 }
 
 
@@ -79,7 +79,7 @@ def test_frames_come_back_in_any_zone(tmp_path, set_zone, log_format, pack, zone
 @pytest.mark.parametrize("log_format", WRITERS)
 def test_a_clock_that_was_never_set_is_relative(tmp_path, log_format):
     log, frames = read(write(tmp_path, log_format, hours_messages(2, start_s=100.0)))
-    assert log.times is Times.RELATIVE
+    assert log.times is TimeBase.RELATIVE
     assert frames[1][0] - frames[0][0] == pytest.approx(0.25, abs=1e-4)
 
 

@@ -3,17 +3,17 @@ import json
 import can
 import pytest
 
-from edge_agent.logs import Times
+from edge_agent.logs import TimeBase
 from tests.logs.samples import read
 
 
 @pytest.mark.parametrize(
     ("name", "log_format", "times", "extended_frames"),
     [
-        ("deere5055e_start_gears.log", "candump", Times.ABSOLUTE, 14300),
-        ("truck_cl_logger.log", "candump", Times.ABSOLUTE, 6774),
-        ("canboat_engine_start.txt", "candump", Times.NONE, 853),
-        ("css_11111111.mf4", "mf4", Times.ABSOLUTE, 45571),
+        ("deere5055e_start_gears.log", "candump", TimeBase.ABSOLUTE, 14300),
+        ("truck_cl_logger.log", "candump", TimeBase.ABSOLUTE, 6774),
+        ("canboat_engine_start.txt", "candump", TimeBase.NONE, 853),
+        ("css_11111111.mf4", "mf4", TimeBase.ABSOLUTE, 45571),
     ],
 )
 def test_a_real_recording_gives_all_its_frames(captures, name, log_format, times, extended_frames):

@@ -5,12 +5,12 @@ import pytest
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.live import LiveStatus, WatchRequest
 from edge_agent.config import ServerConfig
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.metering.recorder import Recorder
 from edge_agent.uplink.live import LiveValues
 from tests.intake.sender import GATEWAY, MARCH_MS
 
-MISSING = Fault(0, 4795, 31)
+MISSING = Dtc(0, 4795, 31)
 
 
 class Bench:
@@ -113,6 +113,6 @@ def test_nothing_is_sent_until_true_time_is_known(bench):
 def test_while_a_page_is_open_every_change_goes_out_at_once(bench):
     bench.run(100)
     bench.live.hear(bench.request())
-    faults = [Fault(0, spn, 31) for spn in range(100, 114)]
+    faults = [Dtc(0, spn, 31) for spn in range(100, 114)]
     statuses = [each for count in range(14) for each in bench.run(0.5, faults=faults[:count])]
     assert seconds(statuses) == [100 + count / 2 for count in range(14)]

@@ -2,7 +2,7 @@ import hashlib
 
 import pytest
 
-from edge_agent.j1939.node import Claim, Node, make_name
+from edge_agent.j1939.node import ClaimState, Node, make_name
 from tests.node.bench import ASK_CLAIMS, CANNOT_CLAIM, CLAIM, LOSER, RUNNING, WINNER, Bench, holding
 
 ASK_US = "18EAFBF9#DAFE00"
@@ -23,7 +23,7 @@ def test_the_filter_list_holds_all_that_the_node_must_hear():
 def test_nothing_is_sent_until_the_engine_is_heard():
     bench = Bench()
     assert bench.tick(0, None) + bench.hear(10, ASK_CLAIMS, ASK_US, RTS, LOSER, WINNER) == []
-    assert bench.node.claim is Claim.WAITING
+    assert bench.node.claim is ClaimState.WAITING
     assert bench.tick(200) == [CLAIM]
 
 
@@ -31,9 +31,9 @@ def test_only_claims_are_sent_for_250_ms():
     bench = Bench()
     bench.tick(0)
     assert bench.hear(100, ASK_US, RTS, ASK_CLAIMS) + bench.tick(249) == [CLAIM]
-    assert bench.node.claim is Claim.PENDING
+    assert bench.node.claim is ClaimState.PENDING
     bench.tick(250)
-    assert bench.node.claim is Claim.HELD
+    assert bench.node.claim is ClaimState.HELD
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_only_claims_are_sent_for_250_ms():
 def test_replies_while_the_address_is_held(frame, reply):
     bench = holding()
     assert bench.hear(300, frame) == reply
-    assert bench.node.claim is Claim.HELD
+    assert bench.node.claim is ClaimState.HELD
 
 
 @pytest.mark.parametrize("at_ms", [100, 300])
@@ -67,7 +67,7 @@ def test_a_lower_name_takes_the_address(at_ms):
     bench.tick(at_ms)
     assert bench.hear(at_ms, WINNER) == [CANNOT_CLAIM]
     assert bench.hear(400, WINNER, LOSER, ASK_US, RTS, "18EAFBF9#00EE00") + bench.tick(90_000) == []
-    assert bench.node.claim is Claim.LOST
+    assert bench.node.claim is ClaimState.LOST
 
 
 def test_the_loser_answers_a_global_request_after_a_short_delay():

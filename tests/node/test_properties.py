@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from edge_agent.j1939.node import Claim, Node
+from edge_agent.j1939.node import ClaimState, Node
 
 NAME = 1 << 58
 GROUPS = (0xEAFB, 0xEAFF, 0xE8FF, 0xECFB, 0xECFB, 0xECFF, 0xEBFB, 0xEBFB, 0xEBFB, 0xEBFF, 0xF004, 0xFEE5)
@@ -51,16 +51,16 @@ def test_noise_breaks_no_rule(seed):
             kind = can_id >> 16 & 0xFF
             times_ms[kind].append(now_ms)
             assert engine is not None
-            assert can_id & 0xFF == (254 if node.claim is Claim.LOST else 251)
+            assert can_id & 0xFF == (254 if node.claim is ClaimState.LOST else 251)
             assert len(data) == (3 if kind == 0xEA else 8)
             if kind != 0xEE:
-                assert node.claim is Claim.HELD
+                assert node.claim is ClaimState.HELD
                 assert now_ms - claimed_ms >= 250
             elif claimed_ms is None:
                 claimed_ms = now_ms
         if step % 1000 == 0:
             assert len(pickle.dumps((node._receiver, node._long_answers, node._requester._plans))) < 8000
-    assert states == set(Claim)
+    assert states == set(ClaimState)
     assert all(times_ms.values())
     assert at_most(1, times_ms[0xEA], 1000)
     assert at_most(10, times_ms[0xE8], 1000)

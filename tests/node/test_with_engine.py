@@ -3,7 +3,7 @@
 import pytest
 
 from cleanhours.protocol.record import EngineState
-from edge_agent.j1939.node import Claim, Node, make_name
+from edge_agent.j1939.node import ClaimState, Node, make_name
 from edge_agent.metering.meter import Meter
 from simulators.engine import Activity, Engine, EngineSpec, Phase
 
@@ -39,7 +39,7 @@ def test_all_that_comes_only_on_request_reaches_the_records(address):
     assert next(meter.value for record in records for meter in record.hour_meter) == pytest.approx(4211)
     assert next(meter.value for record in records for meter in record.total_fuel) == 9000
     assert (values["dpf_soot_pct"], values["vin"], values["serial"]) == (42, "V" * 17, "S77")
-    assert (node.claim, node.unanswered) == (Claim.HELD, set())
+    assert (node.claim, node.unanswered) == (ClaimState.HELD, set())
     assert not [frame for _, frame in sent if frame.startswith("1CEC") and "#FF" in frame]
 
 

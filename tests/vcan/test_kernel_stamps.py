@@ -19,7 +19,7 @@ def running_ms(monkeypatch):
         """Each frame is (when it is read, its stamp less UNIX_S, how far the system clock has stepped)."""
         clock, bus = Mock(), Mock(spec=kind)
         bus.socket = Mock(getsockopt=Mock(side_effect=OSError))
-        listener = bus_reader.Tap(MeterSettings(engine_address=0), clock)
+        listener = bus_reader.BusReader(MeterSettings(engine_address=0), clock)
         for read_s, stamp_s, step_s in frames:
             clock.now_s.return_value = read_s
             monkeypatch.setattr(

@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass, field
 from itertools import count, filterfalse, islice
 
-from edge_agent.uplink.window import Window
+from edge_agent.uplink.window import SendWindow
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 
@@ -19,7 +19,7 @@ FRESH_EVERY_S = 60
 class Gateway:
     name: str
     outbox: dict  # Oldest first. For a fresh record, when it was made.
-    window: Window = field(default_factory=Window)
+    window: SendWindow = field(default_factory=SendWindow)
     fresh: int = 0
 
 

@@ -1,12 +1,12 @@
 """When the send window lets records out, and when it takes them for lost."""
 
-from edge_agent.uplink.window import Window
+from edge_agent.uplink.window import SendWindow
 
 BACKLOG, MORE, PROBE = frozenset(range(125)), frozenset(range(125, 250)), frozenset(range(20))
 
 
 def late_window():
-    window = Window()
+    window = SendWindow()
     window.sent("backlog", BACKLOG, 0)
     window.expire(10)
     window.sent("probe", PROBE, 10)
@@ -14,7 +14,7 @@ def late_window():
 
 
 def test_it_doubles_with_quick_receipts_and_halves_with_slow_ones():
-    window, sizes = Window(), []
+    window, sizes = SendWindow(), []
     for round_trip_s in (1, 1, 7, 11, 11, 11):
         window.sent("batch", frozenset(range(window.room())), 0)
         window.answered("batch", round_trip_s)
@@ -23,7 +23,7 @@ def test_it_doubles_with_quick_receipts_and_halves_with_slow_ones():
 
 
 def test_a_full_window_has_room_for_fresh_records_but_not_without_end():
-    window = Window()
+    window = SendWindow()
     window.sent("backlog", BACKLOG, 0)
     assert [window.room(fresh) for fresh in (0, 1, 1000)] == [0, 1, 20]
     for number in range(4):
@@ -51,7 +51,7 @@ def test_late_backlog_is_sent_again_at_once_if_a_probe_behind_it_was_lost():
 
 
 def test_a_batch_that_was_passed_over_is_sent_again_with_no_probe():
-    window = Window()
+    window = SendWindow()
     window.sent("lost", BACKLOG, 0)
     window.sent("next", MORE, 0)
     window.answered("next", 1)
@@ -62,7 +62,7 @@ def test_a_batch_that_was_passed_over_is_sent_again_with_no_probe():
 
 
 def test_a_silent_server_gets_one_probe_a_round_and_one_receipt_ends_the_long_waits():
-    window, probes_s = Window(), []
+    window, probes_s = SendWindow(), []
     for now_s in range(1300):
         window.expire(now_s)
         if now_s < 4:  # Each would time out by itself.

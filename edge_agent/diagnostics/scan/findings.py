@@ -3,7 +3,7 @@
 from pydantic import BaseModel
 
 from cleanhours.protocol.record import Measurement, MeterValue
-from edge_agent.j1939.dtc import Fault
+from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
 from edge_agent.metering.accumulator import NOX_CONVERSION
@@ -12,7 +12,7 @@ from edge_agent.metering.meter import Meter, MeterSettings
 MAX_FAULTS_LISTED = 1000
 
 
-class FoundFault(BaseModel):
+class FoundDtc(BaseModel):
     source: int
     spn: int
     fmi: int
@@ -27,7 +27,7 @@ class FoundSignal(BaseModel):
     value: float | None
 
 
-class Findings(BaseModel):
+class ScanResult(BaseModel):
     """None is 'the bus did not say'."""
 
     source: str
@@ -48,21 +48,21 @@ class Findings(BaseModel):
     engine_make: str | None = None
     engine_model: str | None = None
     engine_serial: str | None = None
-    faults: list[FoundFault] | None = None
+    faults: list[FoundDtc] | None = None
     signals: list[FoundSignal] = []
     missing: list[str] = []
     can_be_metered: bool = False
     advice: list[str] = []
 
 
-class Survey:
+class ScanCollector:
     def __init__(self, meter: Meter, settings: MeterSettings) -> None:
         self._meter = meter
         self._signals = settings.signals
         self._running_ms = self._idle_ms = 0
         self._fuel_l: float | None = None
         self._work_kwh: float | None = None
-        self._faults: set[Fault] = set()
+        self._faults: set[Dtc] = set()
         self._values: dict[str, float] = {}
         self._hour_meters: dict[int, tuple[MeterValue, MeterValue]] = {}
 
@@ -74,7 +74,7 @@ class Survey:
         if measured.work_kwh is not None:
             self._work_kwh = (self._work_kwh or 0) + measured.work_kwh
         if len(self._faults) < MAX_FAULTS_LISTED:
-            self._faults.update(Fault(*row) for row in measured.faults or ())
+            self._faults.update(Dtc(*row) for row in measured.faults or ())
         self._values |= measured.values
         for reading in measured.hour_meter:
             self._hour_meters[reading.source] = (
@@ -85,13 +85,13 @@ class Survey:
         if measured.total_fuel:
             self._values[TOTAL_FUEL] = self._values[TOTAL_FUEL_FINE] = measured.total_fuel[-1].value
 
-    def findings(self, source: str, has_times: bool = True) -> Findings:
+    def findings(self, source: str, has_times: bool = True) -> ScanResult:
         senders, recorder = self._meter.decoder.senders, self._meter.recorder
         spn_of = {signal.name: signal.spn for signal in self._signals}
         sender_of = {name: address_of(senders.chosen[name]) for name in spn_of if name in senders.chosen}
         first, last = self._hour_meters.get(sender_of.get(HOUR_METER, -1), (None, None))
         timed_engine = has_times and senders.engine is not None
-        return Findings(
+        return ScanResult(
             source=source,
             engine_address=None if senders.engine is None else address_of(senders.engine),
             other_engine_addresses=sorted({address_of(node) for node in senders.other_engines}),
@@ -117,5 +117,5 @@ class Survey:
         )
 
 
-def _found(fault: Fault) -> FoundFault:
-    return FoundFault(**fault._asdict(), possible_spns=list(fault.possible_spns()))
+def _found(fault: Dtc) -> FoundDtc:
+    return FoundDtc(**fault._asdict(), possible_spns=list(fault.possible_spns()))

@@ -10,29 +10,29 @@ from cleanhours.core.errors import UserError
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import Config
 from edge_agent.diagnostics import advice
-from edge_agent.diagnostics.scan.findings import Findings, Survey
-from edge_agent.logs import Times, open_log
+from edge_agent.diagnostics.scan.findings import ScanCollector, ScanResult
+from edge_agent.logs import TimeBase, open_log
 from edge_agent.metering.meter import Meter
 
 
-def scan_source(source: str, config: Config, seconds: float, live: bool = False) -> Findings:
+def scan_source(source: str, config: Config, seconds: float, live: bool = False) -> ScanResult:
     looks_like_channel = source == config.bus.channel or re.fullmatch(r"[a-z]*can\d+", source)
     if live or (looks_like_channel and not Path(source).exists()):
         return scan_channel(source, config, seconds)
     return scan_log(Path(source), config)
 
 
-def scan_log(path: Path, config: Config) -> Findings:
+def scan_log(path: Path, config: Config) -> ScanResult:
     settings = config.meter_settings()
     meter = Meter(settings)
-    survey = Survey(meter, settings)
+    survey = ScanCollector(meter, settings)
     with open_log(path) as log:
         for measured in meter.measure(chain.from_iterable(log.batches(meter.decoder.pgns))):
             survey.add(measured)
-        findings = survey.findings(str(path), has_times=log.times is not Times.NONE)
+        findings = survey.findings(str(path), has_times=log.times is not TimeBase.NONE)
         findings.format, findings.frames, findings.skipped_lines = log.format, log.frames, log.skipped_lines
         findings.advice += log.warnings
-        if log.times is Times.NONE:
+        if log.times is TimeBase.NONE:
             findings.advice.append(
                 "The log has no time stamps, so it gives no hours. Record with 'candump -L'."
             )
@@ -45,15 +45,17 @@ def scan_log(path: Path, config: Config) -> Findings:
     return findings
 
 
-def scan_channel(channel: str, config: Config, seconds: float) -> Findings:
+def scan_channel(channel: str, config: Config, seconds: float) -> ScanResult:
     # python-can is slow to import, and most logs do without it.
     from edge_agent.canbus.interface import cannot_read, close_quietly, open_bus
     from edge_agent.j1939.node import Node, make_name
-    from edge_agent.metering.bus_reader import BusLostError, Tap
+    from edge_agent.metering.bus_reader import BusLostError, BusReader
 
     settings = config.meter_settings()
-    tap = Tap(settings, BootClock(), Node(make_name(secrets.token_bytes())) if config.bus.requests else None)
-    survey = Survey(tap.meter, settings)
+    tap = BusReader(
+        settings, BootClock(), Node(make_name(secrets.token_bytes())) if config.bus.requests else None
+    )
+    survey = ScanCollector(tap.meter, settings)
     bus = open_bus(config.bus.interface, channel, config.bus.bitrate)
     deadline_s = time.monotonic() + seconds
     try:

@@ -1,12 +1,12 @@
 """A scan's findings, for a person."""
 
 from cleanhours.core.console import paragraph, printable
-from edge_agent.diagnostics.scan.findings import Findings, FoundFault
+from edge_agent.diagnostics.scan.findings import FoundDtc, ScanResult
 
 _UNKNOWN = "not on the bus"
 
 
-def describe(found: Findings) -> str:
+def describe(found: ScanResult) -> str:
     kind = f"{found.format} log" if found.format else "live"
     skipped = f", {found.skipped_lines:,} line(s) skipped" if found.skipped_lines else ""
     lines = [f"{printable(found.source)}: {kind}, {found.frames:,} frames{skipped}", ""]
@@ -24,7 +24,7 @@ def describe(found: Findings) -> str:
     return "\n".join(lines)
 
 
-def _summary(found: Findings) -> list[tuple[str, str]]:
+def _summary(found: ScanResult) -> list[tuple[str, str]]:
     engine = _UNKNOWN if found.engine_address is None else f"address {found.engine_address}"
     name = " ".join(filter(None, (found.engine_make, found.engine_model, found.engine_serial)))
     hour_meter = _UNKNOWN
@@ -41,10 +41,10 @@ def _summary(found: Findings) -> list[tuple[str, str]]:
     ]
 
 
-def _no_faults(found: Findings) -> tuple[str, str]:
+def _no_faults(found: ScanResult) -> tuple[str, str]:
     return "Faults", _UNKNOWN if found.faults is None else "none"
 
 
-def _fault(fault: FoundFault) -> str:
+def _fault(fault: FoundDtc) -> str:
     layout = " (old layout: the SPN is ambiguous)" if fault.ambiguous else ""
     return f"SPN {' or '.join(map(str, fault.possible_spns))}, FMI {fault.fmi}, from {fault.source}{layout}"

@@ -5,7 +5,7 @@ from edge_agent.diagnostics import advice
 from edge_agent.diagnostics.status.snapshot import Snapshot
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import SILENCE_MS
-from edge_agent.metering.bus_reader import Tap
+from edge_agent.metering.bus_reader import BusReader
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.uplink import Uplink
@@ -14,7 +14,7 @@ from edge_agent.uplink.uplink import Uplink
 def observe(
     bus: BusConfig,
     settings: MeterSettings,
-    tap: Tap,
+    tap: BusReader,
     uplink: Uplink,
     outbox: Outbox,
     bus_problem: str | None,

@@ -20,7 +20,7 @@ from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME
 
 
-class Status(BaseModel):
+class AgentStatus(BaseModel):
     gateway: str | None
     running: bool
     bus: str | None = None
@@ -37,13 +37,13 @@ class Status(BaseModel):
     advice: list[str] = []
 
 
-def read_status(config: Config, home: Path) -> Status:
+def read_status(config: Config, home: Path) -> AgentStatus:
     running = is_agent_running(home)
     disk = os.statvfs(home) if home.exists() else None
     is_read_only = disk is not None and bool(disk.f_flag & os.ST_RDONLY)
     # On a read-only disk the agent can neither renew its snapshot nor remove it.
     snapshot = read_snapshot(home) if running and not is_read_only else None
-    status = Status(
+    status = AgentStatus(
         gateway=config.server.gateway if config.server else None,
         running=running,
         **(snapshot.model_dump(exclude={"version"}) if snapshot else {}),
@@ -70,7 +70,7 @@ def read_status(config: Config, home: Path) -> Status:
     return status
 
 
-def _add_certificate(status: Status, path: Path) -> None:
+def _add_certificate(status: AgentStatus, path: Path) -> None:
     with file_errors(f"read {path}"):
         certificate = read_certificate(path)
     if certificate is None:
@@ -79,7 +79,7 @@ def _add_certificate(status: Status, path: Path) -> None:
         status.certificate_expires = certificate.not_valid_after_utc
 
 
-def _add_outbox(status: Status, path: Path) -> None:
+def _add_outbox(status: AgentStatus, path: Path) -> None:
     if not path.exists() or not path.stat().st_size:
         status.backlog = status.refused = 0
         return
@@ -96,7 +96,7 @@ def _add_outbox(status: Status, path: Path) -> None:
         status.problems.append(f"{counts.refused:,} record(s) were refused or damaged. They stay in {path}.")
 
 
-def describe(status: Status) -> str:
+def describe(status: AgentStatus) -> str:
     rows = {
         "Gateway": f"{status.gateway or 'not registered'}, {'running' if status.running else 'not running'}",
         "Bus": status.bus,

@@ -3,7 +3,7 @@
 It makes answers happen. The decoder overhears them like any other message.
 """
 
-from edge_agent.j1939.node.claim import Claim, make_name
+from edge_agent.j1939.node.claim import ClaimState, make_name
 from edge_agent.j1939.node.node import Node
 
-__all__ = ["Claim", "Node", "make_name"]
+__all__ = ["ClaimState", "Node", "make_name"]

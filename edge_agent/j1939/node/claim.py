@@ -20,7 +20,7 @@ _SAME_NAME_GAP_MS = 1_000
 _DELAY_STEP_MS = 0.6  # Times 0 to 255: the delay that keeps several cannot-claim answers apart.
 
 
-class Claim(StrEnum):
+class ClaimState(StrEnum):
     WAITING = "waiting"  # For the engine to be heard.
     PENDING = "pending"
     HELD = "held"
@@ -33,9 +33,9 @@ def make_name(seed: bytes) -> int:
     return _VEHICLE_SYSTEM_NOT_AVAILABLE << 49 | _FUNCTION_OFF_VEHICLE_GATEWAY << 40 | identity
 
 
-class Claimer:
+class AddressClaimer:
     def __init__(self, name: int) -> None:
-        self.state = Claim.WAITING
+        self.state = ClaimState.WAITING
         self._name = name
         self._data = name.to_bytes(_NAME_BYTES, "little")
         self._held_from_ms = 0
@@ -44,17 +44,17 @@ class Claimer:
         self._reply_due_ms = math.inf
 
     def begin(self, now_ms: int) -> list[Outgoing]:
-        self.state = Claim.PENDING
+        self.state = ClaimState.PENDING
         self._held_from_ms = now_ms + _OBJECTION_MS
         return self._send(now_ms)
 
     def give_up(self) -> None:
-        self.state = Claim.WAITING
+        self.state = ClaimState.WAITING
         self._reply_due_ms = math.inf
 
     def tick(self, now_ms: int) -> list[Outgoing]:
-        if self.state is Claim.PENDING and now_ms >= self._held_from_ms:
-            self.state = Claim.HELD
+        if self.state is ClaimState.PENDING and now_ms >= self._held_from_ms:
+            self.state = ClaimState.HELD
         if now_ms < max(self._reply_due_ms, self._replied_ms + _REPLY_GAP_MS):
             return []
         self._replied_ms = now_ms
@@ -62,11 +62,11 @@ class Claimer:
 
     def hear_rival(self, now_ms: int, data: bytes) -> list[Outgoing]:
         """Take a claim to our address."""
-        if self.state is Claim.LOST or len(data) != _NAME_BYTES:
+        if self.state is ClaimState.LOST or len(data) != _NAME_BYTES:
             return []
         rival = int.from_bytes(data, "little")
         if rival < self._name:
-            self.state = Claim.LOST
+            self.state = ClaimState.LOST
             return self._send(now_ms)
         if rival == self._name and now_ms - self._sent_ms < _SAME_NAME_GAP_MS:
             # An echo, or a twin's reply. Neither side can win, so even a late reply would go on for ever.
@@ -74,7 +74,7 @@ class Claimer:
         return self._reply(now_ms)
 
     def hear_request(self, now_ms: int, destination: int) -> list[Outgoing]:
-        if self.state is not Claim.LOST:
+        if self.state is not ClaimState.LOST:
             return self._reply(now_ms)
         if destination != GLOBAL_ADDRESS:
             return []
@@ -86,5 +86,5 @@ class Claimer:
 
     def _send(self, now_ms: int) -> list[Outgoing]:
         self._sent_ms, self._reply_due_ms = now_ms, math.inf
-        source = NULL_ADDRESS if self.state is Claim.LOST else OWN_ADDRESS
+        source = NULL_ADDRESS if self.state is ClaimState.LOST else OWN_ADDRESS
         return [(join_identifier(CLAIM_PGN, source, GLOBAL_ADDRESS), self._data)]

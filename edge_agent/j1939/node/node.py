@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from edge_agent.j1939.identifier import GLOBAL_ADDRESS, NULL_ADDRESS, split_identifier
-from edge_agent.j1939.node.claim import CLAIM_PGN, Claim, Claimer
+from edge_agent.j1939.node.claim import CLAIM_PGN, AddressClaimer, ClaimState
 from edge_agent.j1939.node.messages import (
     ACKNOWLEDGEMENT_PGN,
     OWN_ADDRESS,
@@ -19,7 +19,7 @@ from edge_agent.j1939.node.receiver import Receiver
 from edge_agent.j1939.node.requester import Requester
 from edge_agent.j1939.node.schedule import WANTED, read_signal
 from edge_agent.j1939.signals import ENGINE_SPEED, SIGNALS
-from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN, Control, Reassembler, carried_pgn
+from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN, ControlByte, Reassembler, carried_pgn
 
 _SPEED = next(signal for signal in SIGNALS if signal.name == ENGINE_SPEED)
 _RUNNING_RPM = 400
@@ -45,7 +45,7 @@ class Node:
     pgns = frozenset({_SPEED.pgn, *WANTED, *_ADDRESSED_PGNS})
 
     def __init__(self, name: int) -> None:
-        self._claimer = Claimer(name)
+        self._claimer = AddressClaimer(name)
         self._requester = Requester()
         self._receiver = Receiver()
         self._long_answers = Reassembler(WANTED)
@@ -55,7 +55,7 @@ class Node:
         self._running = False
 
     @property
-    def claim(self) -> Claim:
+    def claim(self) -> ClaimState:
         return self._claimer.state
 
     @property
@@ -88,11 +88,11 @@ class Node:
             self.restart()
             return []
         self._requester.follow(engine_address, senders)
-        if self._claimer.state is Claim.WAITING:
+        if self._claimer.state is ClaimState.WAITING:
             self._requester.wake(now_ms)
             return self._claimer.begin(now_ms)
         frames = self._claimer.tick(now_ms)
-        if self._claimer.state is Claim.HELD:
+        if self._claimer.state is ClaimState.HELD:
             frames += self._receiver.tick(now_ms) + self._requester.tick(now_ms)
         return frames
 
@@ -101,7 +101,7 @@ class Node:
         group = (can_id >> 8) & _GROUP_MASK
         if group == _SPEED.pgn and can_id & 0xFF == self._engine_address:
             self._hear_speed(now_ms, data)
-        if group not in _WANTED_GROUPS or self.claim is Claim.WAITING:
+        if group not in _WANTED_GROUPS or self.claim is ClaimState.WAITING:
             return []
         pgn, source, destination = split_identifier(can_id)
         if source == OWN_ADDRESS:
@@ -125,7 +125,7 @@ class Node:
         rpm = read_signal(_SPEED, data)
         if rpm is not None:
             was_running, self._running = self._running, rpm >= _RUNNING_RPM
-            if was_running and not self._running and self.claim is Claim.HELD:
+            if was_running and not self._running and self.claim is ClaimState.HELD:
                 self._requester.engine_stopped(now_ms)
 
     def _hear_request(self, now_ms: int, source: int, destination: int, data: bytes) -> list[Outgoing]:
@@ -140,15 +140,15 @@ class Node:
 
     def _hear_control(self, now_ms: int, source: int, destination: int, data: bytes) -> list[Outgoing]:
         self._long_answers.control(now_ms, _CHANNEL, source, destination, data)
-        if data[0] in (Control.BROADCAST, Control.REQUEST_TO_SEND):
+        if data[0] in (ControlByte.BROADCAST, ControlByte.REQUEST_TO_SEND):
             self._requester.hear_announcement(now_ms, carried_pgn(data), source, destination)
         if not self._is_ours(destination):
             return []
-        if data[0] == Control.REQUEST_TO_SEND:
+        if data[0] == ControlByte.REQUEST_TO_SEND:
             if self._take_reply_turn(now_ms):
                 return self._receiver.hear_request_to_send(now_ms, source, data)
             self._receiver.forget(source)
-        elif data[0] == Control.ABORT:
+        elif data[0] == ControlByte.ABORT:
             self._receiver.hear_abort(source, data)
         return []
 
@@ -160,7 +160,7 @@ class Node:
         return self._receiver.hear_packet(now_ms, source, data) if self._is_ours(destination) else []
 
     def _is_ours(self, destination: int) -> bool:
-        return destination == OWN_ADDRESS and self.claim is Claim.HELD
+        return destination == OWN_ADDRESS and self.claim is ClaimState.HELD
 
     def _take_reply_turn(self, now_ms: int) -> bool:
         times_ms = self._reply_times_ms

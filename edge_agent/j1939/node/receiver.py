@@ -9,7 +9,7 @@ from edge_agent.j1939.transport import (
     PACKET_BYTES,
     PACKET_TIMEOUT_MS,
     Announcement,
-    Control,
+    ControlByte,
     carried_pgn,
     parse_announcement,
 )
@@ -55,9 +55,9 @@ class Receiver:
         self.forget(source)
         announced, packet_limit = parse_announcement(data), data[4]
         if announced is None or announced.size_bytes < _MIN_SIZE_BYTES or packet_limit == 0:
-            return [transport_control(carried_pgn(data), source, Control.ABORT, _Reason.OTHER)]
+            return [transport_control(carried_pgn(data), source, ControlByte.ABORT, _Reason.OTHER)]
         if len(self._connections) >= MAX_CONNECTIONS:
-            return [transport_control(announced.pgn, source, Control.ABORT, _Reason.BUSY)]
+            return [transport_control(announced.pgn, source, ControlByte.ABORT, _Reason.BUSY)]
         self._connections[source] = _Connection(announced, packet_limit)
         return [self._clear_to_send(now_ms, source)]
 
@@ -81,7 +81,7 @@ class Receiver:
         if len(connection.received) == packet_count:
             del self._connections[source]
             size = size_bytes.to_bytes(2, "little")
-            return [transport_control(pgn, source, Control.END_OF_MESSAGE, *size, packet_count)]
+            return [transport_control(pgn, source, ControlByte.END_OF_MESSAGE, *size, packet_count)]
         if number != connection.cleared[-1]:
             # Even after a gap: a sender aborts on a CTS that comes while it is still sending.
             connection.deadline_ms = now_ms + PACKET_TIMEOUT_MS
@@ -104,7 +104,9 @@ class Receiver:
         end = min((number for number in connection.received if number > first), default=packet_count + 1)
         connection.cleared = range(first, min(end, first + connection.packet_limit))
         connection.deadline_ms = now_ms + CONNECTION_TIMEOUT_MS
-        return transport_control(pgn, source, Control.CLEAR_TO_SEND, len(connection.cleared), first)
+        return transport_control(pgn, source, ControlByte.CLEAR_TO_SEND, len(connection.cleared), first)
 
     def _abort(self, source: int, reason: _Reason) -> Outgoing:
-        return transport_control(self._connections.pop(source).announced.pgn, source, Control.ABORT, reason)
+        return transport_control(
+            self._connections.pop(source).announced.pgn, source, ControlByte.ABORT, reason
+        )

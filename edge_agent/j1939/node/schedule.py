@@ -12,20 +12,20 @@ _MINUTE_MS = 60_000
 _ONCE = math.inf
 
 
-class Wanted(NamedTuple):
+class RequestSchedule(NamedTuple):
     period_ms: float  # From an answer to the next request.
     first_after_ms: int = 0  # From the claim.
 
 
 # When several are due, the first goes first.
 WANTED = {
-    HOURS_PGN: Wanted(_MINUTE_MS),
-    65257: Wanted(_MINUTE_MS),  # Total fuel
-    64891: Wanted(_MINUTE_MS),  # Soot and ash
-    VIN_PGN: Wanted(_ONCE),
-    COMPONENT_PGN: Wanted(_ONCE),
-    65244: Wanted(30 * _MINUTE_MS),  # Idle totals
-    65251: Wanted(_ONCE, first_after_ms=6_000),  # EC1, which most engines send unasked every 5 s.
+    HOURS_PGN: RequestSchedule(_MINUTE_MS),
+    65257: RequestSchedule(_MINUTE_MS),  # Total fuel
+    64891: RequestSchedule(_MINUTE_MS),  # Soot and ash
+    VIN_PGN: RequestSchedule(_ONCE),
+    COMPONENT_PGN: RequestSchedule(_ONCE),
+    65244: RequestSchedule(30 * _MINUTE_MS),  # Idle totals
+    65251: RequestSchedule(_ONCE, first_after_ms=6_000),  # EC1, which most engines send unasked every 5 s.
 }
 
 _SIGNALS_OF_PGN = {pgn: [signal for signal in SIGNALS if signal.pgn == pgn] for pgn in WANTED}

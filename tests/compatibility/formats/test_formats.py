@@ -12,14 +12,14 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
-from pypdf import PdfReader
-
-from edge_agent.outbox.database import Counts, OutboxDatabase
-from edge_agent.outbox.outbox import Outbox
 from edge_agent.wire.envelope import RejectedError
 from edge_agent.wire.keys import load_or_create_key, parse_public_key, public_key_text
 from edge_agent.wire.messages import Batch, Receipt
 from edge_agent.wire.record import Record
+from pypdf import PdfReader
+
+from edge_agent.outbox.database import OutboxCounts, OutboxDatabase
+from edge_agent.outbox.outbox import Outbox
 from ingest.enrolment.authority import Authority
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
@@ -100,7 +100,7 @@ def test_the_outbox_keeps_its_waiting_settled_and_refused_records(tmp_path):
     newest = Record.model_validate_json(waiting[RUN, 26])
     assert (newest.start_ms, newest.running_ms, newest.fuel_l) == (1_560_000, 60_000, 0.25)
     with closing(OutboxDatabase(path)) as database:
-        assert database.counts() == Counts(waiting=2, settled=24, refused=1)
+        assert database.counts() == OutboxCounts(waiting=2, settled=24, refused=1)
 
 
 def test_a_batch_verifies_and_reads():
