@@ -12,7 +12,7 @@ from ingest.domain.fleet import Engine, Machine, MachineFile
 from ingest.emissions.age import AgeAt, Ages, engine_ages
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
-from ingest.emissions.lines import Line, Powerplant
+from ingest.emissions.lines import AccountLine, RatedEngine
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import Rates
 from ingest.hours.calendar import SiteCalendar
@@ -44,10 +44,10 @@ OpenLines = tuple[tuple[OpenLine, ...], tuple[OpenLine, ...], tuple[OpenLine, ..
 @dataclass(frozen=True)
 class Account:
     file: MachineFile
-    lines: list[Line]
+    lines: list[AccountLine]
     # The days that have both an estimate and a measurement, counted each way.
-    as_estimated: list[Line]
-    as_measured: list[Line]
+    as_estimated: list[AccountLine]
+    as_measured: list[AccountLine]
     flags: list[Flag]
 
 
@@ -57,7 +57,7 @@ def month_of(day: date) -> str:
 
 def build_account(file: MachineFile, ledger: Ledger, rules: Sequence[VoidingRule]) -> Account:
     """Raises NoFactorError."""
-    return Sorter(file, ledger, rules).account()
+    return AccountBuilder(file, ledger, rules).account()
 
 
 def fitted_ms(machine: Machine, calendar: SiteCalendar) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -73,7 +73,7 @@ def _as_claimed(slot: Slot) -> Slot:
     return Slot(slot.start_ms, slot.end_ms, slot.day, slot.day_h, 0, estimated_h=slot.claimed_h or 0)
 
 
-class Sorter:
+class AccountBuilder:
     """`starts` and `begun` are from `ages_at` and `lines_before`, for a ledger of the slots from then on."""
 
     def __init__(
@@ -95,7 +95,7 @@ class Sorter:
             )
             for device in sorted(set(file.devices), key=repr)
         ]
-        self._old: Powerplant | None = None
+        self._old: RatedEngine | None = None
         self._old_ages: Ages | None = None
         self._repower_index = 0
         old_ms, new_ms = fitted_ms(machine, ledger.calendar)
@@ -130,12 +130,12 @@ class Sorter:
         flags = sorted({*self._ledger.flags, *_line_flags(lines)})
         return Account(self._file, lines, as_estimated, as_measured, flags)
 
-    def _sides(self, slots: list[tuple[int, Slot]]) -> Iterator[dict[_Key, Line]]:
+    def _sides(self, slots: list[tuple[int, Slot]]) -> Iterator[dict[_Key, AccountLine]]:
         compared = [(index, slot) for index, slot in slots if slot.claimed_h is not None]
         claimed = [(index, _as_claimed(slot)) for index, slot in compared]
         return map(self._lines, (slots, claimed, compared), self._begun)
 
-    def _lines(self, slots: Iterable[tuple[int, Slot]], begun: Iterable[OpenLine]) -> dict[_Key, Line]:
+    def _lines(self, slots: Iterable[tuple[int, Slot]], begun: Iterable[OpenLine]) -> dict[_Key, AccountLine]:
         lines = {one.key: self._reopened(one) for one in begun}
         day, month = None, ""
         for index, slot in slots:
@@ -154,7 +154,7 @@ class Sorter:
             lines[key].add(slot, age_h, old_age_h)
         return lines
 
-    def _new_line(self, key: _Key) -> Line:
+    def _new_line(self, key: _Key) -> AccountLine:
         month, is_old, devices, faults = key
         running, replaced = (self._old, None) if self._old and is_old else (self._new, self._old)
         control = control_of(
@@ -163,9 +163,9 @@ class Sorter:
             tuple(self._rules[at] for at in faults),
             repowered=replaced is not None,
         )
-        return Line(month, _unused(running), replaced and _unused(replaced), control)
+        return AccountLine(month, _unused(running), replaced and _unused(replaced), control)
 
-    def _reopened(self, begun: OpenLine) -> Line:
+    def _reopened(self, begun: OpenLine) -> AccountLine:
         line = self._new_line(begun.key)
         vars(line).update(zip(_SUMS, begun.sums, strict=True), by_source=dict(begun.by_source))
         line.running.age_h_sum = begun.age_h_sums[0]
@@ -174,13 +174,13 @@ class Sorter:
         return line
 
 
-def _open_line(key: _Key, line: Line) -> OpenLine:
+def _open_line(key: _Key, line: AccountLine) -> OpenLine:
     age_h_sums = line.running.age_h_sum, line.baseline.age_h_sum
     return OpenLine(key, line.by_source, tuple(getattr(line, name) for name in _SUMS), age_h_sums)
 
 
-def _unused(plant: Powerplant) -> Powerplant:
-    return Powerplant(plant.engine, plant.rates, plant.age_basis)
+def _unused(plant: RatedEngine) -> RatedEngine:
+    return RatedEngine(plant.engine, plant.rates, plant.age_basis)
 
 
 def _aged(
@@ -190,12 +190,12 @@ def _aged(
     slots: list[Slot],
     own_ms: tuple[float, float],
     start: AgeAt | None,
-) -> tuple[Powerplant, Ages]:
+) -> tuple[RatedEngine, Ages]:
     ages = engine_ages(engine, rates.annual_hours or 0, ledger, slots, own_ms, start)
-    return Powerplant(engine, rates, ages.basis), ages
+    return RatedEngine(engine, rates, ages.basis), ages
 
 
-def _line_flags(lines: list[Line]) -> Iterator[Flag]:
+def _line_flags(lines: list[AccountLine]) -> Iterator[Flag]:
     for line in lines:
         month = date.fromisoformat(f"{line.month}-01")
         for credit in line.control.credits:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cleanhours.core.units import MS_PER_HOUR
 from ingest.domain.fleet import Engine
 from ingest.hours.ledger import Ledger
-from ingest.hours.meters import Chain
+from ingest.hours.meters import MeterSegments
 from ingest.hours.timeline import Slot
 from ingest.hours.window import WindowTooShortError
 
@@ -93,7 +93,7 @@ def _unmetered(
     return [annual_hours * age for age in years], f"{annual_hours:g} h a year since 1 January {engine.year}"
 
 
-def meter_values(chains: Iterable[Chain], from_ms: float, until_ms: float) -> list[tuple[int, float]]:
+def meter_values(chains: Iterable[MeterSegments], from_ms: float, until_ms: float) -> list[tuple[int, float]]:
     """Each meter up to its first jump: a new controller starts at zero, but the engine is no younger."""
     values: list[tuple[int, float]] = []
     for chain in chains:

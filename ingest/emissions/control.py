@@ -26,7 +26,7 @@ class Credit:
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlEffect:
     ect_class: EctClass
     credits: tuple[Credit, ...]
     faults: tuple[VoidingRule, ...]  # Those that touch something that is fitted.
@@ -39,7 +39,7 @@ class Control:
 
 def control_of(
     rates: Rates, devices: tuple[Device, ...], faults: tuple[VoidingRule, ...], repowered: bool
-) -> Control:
+) -> ControlEffect:
     earned = []
     retrofit_faults: set[VoidingRule] = set()
     for device in devices:
@@ -66,7 +66,7 @@ def control_of(
         ect_class = EctClass.WITH_ECT
     else:
         ect_class = EctClass.WITHOUT_ECT
-    return Control(
+    return ControlEffect(
         ect_class,
         tuple(earned),
         active,

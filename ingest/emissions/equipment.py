@@ -13,13 +13,13 @@ _EXAMPLES = ("tractor", "excavator", "generator")
 
 
 @dataclass(frozen=True)
-class Equipment:
+class EquipmentType:
     word: str
     nonroad: str  # EPA's application.
     nrcs372: str | None  # None if NRCS lists nothing like it.
 
 
-def equipment_named(text: str | None) -> Equipment:
+def equipment_named(text: str | None) -> EquipmentType:
     """Ignores case, spacing, punctuation and plurals. Raises NoFactorError with the nearest names."""
     if not text or not text.strip():
         raise NoFactorError("type", f"write what kind of machine it is, such as {one_of(_EXAMPLES)}")
@@ -43,14 +43,15 @@ def _advice(text: str) -> str:
 
 
 @cache
-def _by_key() -> dict[str, Equipment]:
+def _by_key() -> dict[str, EquipmentType]:
     nrcs_names = {_key(row["equipment"]): row["equipment"] for row in table("nrcs372/load_factors")}
     listed = [
-        Equipment(row["name"], row["name"], nrcs_names.get(_key(row["name"])))
+        EquipmentType(row["name"], row["name"], nrcs_names.get(_key(row["name"])))
         for row in table("nonroad/applications")
     ]
     aliases = [
-        Equipment(row["word"], row["nonroad"], row["nrcs372"] or None) for row in table("equipment_aliases")
+        EquipmentType(row["word"], row["nonroad"], row["nrcs372"] or None)
+        for row in table("equipment_aliases")
     ]
     return {_key(equipment.word): equipment for equipment in (*listed, *aliases)}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.fleet import Engine
-from ingest.emissions.control import Control
+from ingest.emissions.control import ControlEffect
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
 from ingest.hours.timeline import SOURCES, Slot
@@ -14,7 +14,7 @@ FIGURES = (*POLLUTANTS, CO2)
 
 
 @dataclass
-class Powerplant:
+class RatedEngine:
     engine: Engine
     rates: Rates
     age_basis: str = ""
@@ -22,11 +22,11 @@ class Powerplant:
 
 
 @dataclass
-class Line:
+class AccountLine:
     month: str
-    running: Powerplant
-    replaced: Powerplant | None  # The baseline, after a repower.
-    control: Control
+    running: RatedEngine
+    replaced: RatedEngine | None  # The baseline, after a repower.
+    control: ControlEffect
     by_source: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SOURCES, 0.0))
     hours: float = 0
     idle_h: float = 0
@@ -59,10 +59,10 @@ class Line:
             self.kwh = (self.kwh or 0) + slot.kwh
 
     @property
-    def baseline(self) -> Powerplant:
+    def baseline(self) -> RatedEngine:
         return self.replaced or self.running
 
-    def age_h(self, plant: Powerplant) -> float:
+    def age_h(self, plant: RatedEngine) -> float:
         """The mean over these hours. Deterioration is linear in age, so one rate serves the line."""
         return plant.age_h_sum / self.hours if self.hours else 0.0
 
@@ -99,7 +99,7 @@ class Line:
             return 0.0
         return None if self.fuel_l is None else _times(KG_CO2_PER_LITRE.get(engine.fuel), self.fuel_l)
 
-    def _full_hours(self, plant: Powerplant, by_work: bool) -> float:
+    def _full_hours(self, plant: RatedEngine, by_work: bool) -> float:
         """The hours at the default load that would do the same work."""
         load_hp = plant.rates.default_load_hp
         if not by_work or not load_hp:

@@ -11,7 +11,7 @@ _PAUSE_MS = 900_000  # Values either side of a longer pause are kept.
 _EACH_SIDE = 2  # Of a break: telling a glitch from a jump takes that many.
 
 
-class Thinned(NamedTuple):
+class DownsampledMeter(NamedTuple):
     """A meter's values so far, without those that no later value can bring back."""
 
     kept: tuple[MeterPoint, ...] = ()
@@ -20,8 +20,12 @@ class Thinned(NamedTuple):
 
 
 def thin(
-    so_far: Thinned, points: Iterable[MeterPoint], kind: MeterKind, edges_ms: Iterable[int], final_ms: float
-) -> tuple[tuple[MeterPoint, ...], Thinned]:
+    so_far: DownsampledMeter,
+    points: Iterable[MeterPoint],
+    kind: MeterKind,
+    edges_ms: Iterable[int],
+    final_ms: float,
+) -> tuple[tuple[MeterPoint, ...], DownsampledMeter]:
     """All that are kept if no more come, and what to go on from. There is a break at each of `edges_ms`.
 
     No later call may bring a value, or change an edge, before `final_ms`.
@@ -36,7 +40,7 @@ def thin(
     going_on = so_far._replace(undecided=tuple(ordered[first:]))
     for index in range(first, len(ordered)):
         if index == decided >= _EACH_SIDE:
-            going_on = Thinned(
+            going_on = DownsampledMeter(
                 tuple(kept), tuple(ordered[index - _EACH_SIDE : index]), tuple(ordered[index:])
             )
         # A meter that runs a little fast would seem to jump if too many of its values were left out.

@@ -6,7 +6,7 @@ from ingest.domain.fleet import Machine, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import DISAGREEMENT_FLAGGED, FuelCompared
 from ingest.hours.flags import Flag, FlagKind
-from ingest.hours.meters import FUEL_COUNTER, Chain
+from ingest.hours.meters import FUEL_COUNTER, MeterSegments
 from ingest.hours.spread import NEGLIGIBLE_H
 from ingest.hours.timeline import Slot, Timeline
 
@@ -14,7 +14,7 @@ GAP_SHARE = 0.02  # With less of the running time missing, a difference is the t
 _STUCK_AFTER_H = 1  # Even a small engine at idle burns one step of the counter in this time.
 
 
-def add_counter_fuel(timeline: Timeline, chain: Chain) -> Iterator[FuelCompared]:
+def add_counter_fuel(timeline: Timeline, chain: MeterSegments) -> Iterator[FuelCompared]:
     for earlier, later in chain.pairs():
         slots = timeline.between(earlier.time_ms, later.time_ms)
         counted_l, seen_l, hours, fuelled_h, room_h = later.value - earlier.value, 0.0, 0.0, 0.0, 0.0

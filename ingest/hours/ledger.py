@@ -12,12 +12,12 @@ from ingest.hours.comparisons import Comparisons
 from ingest.hours.estimates import add_estimated_hours
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.fuel import add_counter_fuel, add_entered_energy
-from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, Chain, MeterPoint, read_chain
+from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, MeterPoint, MeterSegments, read_chain
 from ingest.hours.reconcile import add_meter_hours, chain_flags
 from ingest.hours.reported import add_reported_hours
 from ingest.hours.timeline import Slot, Timeline
 from ingest.hours.usage import DayUsage
-from ingest.hours.window import Window, WindowTooShortError, after
+from ingest.hours.window import LedgerWindow, WindowTooShortError, after
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,15 @@ class Ledger:
     calendar: SiteCalendar
     slots: list[Slot]
     flags: list[Flag]
-    hour_meters: tuple[Chain, ...] = ()  # The bus's, and the typed one.
-    counter: Chain = field(default_factory=Chain)
+    hour_meters: tuple[MeterSegments, ...] = ()  # The bus's, and the typed one.
+    counter: MeterSegments = field(default_factory=MeterSegments)
     leads_h: dict[MeterPoint, float] = field(default_factory=dict)
     compared: Comparisons = field(default_factory=Comparisons)
     monthly_flags: frozenset[Flag] = frozenset()  # Those of `flags` that judge a whole month.
 
 
 def build_ledger(
-    file: MachineFile, usage: Iterable[DayUsage], today: date, window: Window | None = None
+    file: MachineFile, usage: Iterable[DayUsage], today: date, window: LedgerWindow | None = None
 ) -> Ledger:
     """With a window, `usage` is that of its days alone, and WindowTooShortError may be raised."""
     calendar = SiteCalendar(file.site, file.absences)
@@ -103,7 +103,7 @@ def build_ledger(
     )
 
 
-def _typed(file: MachineFile, calendar: SiteCalendar) -> tuple[list[Reading], list[int], Chain]:
+def _typed(file: MachineFile, calendar: SiteCalendar) -> tuple[list[Reading], list[int], MeterSegments]:
     """The readings in order, their times, and their hour meter."""
     instant_ms = {reading: calendar.instant_ms(reading.time) for reading in file.readings}
     has_ties = len(set(instant_ms.values())) < len(instant_ms)
@@ -118,7 +118,10 @@ def _typed(file: MachineFile, calendar: SiteCalendar) -> tuple[list[Reading], li
 
 
 def _measured_days(
-    calendar: SiteCalendar, days: list[DayUsage], hour_meters: Iterable[Chain], window: Window | None
+    calendar: SiteCalendar,
+    days: list[DayUsage],
+    hour_meters: Iterable[MeterSegments],
+    window: LedgerWindow | None,
 ) -> set[date]:
     measured: set[date] = set()
     for chain in hour_meters:

@@ -39,7 +39,7 @@ FUEL_COUNTER = MeterKind(step=0.5, most_per_hour=MAX_FUEL_RATE_L_PER_H)
 
 
 @dataclass
-class Chain:
+class MeterSegments:
     segments: list[list[MeterPoint]] = field(default_factory=list)  # Within one, values can be subtracted.
     skipped: list[MeterPoint] = field(default_factory=list)
     jumps: list[tuple[MeterPoint, MeterPoint]] = field(default_factory=list)
@@ -48,9 +48,9 @@ class Chain:
         return [pair for segment in self.segments for pair in pairwise(segment)]
 
 
-def read_chain(points: Iterable[MeterPoint], kind: MeterKind) -> Chain:
+def read_chain(points: Iterable[MeterPoint], kind: MeterKind) -> MeterSegments:
     ordered = _one_sender_at_a_time(sorted(set(points)))
-    chain, last = Chain(), len(ordered) - 1
+    chain, last = MeterSegments(), len(ordered) - 1
     before: MeterPoint | None = None
     for index, point in enumerate(ordered):
         if before is None or before.source != point.source:

@@ -9,17 +9,20 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import SURPLUS_SHARE_FLAGGED as SURPLUS_SHARE_FLAGGED
 from ingest.hours.comparisons import HoursCompared
 from ingest.hours.flags import Flag, FlagKind
-from ingest.hours.meters import HOUR_METER, ROUNDING, Chain, MeterPoint
+from ingest.hours.meters import HOUR_METER, ROUNDING, MeterPoint, MeterSegments
 from ingest.hours.spread import NEGLIGIBLE_H, spread
 from ingest.hours.timeline import Slot, Timeline
-from ingest.hours.window import Window, WindowTooShortError
+from ingest.hours.window import LedgerWindow, WindowTooShortError
 
 _LOOK_BACK_MS = 7 * 24 * MS_PER_HOUR  # How old a gap may be and still explain a lead of the meter.
 _MOST_LEAD_H = 2 * HOUR_METER.step  # Rounding at both ends. More than that must not wait for a later gap.
 
 
 def add_meter_hours(
-    timeline: Timeline, chain: Chain, leads_h: dict[MeterPoint, float], window: Window | None = None
+    timeline: Timeline,
+    chain: MeterSegments,
+    leads_h: dict[MeterPoint, float],
+    window: LedgerWindow | None = None,
 ) -> Iterator[HoursCompared]:
     """Notes in `leads_h` how far the meter is ahead at each value."""
     for segment in chain.segments:
@@ -27,7 +30,10 @@ def add_meter_hours(
 
 
 def _reconcile(
-    timeline: Timeline, segment: list[MeterPoint], leads_h: dict[MeterPoint, float], window: Window | None
+    timeline: Timeline,
+    segment: list[MeterPoint],
+    leads_h: dict[MeterPoint, float],
+    window: LedgerWindow | None,
 ) -> Iterator[HoursCompared]:
     """Books `meter` hours, and tells what was let go."""
     step_h = HOUR_METER.step
@@ -72,7 +78,7 @@ def _book(hours: float, gaps: list[list[Slot]], since_ms: int, calendar: SiteCal
     return hours
 
 
-def chain_flags(chain: Chain, what: str, calendar: SiteCalendar) -> Iterator[Flag]:
+def chain_flags(chain: MeterSegments, what: str, calendar: SiteCalendar) -> Iterator[Flag]:
     for point in chain.skipped:
         yield Flag(
             day_of(point, calendar),

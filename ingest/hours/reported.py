@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from ingest.hours.comparisons import SURPLUS_SHARE_FLAGGED
 from ingest.hours.flags import Flag, FlagKind
-from ingest.hours.meters import HOUR_METER, ROUNDING, Chain, MeterPoint
+from ingest.hours.meters import HOUR_METER, ROUNDING, MeterPoint, MeterSegments
 from ingest.hours.reconcile import day_of
 from ingest.hours.spread import spread
 from ingest.hours.timeline import Slot, Timeline
@@ -35,7 +35,7 @@ class _Period:
 class _Outages:
     """The stretches between two of the bus's meter values that hold `meter` hours."""
 
-    def __init__(self, timeline: Timeline, bus_meter: Chain) -> None:
+    def __init__(self, timeline: Timeline, bus_meter: MeterSegments) -> None:
         extents_ms = ((earlier.time_ms, later.time_ms) for earlier, later in bus_meter.pairs())
         self._extents_ms = [extent for extent in extents_ms if _meter_h(timeline.between(*extent))]
 
@@ -44,7 +44,9 @@ class _Outages:
         return self._extents_ms[index] if index >= 0 and time_ms < self._extents_ms[index][1] else None
 
 
-def add_reported_hours(timeline: Timeline, typed_meter: Chain, bus_meter: Chain) -> Iterator[Flag]:
+def add_reported_hours(
+    timeline: Timeline, typed_meter: MeterSegments, bus_meter: MeterSegments
+) -> Iterator[Flag]:
     if not typed_meter.segments:
         return
     outages = _Outages(timeline, bus_meter)

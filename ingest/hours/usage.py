@@ -8,7 +8,7 @@ from itertools import groupby
 from math import inf
 
 from cleanhours.protocol.record import Measurement
-from ingest.hours.downsampling import Thinned, thin
+from ingest.hours.downsampling import DownsampledMeter, thin
 from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, MeterKind, MeterPoint
 
 _ALL_BUT = 1e-3  # Of a millisecond: the rounding left by cutting a record.
@@ -56,24 +56,24 @@ class DaySoFar:
 
     day: date
     spans: tuple[Span, ...]
-    hour_meter: Thinned
-    total_fuel: Thinned
+    hour_meter: DownsampledMeter
+    total_fuel: DownsampledMeter
     gateways: tuple[str, ...]
 
 
 def condense(day: date, start_ms: int, end_ms: int, records: Iterable[DatedRecord]) -> DayUsage:
     """The usage of [start_ms, end_ms), from every record that touches it, in any order."""
-    condenser = Condenser(day, start_ms, end_ms)
+    condenser = DayUsageBuilder(day, start_ms, end_ms)
     condenser.add(records)
     return condenser.usage()
 
 
-class Condenser:
+class DayUsageBuilder:
     """A day's usage so far. Records can be added as long as none starts before `latest_end_ms`."""
 
     def __init__(self, day: date, start_ms: int, end_ms: int, so_far: DaySoFar | None = None) -> None:
         """Given `so_far`, no record may start before the end of any that went into it."""
-        so_far = so_far or DaySoFar(day, (), Thinned(), Thinned(), ())
+        so_far = so_far or DaySoFar(day, (), DownsampledMeter(), DownsampledMeter(), ())
         self.day, self.start_ms, self.end_ms = day, start_ms, end_ms
         self.latest_end_ms = -inf
         self._seen_by_gateway = _Coverage()

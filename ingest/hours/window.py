@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from ingest.hours.comparisons import Comparisons
-from ingest.hours.meters import Chain, MeterPoint
+from ingest.hours.meters import MeterPoint, MeterSegments
 
 
 class WindowTooShortError(Exception):
@@ -18,7 +18,7 @@ class WindowTooShortError(Exception):
 
 
 @dataclass(frozen=True)
-class Window:
+class LedgerWindow:
     """What the days before `first_day` hand on."""
 
     first_day: date
@@ -29,17 +29,17 @@ class Window:
     compared: Comparisons = field(default_factory=Comparisons)
     compared_until_ms: int = 0
 
-    def whole_meter(self, own: Chain) -> Chain:
+    def whole_meter(self, own: MeterSegments) -> MeterSegments:
         """Enough of the whole chain to tell which values give an engine's age."""
         segments = [list(segment) for segment in self.earlier_meter]
         if own.segments and segments:
             segments[-1] += own.segments[0][1:]
-        return Chain(segments + own.segments[bool(segments) :])
+        return MeterSegments(segments + own.segments[bool(segments) :])
 
 
-def after(chain: Chain, start_ms: float) -> Chain:
+def after(chain: MeterSegments, start_ms: float) -> MeterSegments:
     segments = ([point for point in segment if point.time_ms > start_ms] for segment in chain.segments)
-    return Chain(
+    return MeterSegments(
         [segment for segment in segments if segment],
         [point for point in chain.skipped if point.time_ms > start_ms],
         [jump for jump in chain.jumps if jump[1].time_ms > start_ms],

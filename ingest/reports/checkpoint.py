@@ -8,7 +8,7 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import Account, AgesAt, month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.usage import DayUsage
-from ingest.hours.window import Window
+from ingest.hours.window import LedgerWindow
 from ingest.reports.seam import Seam, Working
 
 _SETTLING = timedelta(days=3)  # A month is closed this long after its end, as most backlog is in by then.
@@ -25,7 +25,7 @@ class Checkpoint:
         return self.start.day
 
     @property
-    def window(self) -> Window:
+    def window(self) -> LedgerWindow:
         return self.start.window
 
     @property

@@ -10,7 +10,7 @@ from ingest.domain.fleet import Engine, MachineFile
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.control import Credit, EctClass
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
-from ingest.emissions.lines import CO2, FIGURES, Line, Powerplant
+from ingest.emissions.lines import CO2, FIGURES, AccountLine, RatedEngine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.timeline import SOURCES
@@ -140,7 +140,7 @@ def _entered(file: MachineFile, month: str, row: Row) -> Iterator[str]:
         yield f"Reading of {when}: {reading.hour_meter:,.10g} h"
 
 
-def _line(line: Line) -> Iterator[str]:
+def _line(line: AccountLine) -> Iterator[str]:
     if line.replaced:
         yield from _rates("Baseline: the old engine", line, line.replaced)
     yield from _rates("Engine", line, line.running)
@@ -154,7 +154,7 @@ def _line(line: Line) -> Iterator[str]:
     yield from map(_credit, line.control.credits)
 
 
-def _rates(title: str, line: Line, plant: Powerplant) -> Iterator[str]:
+def _rates(title: str, line: AccountLine, plant: RatedEngine) -> Iterator[str]:
     yield f"{title}: {_describe(plant.engine)}. Method: {plant.rates.method}."
     if plant.rates.annual_hours is not None:
         yield f"  Age: {line.age_h(plant):,.1f} h on average over these hours ({plant.age_basis})"
@@ -183,7 +183,7 @@ def _credit(credit: Credit) -> str:
     return f"Device {name}, installed {device.installed}, removes: {', '.join(effects)}"
 
 
-def _arithmetic(line: Line) -> Iterator[Product]:
+def _arithmetic(line: AccountLine) -> Iterator[Product]:
     baseline_kg, actual_kg = line.kilograms()
     baseline_rates, rates = line.baseline_g_per_h(), line.engine_out_g_per_h()
     times_hours = f"g/h x {line.hours:.6g} h"

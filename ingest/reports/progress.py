@@ -10,7 +10,7 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.usage import Condenser, DatedRecord, DaySoFar, DayUsage
+from ingest.hours.usage import DatedRecord, DaySoFar, DayUsage, DayUsageBuilder
 from ingest.reports.seam import Seam
 from ingest.reports.summary import Summary
 
@@ -59,7 +59,7 @@ class Progress:
         days = {usage.day: usage for usage in self.days}
         for day in sorted(touching):
             so_far = self.open_day if self.open_day and self.open_day.day == day else None
-            condenser = Condenser(day, calendar.start_ms(day), calendar.end_ms(day), so_far)
+            condenser = DayUsageBuilder(day, calendar.start_ms(day), calendar.end_ms(day), so_far)
             condenser.add(touching[day])
             days[day] = condenser.usage()
         worked_on = {*touching, self.open_day.day} if self.open_day else set(touching)

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from cleanhours.core.errors import UserError
 from ingest.emissions.account import Account, month_of
-from ingest.emissions.lines import FIGURES, Line
+from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.hours.flags import FlagKind
 from ingest.reports.fleet_sums import FleetSums
 from ingest.reports.rows import Kilograms, Row, row_fields, row_of
@@ -38,7 +38,7 @@ class Months:
     def __contains__(self, month: str) -> bool:
         return (self.first or month) <= month <= (self.last or month)
 
-    def of(self, lines: Iterable[Line]) -> list[Line]:
+    def of(self, lines: Iterable[AccountLine]) -> list[AccountLine]:
         return [line for line in lines if line.month in self]
 
 

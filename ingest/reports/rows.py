@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from cleanhours.core.units import HP_PER_KW
-from ingest.emissions.lines import CO2, FIGURES, Line
+from ingest.emissions.lines import CO2, FIGURES, AccountLine
 from ingest.reports.tally import BY_WORK, HOURS, SIDES, Sums, Tally, tally_of
 from ingest.reports.tally import difference as difference
 
@@ -69,7 +69,7 @@ class Row(Emissions):
     measured_work: MeasuredWork | None
 
 
-def make_row(lines: Sequence[Line], machine: str | None = None, month: str | None = None) -> Row:
+def make_row(lines: Sequence[AccountLine], machine: str | None = None, month: str | None = None) -> Row:
     return row_of([tally_of(lines)], machine, month)
 
 

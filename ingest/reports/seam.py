@@ -12,15 +12,15 @@ from hashlib import sha256
 from operator import attrgetter
 
 from ingest.domain.fleet import MachineFile
-from ingest.emissions.account import Account, AgesAt, OpenLines, Sorter, fitted_ms, month_of
+from ingest.emissions.account import Account, AccountBuilder, AgesAt, OpenLines, fitted_ms, month_of
 from ingest.emissions.age import meter_values
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.flags import Flag
 from ingest.hours.ledger import Ledger, build_ledger
-from ingest.hours.meters import Chain
+from ingest.hours.meters import MeterSegments
 from ingest.hours.timeline import Slot
 from ingest.hours.usage import DayUsage
-from ingest.hours.window import Window, WindowTooShortError
+from ingest.hours.window import LedgerWindow, WindowTooShortError
 from ingest.reports.tally import tally_of
 from ingest.reports.windows import index_at, is_right_from, windows_to
 
@@ -33,7 +33,7 @@ class Seam:
     """Plain values, which can be stored."""
 
     day: date
-    window: Window
+    window: LedgerWindow
     fault_stands: bool  # When the window starts.
     ages: AgesAt
     lines: OpenLines
@@ -73,14 +73,14 @@ class Working:
         ledger = self._ledger = build_ledger(file, days, today, seam.window if seam else None)
         if seam is None:
             self._flags = ledger.flags
-            self._sorter = Sorter(file, ledger, rules)
+            self._sorter = AccountBuilder(file, ledger, rules)
         elif today >= seam.day and is_right_from(
             seam.day, seam.window, seam.fault_stands, file, ledger, days
         ):
             self._flags = seam.flags + [flag for flag in ledger.flags if _is_open(flag, ledger, seam)]
             slots = ledger.slots[index_at(ledger.slots, ledger.calendar.start_ms(seam.day)) :]
             later = Ledger(ledger.calendar, slots, self._flags, ledger.hour_meters)
-            self._sorter = Sorter(file, later, rules, seam.ages, seam.lines)
+            self._sorter = AccountBuilder(file, later, rules, seam.ages, seam.lines)
         else:
             raise WindowTooShortError
         self.account = self._sorter.account()
@@ -137,6 +137,6 @@ def _figures(account: Account, month: date) -> object:
     return tallies, [flag for flag in account.flags if flag.day >= month]
 
 
-def _until(chain: Chain, end_ms: int) -> list[list[tuple[int, float, int]]]:
+def _until(chain: MeterSegments, end_ms: int) -> list[list[tuple[int, float, int]]]:
     segments = ([point[:3] for point in segment if point.time_ms < end_ms] for segment in chain.segments)
     return [segment for segment in segments if segment]

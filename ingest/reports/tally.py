@@ -11,7 +11,7 @@ from sys import intern
 from pydantic import ConfigDict, with_config
 
 from ingest.emissions.control import EctClass
-from ingest.emissions.lines import FIGURES, Line
+from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.emissions.rates import ByPollutant
 from ingest.hours.fuel import GAP_SHARE
 from ingest.hours.timeline import SOURCES
@@ -67,7 +67,7 @@ class Sums:
         return self.by_column[column]
 
 
-def tally_of(lines: Iterable[Line]) -> Tally:
+def tally_of(lines: Iterable[AccountLine]) -> Tally:
     numbers, methods = array("d"), set()
     for line in lines:
         numbers.extend([nan if number is None else number for number in _numbers(line)])
@@ -114,8 +114,8 @@ def _joined(tallies: Iterable[Tally]) -> tuple[Sequence[float], set[str]]:
     return numbers, {method for some in methods for method in some.split()}
 
 
-def tally_by_month(lines: Iterable[Line]) -> dict[str, Tally]:
-    months: dict[str, list[Line]] = defaultdict(list)
+def tally_by_month(lines: Iterable[AccountLine]) -> dict[str, Tally]:
+    months: dict[str, list[AccountLine]] = defaultdict(list)
     for line in lines:
         months[intern(line.month)].append(line)
     return {month: tally_of(own) for month, own in months.items()}
@@ -125,7 +125,7 @@ def difference(first: float | None, second: float | None) -> float | None:
     return None if first is None or second is None else first - second
 
 
-def _numbers(line: Line) -> list[float | None]:
+def _numbers(line: AccountLine) -> list[float | None]:
     """In the order of COLUMNS."""
     engine, ect_class = line.running.engine, line.control.ect_class
     # An electric motor has no exhaust, so there is nothing to confirm.

@@ -13,7 +13,7 @@ from ingest.hours.ledger import Ledger
 from ingest.hours.meters import MeterPoint
 from ingest.hours.timeline import Slot
 from ingest.hours.usage import DayUsage
-from ingest.hours.window import Window
+from ingest.hours.window import LedgerWindow
 
 _OVERLAPS_USED_DAYS = 2  # Tried first: from each of the last days with usage.
 _OVERLAPS_DAYS = (4, 8, 16, 40, 75, 140, 400, 800)
@@ -22,8 +22,12 @@ _ROOM_LEFT_H = 0.01
 
 
 def windows_to(
-    seam: date, file: MachineFile, ledger: Ledger, days: Sequence[DayUsage], outer: tuple[Window, bool] | None
-) -> Iterator[tuple[Window, bool]]:
+    seam: date,
+    file: MachineFile,
+    ledger: Ledger,
+    days: Sequence[DayUsage],
+    outer: tuple[LedgerWindow, bool] | None,
+) -> Iterator[tuple[LedgerWindow, bool]]:
     """Those whose first meter values `ledger` has used, shortest first, and if a fault stands at the start.
 
     `outer` is the same of the ledger's own window, unless it is whole.
@@ -41,7 +45,7 @@ def windows_to(
         if (meter and meter not in ledger.leads_h) or (counter and counter not in counted):
             continue
         segments = ([p for p in own if not meter or p <= meter] for own in ledger.hour_meters[0].segments)
-        window = Window(
+        window = LedgerWindow(
             first_day,
             ledger.leads_h[meter] if meter else 0.0,
             [_ends(segment, repowered_ms) for segment in segments if segment],
@@ -69,7 +73,7 @@ def _ends(segment: list[MeterPoint], repowered_ms: float) -> list[MeterPoint]:
 
 def is_right_from(
     seam: date,
-    window: Window,
+    window: LedgerWindow,
     fault_stands: bool,
     file: MachineFile,
     ledger: Ledger,

@@ -5,7 +5,7 @@ from datetime import date
 from sqlalchemy import ColumnElement, Connection, and_, func, select
 
 from cleanhours.protocol.record import MAX_DURATION_MS
-from ingest.hours.usage import Condenser, DaySoFar, DayUsage
+from ingest.hours.usage import DaySoFar, DayUsage, DayUsageBuilder
 from ingest.store import records, tables
 
 _record = tables.records.c
@@ -15,7 +15,7 @@ class OpenDay:
     """For one machine, and one thread at a time."""
 
     def __init__(self) -> None:
-        self._condenser: Condenser | None = None
+        self._condenser: DayUsageBuilder | None = None
         self._last_id = 0
         self._known: object = None
         # Set by `usage`, unless a log has a part: the day so far, and when its last record ends.
@@ -36,7 +36,7 @@ class OpenDay:
         ):
             rows = connection.execute(query.where(_record.id > self._last_id)).all()
         if condenser is None or rows is None or any(row.start_ms < condenser.latest_end_ms for row in rows):
-            condenser, self._last_id = Condenser(day, start_ms, end_ms), 0
+            condenser, self._last_id = DayUsageBuilder(day, start_ms, end_ms), 0
             rows = connection.execute(query).all()
         condenser.add(map(records.dated, rows))
         # A log's records can be replaced by others with the same ids. A gateway's can only move.

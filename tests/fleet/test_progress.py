@@ -8,7 +8,7 @@ from random import Random
 from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.downsampling import Thinned, thin
+from ingest.hours.downsampling import DownsampledMeter, thin
 from ingest.hours.ledger import build_ledger
 from ingest.hours.meters import HOUR_METER, MeterPoint
 from ingest.hours.usage import condense
@@ -83,7 +83,7 @@ def plainly_thinned(points, edges_ms):
 
 def test_thinning_value_by_value_keeps_what_thinning_all_at_once_does():
     for seed in range(20):
-        random, so_far, points, edges_ms, time_ms, value = Random(seed), Thinned(), [], [], 0, 100.0
+        random, so_far, points, edges_ms, time_ms, value = Random(seed), DownsampledMeter(), [], [], 0, 100.0
         for _ in range(40):
             new = []
             for _ in range(random.choice([0, 1, 1, 1, 3])):

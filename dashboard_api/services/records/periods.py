@@ -7,7 +7,7 @@ from datetime import date
 
 from cleanhours.core.errors import UserError
 from dashboard_api.services.records.content import Figures
-from ingest.emissions.lines import Line
+from ingest.emissions.lines import AccountLine
 from ingest.hours.fuel import GAP_SHARE
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import Months
@@ -46,14 +46,14 @@ def by_year(months: Iterable[str]) -> dict[str, list[str]]:
     return years
 
 
-def by_month(lines: Iterable[Line]) -> defaultdict[str, list[Line]]:
+def by_month(lines: Iterable[AccountLine]) -> defaultdict[str, list[AccountLine]]:
     months = defaultdict(list)
     for line in lines:
         months[line.month].append(line)
     return months
 
 
-def figures_of(lines: Sequence[Line], units: Units) -> Figures:
+def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
     row = make_row(lines)
     fuel: dict[str, float] = defaultdict(float)
     for line in lines:

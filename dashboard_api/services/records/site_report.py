@@ -9,7 +9,7 @@ from dashboard_api.services.records import periods
 from dashboard_api.services.records.content import MachineShare, Period, SiteReport
 from dashboard_api.services.records.equipment import equipment_of
 from ingest.emissions.account import Account, month_of
-from ingest.emissions.lines import FIGURES, Line
+from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.reports.export import Units
 from ingest.reports.report import Months, ReportFlag
@@ -62,7 +62,7 @@ def make_site_report(
     )
 
 
-def _period(name: str, lines: Sequence[Line], units: Units) -> Period:
+def _period(name: str, lines: Sequence[AccountLine], units: Units) -> Period:
     return Period(period=name, figures=periods.figures_of(lines, units) if lines else None)
 
 
