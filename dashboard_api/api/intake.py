@@ -15,7 +15,7 @@ router = APIRouter(tags=["intake"])
 
 class SetAsideMessages(BaseModel):
     counts: dict[Reason, int]
-    latest: list[dead_letter.SetAside]
+    latest: list[dead_letter.DeadLetter]
 
 
 @router.get("/set-aside")

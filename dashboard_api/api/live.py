@@ -18,7 +18,7 @@ from dashboard_api.services.dtc_text import fault_code, fault_text
 from edge_agent.j1939.dtc import Dtc
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.store import registry, tables
-from ingest.timeseries.live_state import IN_SERVICE, Sources, gather_sources, present_of
+from ingest.timeseries.live_state import IN_SERVICE, LiveSources, gather_sources, present_of
 from ingest.timeseries.live_state import MIN_STALE_MS as MIN_STALE_MS
 
 router = APIRouter(tags=["machines"])
@@ -96,7 +96,7 @@ def live_states(backend: Backend, machines: Iterable[str]) -> dict[str, Live]:
     }
 
 
-def _live(machine: str, sources: Sources, rules: Sequence[VoidingRule]) -> Live:
+def _live(machine: str, sources: LiveSources, rules: Sequence[VoidingRule]) -> Live:
     now = present_of(sources.record, sources.status)
     if now is None:
         return Live(machine=machine, state=State.NO_CONTACT)

@@ -12,12 +12,12 @@ from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses
 from ingest.store import registry
 from ingest.store.database import Database
-from ingest.timeseries.latest import Latest, LatestRecords
+from ingest.timeseries.latest import LatestRecord, LatestRecords
 from ingest.timeseries.live_state import gather_sources, present_of
 
 
 class _Kept(NamedTuple):
-    record: Latest | None
+    record: LatestRecord | None
     status: LiveStatus | None
     until_ms: float
     situation: Situation | None
@@ -46,7 +46,7 @@ class LiveSituations:
                 situations[machine] = kept.situation
         return situations
 
-    def _work_out(self, record: Latest | None, status: LiveStatus | None, time_ms: int) -> _Kept:
+    def _work_out(self, record: LatestRecord | None, status: LiveStatus | None, time_ms: int) -> _Kept:
         now = present_of(record, status)
         if now is None:
             return _Kept(record, status, float("inf"), None)

@@ -22,7 +22,7 @@ from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import registry, tables, usage
 from ingest.store.database import Database
-from ingest.store.leader_lock import Duty
+from ingest.store.leader_lock import LeaderLock
 from ingest.timeseries.live_state import IN_SERVICE
 from programmes.nrcs372.alerts import KeptRegister
 from programmes.nrcs372.domain.upkeep import running_intervals
@@ -59,7 +59,7 @@ class Watcher:
         self._database, self._situations = database, situations
         own_start_ms = now_ms() if started_ms is None else started_ms
         self._listening_since_ms: ListeningSince = listening_since_ms or (lambda *_: own_start_ms)
-        self._duty = Duty(database, "alerts")
+        self._duty = LeaderLock(database, "alerts")
         self._stands_by = False
         self._all_clear: dict[str, Situation] = {}  # Judged already, and found to open nothing.
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}

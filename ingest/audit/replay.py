@@ -27,7 +27,7 @@ from ingest.hours.usage import DayUsage
 from ingest.intake.accept import Message
 from ingest.intake.bulk_decode import open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.replay_history import History
+from ingest.intake.replay_history import GatewayTimeline
 from ingest.store import logs, registry, tables, usage
 from ingest.store.database import set_fact
 from ingest.store.gateways import find_gateway, list_gateways
@@ -54,7 +54,9 @@ class Replay:
         self.gateways = list_gateways(connection)
         # What was accepted before a gateway was revoked or retired still counts.
         connection.execute(tables.gateways.update().values(revoked_ms=None, retired_ms=None))
-        self._history = History(((one.changed_ms, one.kind, one.later) for one in changes), self.gateways)
+        self._history = GatewayTimeline(
+            ((one.changed_ms, one.kind, one.later) for one in changes), self.gateways
+        )
         rules = RULES.validate_json(bundle.read(layout.VOIDING_RULES))
         set_fact(connection, "voiding_rules", RULES.dump_json(rules).decode())
         self._take_logs()
@@ -118,7 +120,7 @@ class Replay:
 
     def _take_logs(self) -> None:
         rows = self._rows(layout.LOGS, tables.logs, tables.logs.c.keys())
-        known = {(log.machine, log.sha256): log for log in (logs.Log(**row) for row in rows)}
+        known = {(log.machine, log.sha256): log for log in (logs.ImportedLog(**row) for row in rows)}
         lines = map(LogRecordLine.model_validate_json, self._bundle.lines(layout.LOG_RECORDS))
         for key, own in groupby(lines, lambda line: (line.machine, line.log)):
             if key in known:  # Any other shows as added.

@@ -47,7 +47,7 @@ def withdraw_one(connection: Connection, subject: Subject) -> None:
         registry.change_entries(connection, removed=[subject])
 
 
-def withdraw_log(connection: Connection, machine: str, which: str) -> logs.Log:
+def withdraw_log(connection: Connection, machine: str, which: str) -> logs.ImportedLog:
     """`which` is the file, or its name or the start of its SHA-256 if the file is gone."""
     registry.require_machine(connection, machine)
     stored = logs.of_machine(connection, machine)

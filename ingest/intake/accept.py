@@ -14,8 +14,8 @@ from cleanhours.protocol.messages import Batch, Receipt, as_ranges, first_proble
 from cleanhours.protocol.record import Record, RecordId
 from ingest.hours.dating import EARLIEST_MS
 from ingest.intake import runs
-from ingest.intake.batch_writer import Refusal, Storing
-from ingest.intake.throttled_log import QuietLog
+from ingest.intake.batch_writer import BatchWriter, Refusal
+from ingest.intake.throttled_log import ThrottledLog
 from ingest.store import dead_letter
 from ingest.store.database import get_fact
 from ingest.store.gateways import Gateway, find_gateway, note_contact, note_quarantined, placements_of
@@ -24,7 +24,7 @@ LONGEST_UPTIME_MS = 10 * 365 * 86_400_000
 
 _RECORD_ID = TypeAdapter(RecordId)
 
-log = QuietLog(logging.getLogger(__name__))
+log = ThrottledLog(logging.getLogger(__name__))
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def accept(connection: Connection, message: Message) -> Receipt | None:
         return None
     gateway, batch = opened
     valid, refusals = _validate(batch, gateway, message.received_ms)
-    storing = Storing(connection, gateway, message.payload, message.received_ms, log_fault)
+    storing = BatchWriter(connection, gateway, message.payload, message.received_ms, log_fault)
     storing.take(valid)
     return _answer(connection, message, gateway, batch, storing.stored, refusals + storing.refusals)
 
@@ -57,7 +57,7 @@ def accept_nothing(connection: Connection, message: Message, error: Exception) -
 
 
 def put_aside(connection: Connection, message: Message, reason: Reason, detail: str, signed: bool) -> None:
-    entry = dead_letter.SetAside(
+    entry = dead_letter.DeadLetter(
         message.received_ms, message.gateway[:100], reason, detail, message.size_bytes, signed
     )
     dead_letter.add(connection, entry, message.payload)

@@ -31,7 +31,7 @@ class Refusal:
 
 
 @dataclass
-class Storing:
+class BatchWriter:
     connection: Connection
     gateway: Gateway
     payload: bytes

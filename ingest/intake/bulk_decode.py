@@ -23,7 +23,7 @@ from cleanhours.protocol.topics import TopicKind, topic
 from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS, Run
 from ingest.intake import sodium
 from ingest.intake.accept import Message
-from ingest.intake.bulk_serialise import Texts
+from ingest.intake.bulk_serialise import RecordSerialiser
 
 RECORDS_IN_GROUP = 4_000  # Bounds the memory in use, the write lock's time, and so the wait for a receipt.
 
@@ -34,7 +34,7 @@ _lists_of = attrgetter(*LIST_NAMES)
 Row = tuple[int, int, int, int, str, str]
 
 
-class Stretch(NamedTuple):
+class RecordRange(NamedTuple):
     """Records of one run, with no gap in their sequence."""
 
     run: Run  # Were these its only records.
@@ -42,15 +42,15 @@ class Stretch(NamedTuple):
 
 
 @dataclass(slots=True)
-class Opened:
+class DecodedBatch:
     message: Message
     public_key: str  # That the signature holds for.
     batch: str
-    stretches: list[Stretch] = field(default_factory=list)  # Empty until the records have passed.
+    stretches: list[RecordRange] = field(default_factory=list)  # Empty until the records have passed.
 
 
 class _Unpacked(NamedTuple):
-    opened: Opened
+    opened: DecodedBatch
     records: int
     shape: Hashable  # Those of one shape have the same columns.
     content: Columns | SingleRecordBatch
@@ -59,7 +59,7 @@ class _Unpacked(NamedTuple):
 
 def open_in_groups(
     messages: Iterable[Message], public_keys: Mapping[str, str], wants_points: bool = False
-) -> Iterator[list[Opened | Message]]:
+) -> Iterator[list[DecodedBatch | Message]]:
     """The messages in their order, a transaction's worth at a time."""
     group: list[_Unpacked | Message] = []
     records = 0
@@ -82,22 +82,25 @@ def _unpack(message: Message, public_key: str | None) -> _Unpacked | Message:
         if version_of(message.payload) == PACKED_VERSION:
             if single := read_single(content):
                 return _Unpacked(
-                    Opened(message, public_key, single.batch), 1, (SingleRecordBatch, single.shape), single
+                    DecodedBatch(message, public_key, single.batch),
+                    1,
+                    (SingleRecordBatch, single.shape),
+                    single,
                 )
             batch, columns = parse_packed_batch(content)
             return _Unpacked(
-                Opened(message, public_key, batch), len(columns), (Columns, *columns.values), columns
+                DecodedBatch(message, public_key, batch), len(columns), (Columns, *columns.values), columns
             )
         plain = parse_content(Batch, content)
         records = [Record.model_validate(raw) for raw in plain.records]
         if len({name for record in records for name in record.values}) <= MAX_VALUE_NAMES:
-            opened, columns = Opened(message, public_key, plain.batch), Columns.of(records)
+            opened, columns = DecodedBatch(message, public_key, plain.batch), Columns.of(records)
             bodies = [record.to_json() for record in records]
             return _Unpacked(opened, len(columns), (Record, *columns.values), columns, bodies)
     return message
 
 
-def _finish(group: list[_Unpacked | Message], wants_points: bool) -> list[Opened | Message]:
+def _finish(group: list[_Unpacked | Message], wants_points: bool) -> list[DecodedBatch | Message]:
     """Work by column has a cost for each column, so messages with the same columns are done as one."""
     alike = defaultdict(list)
     for one in group:
@@ -120,7 +123,7 @@ def _check_and_write(same: list[_Unpacked], wants_points: bool) -> None:
             _check_and_write(same[:half], wants_points)
             _check_and_write(same[half:], wants_points)
         return
-    texts = Texts(columns)
+    texts = RecordSerialiser(columns)
     bodies = [body for one in same for body in one.bodies or ()] if is_checked else texts.bodies()
     field_sets = texts.field_sets() if wants_points else [""] * len(columns)
     starts_ms = list(map(add, columns.anchor_ms, columns.start_ms))
@@ -131,7 +134,7 @@ def _check_and_write(same: list[_Unpacked], wants_points: bool) -> None:
         received_ms, own_ms = opened.message.received_ms, starts_ms[first:end]
         if min(own_ms) >= EARLIEST_MS and max(own_ms) <= received_ms + FURTHEST_AHEAD_MS:
             opened.stretches = [
-                Stretch(_summary(columns, start, stop, received_ms), rows[start:stop])
+                RecordRange(_summary(columns, start, stop, received_ms), rows[start:stop])
                 for start, stop in _unbroken(columns, first, end)
             ]
 

@@ -15,11 +15,11 @@ from cleanhours.protocol.messages import Receipt
 from ingest.domain.placement import machine_at
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
-from ingest.intake.bulk_decode import Opened, Row, Stretch
+from ingest.intake.bulk_decode import DecodedBatch, RecordRange, Row
 from ingest.store import bulk, gateways, records, series_queue, stale, tables
 from ingest.store.database import get_fact
-from ingest.store.gateways import Active
-from ingest.store.series_queue import Fresh, Piece
+from ingest.store.gateways import ActiveGateway
+from ingest.store.series_queue import MachinePoints, PendingPoints
 
 _BATCH_COLUMNS = ("gateway", "received_ms", "message")
 _RECORD_COLUMNS = ("machine", "origin", "run", "batch", "seq", "start_ms", "end_ms", "monotonic_ms", "body")
@@ -27,14 +27,16 @@ _RECORD_FLAGS = ("has_anchor", "date_is_sure", "in_series")
 
 
 @dataclass
-class Accepted:
+class BulkResult:
     receipts: list[Receipt | None]  # One for each message, as from `accept`.
-    fresh: list[Fresh] = field(default_factory=list)  # For the series writer, once they are committed.
+    fresh: list[PendingPoints] = field(
+        default_factory=list
+    )  # For the series writer, once they are committed.
 
 
-def accept_all(connection: Connection, messages: Sequence[Opened | Message]) -> Accepted:
+def accept_all(connection: Connection, messages: Sequence[DecodedBatch | Message]) -> BulkResult:
     """No receipt may be sent before the transaction is on disk."""
-    accepted = Accepted([None] * len(messages))
+    accepted = BulkResult([None] * len(messages))
     waiting = dict(enumerate(messages))
     while waiting:
         for place, receipt in _store_usual(connection, _leading(waiting), accepted.fresh).items():
@@ -44,7 +46,7 @@ def accept_all(connection: Connection, messages: Sequence[Opened | Message]) -> 
         begun, resumed = set(), set()
         for place, one in list(waiting.items()):
             message = message_of(one)
-            if message.gateway in begun and isinstance(one, Opened):
+            if message.gateway in begun and isinstance(one, DecodedBatch):
                 resumed.add(message.gateway)
             if message.gateway not in resumed:
                 begun.add(message.gateway)
@@ -53,11 +55,11 @@ def accept_all(connection: Connection, messages: Sequence[Opened | Message]) -> 
     return accepted
 
 
-def message_of(one: Opened | Message) -> Message:
-    return one.message if isinstance(one, Opened) else one
+def message_of(one: DecodedBatch | Message) -> Message:
+    return one.message if isinstance(one, DecodedBatch) else one
 
 
-def _leading(waiting: dict[int, Opened | Message]) -> dict[int, Opened]:
+def _leading(waiting: dict[int, DecodedBatch | Message]) -> dict[int, DecodedBatch]:
     """Each gateway's messages, up to its first that was not opened."""
     leading, ended = {}, set()
     for place, one in waiting.items():
@@ -69,7 +71,7 @@ def _leading(waiting: dict[int, Opened | Message]) -> dict[int, Opened]:
 
 
 def _store_usual(
-    connection: Connection, messages: dict[int, Opened], fresh: list[Fresh]
+    connection: Connection, messages: dict[int, DecodedBatch], fresh: list[PendingPoints]
 ) -> dict[int, Receipt]:
     """Of each gateway's messages, takes those before the first that turns out not to be usual."""
     if not messages:
@@ -100,7 +102,7 @@ def _store_usual(
     return {place: _receipt(one, active[one.message.gateway], epoch, time_ms) for place, one in taken.items()}
 
 
-def _new_of(one: Opened, bodies: dict[tuple[str, str], dict[int, str]]) -> list[Stretch] | None:
+def _new_of(one: DecodedBatch, bodies: dict[tuple[str, str], dict[int, str]]) -> list[RecordRange] | None:
     """Leaves out repeats, and adds the rest to `bodies`. None if an identity is taken by another text."""
     new = []
     for run, rows in one.stretches:
@@ -110,13 +112,15 @@ def _new_of(one: Opened, bodies: dict[tuple[str, str], dict[int, str]]) -> list[
             return None
         if unknown:
             known.update([(row[0], row[4]) for row in unknown])
-            new.append(Stretch(run, unknown))
+            new.append(RecordRange(run, unknown))
     return new
 
 
 def _insert(
-    connection: Connection, with_news: list[tuple[Message, list[Stretch]]], active: dict[str, Active]
-) -> Fresh:
+    connection: Connection,
+    with_news: list[tuple[Message, list[RecordRange]]],
+    active: dict[str, ActiveGateway],
+) -> PendingPoints:
     evidence = [(message.gateway, message.received_ms, message.payload) for message, _ in with_news]
     batch_ids = bulk.insert(connection, tables.batches, _BATCH_COLUMNS, evidence)
     values: list[tuple[str | int, ...]] = []
@@ -128,23 +132,23 @@ def _insert(
                 shared = (machine, message.gateway, run.run, batch_id)
                 values += [shared + row[:5] for row in own]
                 extents_ms[machine] += [row[1:3] for row in own]
-                pieces.append(Piece(machine, message.gateway, [(row[5], row[1]) for row in own]))
+                pieces.append(MachinePoints(machine, message.gateway, [(row[5], row[1]) for row in own]))
     ids = bulk.insert(connection, tables.records, _RECORD_COLUMNS, values, all_true=_RECORD_FLAGS)
     series_queue.add(connection, ids)
     stale.mark_added(connection, extents_ms)
     parts = [(message.gateway, stretch.run) for message, stretches in with_news for stretch in stretches]
     runs.extend(connection, {name: one.registered_ms for name, one in active.items()}, parts)
-    return Fresh(ids, pieces)
+    return PendingPoints(ids, pieces)
 
 
-def _by_machine(rows: list[Row], gateway: Active) -> list[tuple[str, list[Row]]]:
+def _by_machine(rows: list[Row], gateway: ActiveGateway) -> list[tuple[str, list[Row]]]:
     if len(gateway.placements) == 1:
         return [(gateway.placements[0].machine, rows)]
     groups = groupby(rows, lambda row: machine_at(gateway.placements, row[1]))
     return [(machine, list(own)) for machine, own in groups]
 
 
-def _receipt(one: Opened, gateway: Active, epoch: str, time_ms: int) -> Receipt:
+def _receipt(one: DecodedBatch, gateway: ActiveGateway, epoch: str, time_ms: int) -> Receipt:
     stored: list[tuple[str, int, int]] = []
     for run, first, last in sorted((run.run, rows[0][0], rows[-1][0]) for run, rows in one.stretches):
         if stored and stored[-1][0] == run and first <= stored[-1][2] + 1:

@@ -24,7 +24,7 @@ _RARELY_CHANGING = ("engine", "faults", "identity", "run", "previous", "boot")
 _METERS = ("hour_meter", "total_fuel")
 
 
-class Texts:
+class RecordSerialiser:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         self._values = {name: _numbers(column) for name, column in columns.values.items()}

@@ -18,7 +18,7 @@ _Batch = TypeVar("_Batch")
 Change = tuple[int, str, dict[str, Any] | None]  # When it was made, its kind, and the later value.
 
 
-class History:
+class GatewayTimeline:
     """Give it the changes in the order that they were made, and the batches in the order of storing."""
 
     def __init__(self, changes: Iterable[Change], gateways: Iterable[Gateway]) -> None:

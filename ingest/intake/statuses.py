@@ -22,7 +22,7 @@ RENEW_MS = 4_000  # So that one lost request leaves no pause.
 log = logging.getLogger(__name__)
 
 
-class Heard(NamedTuple):
+class ReceivedStatus(NamedTuple):
     status: LiveStatus
     received_ms: int
     machine: str  # That the gateway was on then.
@@ -40,12 +40,12 @@ class Statuses:
         self._key = key
         self._publish = publish
         self._clock_ms = clock_ms
-        self._heard: dict[str, Heard] = {}
+        self._heard: dict[str, ReceivedStatus] = {}
         self._counts: dict[str, int] = {}
         self._asked_ms: dict[str, int] = {}
         self._asking = threading.Lock()
 
-    def latest(self, gateway: str) -> Heard | None:
+    def latest(self, gateway: str) -> ReceivedStatus | None:
         return self._heard.get(gateway)
 
     def count(self, machine: str) -> int:
@@ -77,5 +77,5 @@ class Statuses:
             return
         last = self._heard.get(gateway)
         if is_news(status.time_ms, last.status.time_ms if last else None, time_ms):
-            self._heard[gateway] = Heard(status, time_ms, found.machine)
+            self._heard[gateway] = ReceivedStatus(status, time_ms, found.machine)
             self._counts[found.machine] = self.count(found.machine) + 1

@@ -8,7 +8,7 @@ from collections.abc import Callable
 LINES_A_MINUTE = 10
 
 
-class QuietLog:
+class ThrottledLog:
     """So many lines a minute of each kind. The kinds must be few."""
 
     def __init__(self, log: logging.Logger, clock_s: Callable[[], float] = time.monotonic) -> None:

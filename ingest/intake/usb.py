@@ -28,7 +28,7 @@ MOST_SET_ASIDE = 20  # Then the rest of the file is not worth reading.
 
 
 @dataclass
-class Imported:
+class UsbImportResult:
     gateway: str
     machine: str
     added: int = 0
@@ -52,7 +52,7 @@ def import_usb(
     exported: str | None = None,
     actor: str | None = None,
     visible: Visible = None,
-) -> Imported:
+) -> UsbImportResult:
     """Safe to repeat. Each batch is a transaction of its own, so that the broker's intake goes on."""
     stick = UsbFile(file, TopicKind.RECORDS)
     messages = stick.messages()
@@ -68,7 +68,7 @@ def import_usb(
     export_ms = _export_ms(gateway, label, exported_ms)
     # With no anchor, a boot is dated back from when its records were received, so that must be the export.
     received_ms = now_ms() if export_ms is None else export_ms
-    done, receipts, is_logged = Imported(gateway.id, gateway.machine), [], False
+    done, receipts, is_logged = UsbImportResult(gateway.id, gateway.machine), [], False
     for payload in messages:
         with database.write(actor) as connection:
             receipt, batch = _take(connection, Message(gateway.id, payload, len(payload), received_ms), done)
@@ -125,7 +125,9 @@ def _export_ms(gateway: Gateway, label: UsbFileHeader, stated_ms: int | None) ->
     return None
 
 
-def _take(connection: Connection, message: Message, done: Imported) -> tuple[Receipt | None, int | None]:
+def _take(
+    connection: Connection, message: Message, done: UsbImportResult
+) -> tuple[Receipt | None, int | None]:
     """The receipt, and the batch's number if it brought anything new."""
     latest_batch, latest_record = (select(func.max(t.c.id)) for t in (tables.batches, tables.records))
     record_before, before = connection.scalar(latest_record) or 0, find_gateway(connection, message.gateway)

@@ -16,13 +16,13 @@ from cleanhours.protocol.mqtt_link import MqttLink
 from cleanhours.protocol.topics import ANY_GATEWAY, TopicKind, gateway_of, topic
 from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
-from ingest.intake.bulk_decode import Opened, open_in_groups
+from ingest.intake.bulk_decode import DecodedBatch, open_in_groups
 from ingest.intake.bulk_ingest import accept_all, message_of
 from ingest.intake.fair_queue import FairQueue
 from ingest.store import dead_letter
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.gateways import public_keys
-from ingest.store.series_queue import Fresh
+from ingest.store.series_queue import PendingPoints
 
 NAMES_EVERY_S = 2.0
 KEEPALIVE_S = 10  # So that the broker soon stops dealing messages to a worker whose computer is gone.
@@ -38,7 +38,7 @@ YOUNG_OBJECTS = 100_000
 log = logging.getLogger(__name__)
 
 
-class Answer(NamedTuple):
+class PendingReceipt(NamedTuple):
     gateway: str
     receipt: Receipt
     version: int = VERSION  # Of the batch. Every gateway reads the first.
@@ -52,7 +52,7 @@ class Intake:
         key: PrivateKey,
         on_stored: Callable[[], None],
         group: str | None = None,
-        on_points: Callable[[Fresh], None] | None = None,
+        on_points: Callable[[PendingPoints], None] | None = None,
     ) -> None:
         """Workers of one `group` share the messages. `on_points` is a series writer's `offer`."""
         self.link = MqttLink(
@@ -118,15 +118,15 @@ class Intake:
             self._locked_s += time.monotonic() - began_s
             self.send_receipts(
                 [
-                    Answer(message.gateway, receipt, version_of(message.payload))
+                    PendingReceipt(message.gateway, receipt, version_of(message.payload))
                     for message, receipt in zip(map(message_of, group), receipts, strict=True)
                     if receipt is not None
                 ]
             )
             self.messages_taken += len(group)
 
-    def send_receipts(self, receipts: Sequence[Answer | tuple[str, Receipt]]) -> None:
-        for number, (gateway, receipt, version) in enumerate(Answer(*each) for each in receipts):
+    def send_receipts(self, receipts: Sequence[PendingReceipt | tuple[str, Receipt]]) -> None:
+        for number, (gateway, receipt, version) in enumerate(PendingReceipt(*each) for each in receipts):
             send = self.link.publish if number < ACKNOWLEDGED_RECEIPTS else self.link.publish_unacknowledged
             send(topic(gateway, TopicKind.RECEIPTS), receipt.seal(gateway, self._key, version))
         if not receipts:
@@ -145,7 +145,7 @@ class Intake:
                 dead_letter.count(connection, Reason.QUEUE_FULL, drops)
             self._drops_counted += drops
 
-    def _store(self, group: list[Opened | Message]) -> list[Receipt | None]:
+    def _store(self, group: list[DecodedBatch | Message]) -> list[Receipt | None]:
         try:
             with self._database.write() as connection:
                 accepted = accept_all(connection, group)

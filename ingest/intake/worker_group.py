@@ -33,7 +33,7 @@ def share_group(database: Database) -> str:
     return f"cleanhours-{hashlib.sha256(f'{epoch} {place}'.encode()).hexdigest()[:16]}"
 
 
-class Reporter:
+class Heartbeat:
     """Keeps this worker's row in `workers` fresh."""
 
     def __init__(self, database: Database, intake: Intake) -> None:

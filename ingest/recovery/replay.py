@@ -18,9 +18,9 @@ from cleanhours.protocol.record import Record
 from ingest.domain.placement import is_after_retirement
 from ingest.intake import runs
 from ingest.intake.accept import Message
-from ingest.intake.bulk_decode import Opened, open_in_groups
+from ingest.intake.bulk_decode import DecodedBatch, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
-from ingest.intake.replay_history import BATCHES_AT_ONCE, Change, History
+from ingest.intake.replay_history import BATCHES_AT_ONCE, Change, GatewayTimeline
 from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import tables
 from ingest.store.gateways import Gateway
@@ -105,7 +105,7 @@ class Replay:
 
     def _take_batches(self) -> None:
         name = self._gateway.id
-        history = History(self._index.changes[name], [self._gateway])
+        history = GatewayTimeline(self._index.changes[name], [self._gateway])
         arrivals = ((name, history.arrival_ms(one.id, one.received_ms), one) for one in self._batches())
         for batches in history.in_turn(self._scratch, arrivals):
             payloads = ((one.message if isinstance(one.message, bytes) else b"", one) for one in batches)
@@ -120,7 +120,7 @@ class Replay:
             which = _batch.id.in_(ids[first : first + BATCHES_AT_ONCE].tolist())
             yield from self._live.execute(select(tables.batches).where(which).order_by(_batch.id)).all()
 
-    def _take(self, group: list[tuple[Opened | Message, _BatchRow]]) -> None:
+    def _take(self, group: list[tuple[DecodedBatch | Message, _BatchRow]]) -> None:
         holding = []
         live_ids: dict[tuple[int, bytes], int] = {}
         for one, batch in group:

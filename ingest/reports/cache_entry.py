@@ -13,7 +13,7 @@ from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.reports.progress import Progress
 from ingest.reports.summary import BODY, Body
-from ingest.store.summaries import Stored
+from ingest.store.summaries import StoredSummary
 
 _PROGRESS = TypeAdapter(Progress)
 
@@ -29,7 +29,7 @@ class Sheet:
     entries: "Entries | None" = None
 
     @classmethod
-    def from_stored(cls, stored: Stored) -> "Sheet | None":
+    def from_stored(cls, stored: StoredSummary) -> "Sheet | None":
         """None if it cannot be read. Progress that belongs to another summary is left out."""
         try:
             body = BODY.validate_json(stored.body)
@@ -44,12 +44,12 @@ class Sheet:
     def is_of(self, revision: int, today: date) -> bool:
         return revision == self.revision and self.body.holds_on(today, self.today)
 
-    def to_stored(self) -> Stored:
+    def to_stored(self) -> StoredSummary:
         body, progress = BODY.dump_json(self.body).decode(), None
         if self.progress:
             packed = zlib.compress(_PROGRESS.dump_json(self.progress, exclude_defaults=True), 1)
             progress = _seal(self.revision, self.today, body) + packed
-        return Stored(self.body.summary.machine, self.revision, self.today, body, progress)
+        return StoredSummary(self.body.summary.machine, self.revision, self.today, body, progress)
 
     def readable_progress(self) -> Progress | None:
         if self.packed is None:

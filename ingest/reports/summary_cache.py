@@ -28,7 +28,7 @@ from ingest.reports.checkpoint import Checkpoint
 from ingest.reports.progress import Progress, Source
 from ingest.reports.summary import Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
-from ingest.store.arrivals import Counts
+from ingest.store.arrivals import RevisionCounts
 from ingest.store.database import Database
 from ingest.store.machine_files import load_files
 from ingest.store.open_day import OpenDay
@@ -103,20 +103,22 @@ class Sheets:
     def _lock(self, machine: str) -> threading.Lock:
         return self._locks.setdefault(machine, threading.Lock())
 
-    def _is_far_behind(self, machine: str, counts: dict[str, Counts]) -> bool:
+    def _is_far_behind(self, machine: str, counts: dict[str, RevisionCounts]) -> bool:
         held, now = self.held.get(machine), counts[machine]
         if held is None or held.progress is None:
             return held is None or held.revision != now.revision
-        added = now.only_added_since(Counts(held.revision, held.progress.records_added))
+        added = now.only_added_since(RevisionCounts(held.revision, held.progress.records_added))
         return added is None or added > _FAR_BEHIND
 
     def _add_records(
-        self, connection: Connection, due: dict[str, Sheet], counts: dict[str, Counts]
+        self, connection: Connection, due: dict[str, Sheet], counts: dict[str, RevisionCounts]
     ) -> list[_Made]:
         going_on, from_ms = {}, {}
         for machine, sheet in due.items():
             if (progress := sheet.readable_progress()) and progress.next_ms is not None:
-                added = counts[machine].only_added_since(Counts(sheet.revision, progress.records_added))
+                added = counts[machine].only_added_since(
+                    RevisionCounts(sheet.revision, progress.records_added)
+                )
                 if added is not None and added <= _MOST_NEW_RECORDS:
                     going_on[machine], from_ms[machine] = (progress, added), progress.next_ms
         files = load_files(connection, [machine for machine in going_on if due[machine].entries is None])
@@ -144,7 +146,7 @@ class Sheets:
         self,
         connection: Connection,
         entries: Entries,
-        counts: Counts,
+        counts: RevisionCounts,
         held: Sheet,
         progress: Progress,
         records: list[DatedRecord],
@@ -160,7 +162,7 @@ class Sheets:
         sheet = _sheet(source, counts, summary, progress, None if is_to_be_saved else held.saved_ms)
         return _Made(sheet, recomputed, is_to_be_saved)
 
-    def _from_usage(self, connection: Connection, entries: Entries, counts: Counts) -> _Made:
+    def _from_usage(self, connection: Connection, entries: Entries, counts: RevisionCounts) -> _Made:
         source, digest, machine = self._source(connection, entries), entries.digest(), entries.file.machine.id
         held, open_day = self.held.get(machine), self._open_days[machine]
 
@@ -214,7 +216,7 @@ class Sheets:
 
 
 def _sheet(
-    source: Source, counts: Counts, summary: Summary, progress: Progress, saved_ms: int | None
+    source: Source, counts: RevisionCounts, summary: Summary, progress: Progress, saved_ms: int | None
 ) -> Sheet:
     """With no `saved_ms`, it is about to be saved."""
     grows_daily = any(estimate.last_day > source.today for estimate in source.file.estimates)

@@ -12,7 +12,7 @@ from ingest.enrolment.authority import ingest_identity_file
 from ingest.intake.endpoint import LOOPBACK, broker_address, server_key
 from ingest.intake.statuses import Statuses
 from ingest.intake.worker import Intake
-from ingest.intake.worker_group import Reporter, share_group
+from ingest.intake.worker_group import Heartbeat, share_group
 from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.influx import Influx
@@ -58,7 +58,7 @@ class IngestService:
             self.intake = Intake(
                 database, self.broker, server_key(settings), self._records_stored, group, on_points
             )
-            self.reporter = Reporter(database, self.intake)
+            self.reporter = Heartbeat(database, self.intake)
             if has_intake:
                 for part in (self.intake, self.reporter):
                     part.start()

@@ -88,7 +88,7 @@ def import_can_log(
                 warnings.append(
                     f"Its times name no zone, and are taken as {calendar.zone}. --start corrects that."
                 )
-        entry = logs.Log(machine, sha256, path.name, options, now_ms(), log.frames, start, first_ms)
+        entry = logs.ImportedLog(machine, sha256, path.name, options, now_ms(), log.frames, start, first_ms)
     warnings += (
         f"It looks like a copy of {other.name}, which stays imported. If their starts differ, the hours "
         "count twice: withdraw one."

@@ -27,11 +27,11 @@ _ALL_IN_ONE_ROW = select(
 ).join_from(tables.machines, tables.sites)
 
 
-class Counts(NamedTuple):
+class RevisionCounts(NamedTuple):
     revision: int
     records_added: int
 
-    def only_added_since(self, earlier: "Counts") -> int | None:
+    def only_added_since(self, earlier: "RevisionCounts") -> int | None:
         """How many records were added, if nothing else has happened to the machine."""
         added = self.records_added - earlier.records_added
         return added if 0 <= added == self.revision - earlier.revision else None
@@ -47,10 +47,10 @@ def list_machines(connection: Connection) -> list[ListedMachine]:
     return sorted(map(ListedMachine._make, json.loads(connection.execute(_ALL_IN_ONE_ROW).scalar_one())))
 
 
-def counts_of(connection: Connection, machines: Sequence[str]) -> dict[str, Counts]:
+def counts_of(connection: Connection, machines: Sequence[str]) -> dict[str, RevisionCounts]:
     """Without those that do not exist."""
     rows = connection.execute(_COUNTS, {"machines": machines})
-    return {machine: Counts(revision, added) for machine, revision, added in rows}
+    return {machine: RevisionCounts(revision, added) for machine, revision, added in rows}
 
 
 def records_from(

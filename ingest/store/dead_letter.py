@@ -19,7 +19,7 @@ _kept, _counts = tables.set_aside, tables.set_aside_counts
 
 
 @dataclass(frozen=True)
-class SetAside:
+class DeadLetter:
     received_ms: int
     gateway: str  # As the topic claims.
     reason: Reason
@@ -34,7 +34,7 @@ def count(connection: Connection, reason: Reason, messages: int = 1) -> None:
         connection.execute(_counts.insert().values(reason=reason.value, count=messages))
 
 
-def add(connection: Connection, entry: SetAside, message: bytes) -> None:
+def add(connection: Connection, entry: DeadLetter, message: bytes) -> None:
     count(connection, entry.reason)
     reason = entry.reason.value
     digest = hashlib.sha256(f"{entry.gateway}\0{reason}\0".encode() + message).hexdigest()
@@ -51,7 +51,7 @@ def add(connection: Connection, entry: SetAside, message: bytes) -> None:
         connection.execute(_kept.delete().where(_kept.c.id.in_(surplus)))
 
 
-def _make_room(connection: Connection, entry: SetAside) -> bool:
+def _make_room(connection: Connection, entry: DeadLetter) -> bool:
     """The oldest go, except from quarantine: whoever has the key must not be able to flush that."""
     alike = and_(_kept.c.signed, _kept.c.gateway == entry.gateway, _kept.c.reason == entry.reason.value)
     totals = select(func.count(), func.coalesce(func.sum(_kept.c.size_bytes), 0)).where(alike)
@@ -70,10 +70,10 @@ def counts(connection: Connection) -> dict[Reason, int]:
     return {Reason(reason): count for reason, count in connection.execute(select(_counts))}
 
 
-def latest(connection: Connection, limit: int, signed_by: str | None = None) -> list[SetAside]:
+def latest(connection: Connection, limit: int, signed_by: str | None = None) -> list[DeadLetter]:
     columns = _kept.c["received_ms", "gateway", "reason", "detail", "size_bytes", "signed"]
     query = select(*columns).order_by(_kept.c.id.desc()).limit(limit)
     if signed_by is not None:
         query = query.where(_kept.c.signed, _kept.c.gateway == signed_by)
     rows = connection.execute(query)
-    return [SetAside(ms, gateway, Reason(reason), *rest) for ms, gateway, reason, *rest in rows]
+    return [DeadLetter(ms, gateway, Reason(reason), *rest) for ms, gateway, reason, *rest in rows]

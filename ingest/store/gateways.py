@@ -39,7 +39,7 @@ class Gateway:
         return GatewayState.ACTIVE if self.retired_ms is None else GatewayState.RETIRED
 
 
-class Active(NamedTuple):
+class ActiveGateway(NamedTuple):
     """What intake needs of a gateway that is neither retired nor revoked."""
 
     machine: str
@@ -48,18 +48,18 @@ class Active(NamedTuple):
     placements: list[Placement]
 
 
-def find_active(connection: Connection, names: Collection[str]) -> dict[str, Active]:
+def find_active(connection: Connection, names: Collection[str]) -> dict[str, ActiveGateway]:
     # With IS NULL in WHERE, PostgreSQL may expect one gateway, and so try each against every name.
     statement = """
         SELECT id, gateways.machine, public_key, registered_ms, from_ms, placements.machine,
             retired_ms IS NULL AND revoked_ms IS NULL
         FROM given CROSS JOIN gateways CROSS JOIN placements WHERE id = given.name AND gateway = id
     """
-    found: dict[str, Active] = {}
+    found: dict[str, ActiveGateway] = {}
     rows = bulk.with_given(connection, {"name": "text"}, [(name,) for name in names], statement).all()
     for name, latest, public_key, registered_ms, from_ms, machine, is_active in rows:
         if is_active:
-            gateway = found.setdefault(name, Active(latest, public_key, registered_ms, []))
+            gateway = found.setdefault(name, ActiveGateway(latest, public_key, registered_ms, []))
             gateway.placements.append(Placement(from_ms, machine))
     return found
 

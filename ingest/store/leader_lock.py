@@ -18,7 +18,7 @@ _LOCK_CLASS = 0x63684475
 _CONNECT_TIMEOUT_S = 10
 
 
-class Duty:
+class LeaderLock:
     """A file lock beside SQLite, or an advisory lock in PostgreSQL. A kill frees either at once."""
 
     def __init__(self, database: Database, name: str) -> None:

@@ -15,7 +15,7 @@ _logs = tables.logs
 
 
 @dataclass(frozen=True)
-class Log:
+class ImportedLog:
     machine: str
     sha256: str
     name: str
@@ -30,16 +30,16 @@ class Log:
         return f"log:{self.sha256}"
 
 
-def of_machine(connection: Connection, machine: str) -> list[Log]:
+def of_machine(connection: Connection, machine: str) -> list[ImportedLog]:
     return _select(connection, _logs.c.machine == machine)
 
 
-def with_hash(connection: Connection, sha256: str) -> dict[str, Log]:
+def with_hash(connection: Connection, sha256: str) -> dict[str, ImportedLog]:
     """By machine."""
     return {log.machine: log for log in _select(connection, _logs.c.sha256 == sha256)}
 
 
-def put(connection: Connection, log: Log, measurements: Sequence[Measurement]) -> None:
+def put(connection: Connection, log: ImportedLog, measurements: Sequence[Measurement]) -> None:
     """Replaces an earlier import of the same file for the same machine."""
     if earlier := with_hash(connection, log.sha256).get(log.machine):
         remove(connection, earlier)
@@ -54,7 +54,7 @@ def put(connection: Connection, log: Log, measurements: Sequence[Measurement]) -
     records.add(connection, log.machine, new)
 
 
-def remove(connection: Connection, log: Log) -> None:
+def remove(connection: Connection, log: ImportedLog) -> None:
     log_changes(connection, "logs", [(log.machine, vars(log), None)])
     records.remove_origin(connection, log.machine, log.origin, log.machine)
     connection.execute(_logs.delete().where(_logs.c.machine == log.machine, _logs.c.sha256 == log.sha256))
@@ -69,11 +69,12 @@ def redate_local_logs(connection: Connection, machine: str) -> None:
             )
 
 
-def _offset_ms(connection: Connection, log: Log) -> int:
+def _offset_ms(connection: Connection, log: ImportedLog) -> int:
     return SiteCalendar(registry.site_of(connection, log.machine)).instant_ms(log.start) - log.first_stamp_ms
 
 
-def _select(connection: Connection, which: ColumnElement[bool]) -> list[Log]:
+def _select(connection: Connection, which: ColumnElement[bool]) -> list[ImportedLog]:
     return [
-        Log(**row._mapping) for row in connection.execute(select(_logs).where(which).order_by(_logs.c.name))
+        ImportedLog(**row._mapping)
+        for row in connection.execute(select(_logs).where(which).order_by(_logs.c.name))
     ]

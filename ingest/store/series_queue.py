@@ -13,17 +13,17 @@ _queue = tables.series_queue
 _ADD = _queue.insert()
 
 
-class Piece(NamedTuple):
+class MachinePoints(NamedTuple):
     machine: str
     origin: str
     points: list[tuple[str, int]]  # The field set, and the time in milliseconds.
 
 
-class Fresh(NamedTuple):
+class PendingPoints(NamedTuple):
     """The points of one range, as intake made them."""
 
     ids: range
-    pieces: list[Piece]
+    pieces: list[MachinePoints]
 
     def lines(self) -> list[str]:
         lines = []

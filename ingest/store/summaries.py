@@ -12,7 +12,7 @@ _summaries = tables.summaries
 _MACHINES_PER_QUERY = 100
 
 
-class Stored(NamedTuple):
+class StoredSummary(NamedTuple):
     machine: str
     revision: int
     today: date
@@ -27,20 +27,20 @@ def load(
     return (stored[:4] for stored in load_stored(connection, machines, version))
 
 
-def load_stored(connection: Connection, machines: Sequence[str], version: str) -> Iterator[Stored]:
+def load_stored(connection: Connection, machines: Sequence[str], version: str) -> Iterator[StoredSummary]:
     for start in range(0, len(machines), _MACHINES_PER_QUERY):
         some = machines[start : start + _MACHINES_PER_QUERY]
-        query = select(*(_summaries.c[name] for name in Stored._fields)).join(tables.machines)
+        query = select(*(_summaries.c[name] for name in StoredSummary._fields)).join(tables.machines)
         is_possible = _summaries.c.revision <= tables.machines.c.revision
         query = query.where(_summaries.c.machine.in_(some), _summaries.c.version == version, is_possible)
-        yield from map(Stored._make, connection.execute(query))
+        yield from map(StoredSummary._make, connection.execute(query))
 
 
 def save(connection: Connection, machine: str, revision: int, today: date, version: str, body: str) -> None:
-    save_stored(connection, [Stored(machine, revision, today, body)], version)
+    save_stored(connection, [StoredSummary(machine, revision, today, body)], version)
 
 
-def save_stored(connection: Connection, stored: Sequence[Stored], version: str) -> None:
+def save_stored(connection: Connection, stored: Sequence[StoredSummary], version: str) -> None:
     """Leaves out a machine that has been withdrawn meanwhile."""
     machines = [one.machine for one in stored]
     connection.execute(_summaries.delete().where(_summaries.c.machine.in_(machines)))

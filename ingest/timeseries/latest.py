@@ -19,7 +19,7 @@ _MACHINES_BY_NAME = 100  # For more, it is quicker to read every machine's revis
 
 
 @dataclass(frozen=True)
-class Latest:
+class LatestRecord:
     end_ms: int
     engine: EngineState
     running_ms: int
@@ -30,9 +30,9 @@ class Latest:
 
 class LatestRecords:
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[int, Latest | None]] = {}
+        self._kept: dict[str, tuple[int, LatestRecord | None]] = {}
 
-    def of(self, connection: Connection, machines: Sequence[str]) -> dict[str, Latest | None]:
+    def of(self, connection: Connection, machines: Sequence[str]) -> dict[str, LatestRecord | None]:
         query = select(tables.machines.c.id, tables.machines.c.revision)
         if len(machines) <= _MACHINES_BY_NAME:
             query = query.where(tables.machines.c.id.in_(machines))
@@ -53,9 +53,9 @@ def lasting(values: dict[str, float]) -> dict[str, float]:
     return {name: value for name, value in values.items() if name in LASTING_FIELDS}
 
 
-def _latest(newest: DatedRecord, heard: DatedRecord) -> Latest:
+def _latest(newest: DatedRecord, heard: DatedRecord) -> LatestRecord:
     measured = newest.measurement
-    return Latest(
+    return LatestRecord(
         end_ms=newest.start_ms + measured.duration_ms,
         engine=measured.engine,
         running_ms=measured.running_ms,

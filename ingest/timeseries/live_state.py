@@ -9,7 +9,7 @@ from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import EngineState, FaultRow
 from ingest.intake.statuses import Statuses
 from ingest.store import tables
-from ingest.timeseries.latest import Latest, LatestRecords, lasting
+from ingest.timeseries.latest import LatestRecord, LatestRecords, lasting
 
 MIN_STALE_MS = 180_000  # Three records of the usual length.
 
@@ -18,13 +18,13 @@ _gateway = tables.gateways.c
 IN_SERVICE = _gateway.retired_ms.is_(None) & _gateway.revoked_ms.is_(None)
 
 
-class Sources(NamedTuple):
-    record: Latest | None
+class LiveSources(NamedTuple):
+    record: LatestRecord | None
     status: LiveStatus | None
     contact_ms: int  # 0: never.
 
 
-class Present(NamedTuple):
+class LiveState(NamedTuple):
     basis: Literal["record", "status"]
     time_ms: int
     engine: EngineState
@@ -35,7 +35,7 @@ class Present(NamedTuple):
 
 def gather_sources(
     connection: Connection, latest: LatestRecords, statuses: Statuses | None, machines: Sequence[str]
-) -> dict[str, Sources]:
+) -> dict[str, LiveSources]:
     """Of those machines that have a gateway in service. The number of queries does not grow with them."""
     query = select(_gateway.id, _gateway.machine, _gateway.last_contact_ms).where(IN_SERVICE)
     if len(machines) <= _FEW_MACHINES:
@@ -55,12 +55,12 @@ def gather_sources(
             newest[machine] = heard.status
     records = latest.of(connection, [machine for machine in machines if machine in contacts_ms])
     return {
-        machine: Sources(record, newest.get(machine), contacts_ms[machine])
+        machine: LiveSources(record, newest.get(machine), contacts_ms[machine])
         for machine, record in records.items()
     }
 
 
-def present_of(record: Latest | None, status: LiveStatus | None) -> Present | None:
+def present_of(record: LatestRecord | None, status: LiveStatus | None) -> LiveState | None:
     basis: Literal["record", "status"]
     if status and (record is None or status.time_ms >= record.end_ms):
         basis, time_ms, engine = "status", status.time_ms, status.engine
@@ -77,4 +77,4 @@ def present_of(record: Latest | None, status: LiveStatus | None) -> Present | No
     ):
         faults = status.faults
     fresh_ms = max(MIN_STALE_MS, 3 * record.running_ms if record else 0)
-    return Present(basis, time_ms, engine, values, faults or (), time_ms + fresh_ms)
+    return LiveState(basis, time_ms, engine, values, faults or (), time_ms + fresh_ms)

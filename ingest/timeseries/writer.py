@@ -17,7 +17,7 @@ from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.store import records, series_queue, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
-from ingest.store.series_queue import Fresh
+from ingest.store.series_queue import PendingPoints
 from ingest.timeseries.erasing import NS_PER_MS as NS_PER_MS
 from ingest.timeseries.erasing import Eraser
 from ingest.timeseries.influx import Influx, InfluxUnavailable
@@ -45,7 +45,7 @@ class SeriesWriter:
         self._influx = influx
         self._eraser = Eraser(database, influx)
         self._database_exists = False
-        self._fresh: deque[Fresh] = deque()
+        self._fresh: deque[PendingPoints] = deque()
         self._points_offered = self._points_taken = 0  # One thread counts each.
         self._wake, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="series-writer", daemon=True)
@@ -66,7 +66,7 @@ class SeriesWriter:
         if self.problem is None:
             self._wake.set()
 
-    def offer(self, fresh: Fresh) -> None:
+    def offer(self, fresh: PendingPoints) -> None:
         """The points of records that have just been committed, to spare reading them. From one thread."""
         if self._points_offered - self._points_taken < MAX_POINTS_HELD:
             self._points_offered += len(fresh.ids)
@@ -140,7 +140,7 @@ class SeriesWriter:
 
     def _write_fresh(self) -> bool:
         """A record that has moved since has left an erasure, which is yet to be made and will mend this."""
-        taken: list[Fresh] = []
+        taken: list[PendingPoints] = []
         enough = self._points_taken + POINTS_PER_WRITE
         while self._fresh and self._points_taken < enough:
             taken.append(self._fresh.popleft())

@@ -23,7 +23,7 @@ class Yard:
         first, second = boot_records(1, MARCH_MS, count=60), boot_records(2, None, MARCH_MS + DAY_MS, 60)
         for batch in (first[:20], first[20:40], first[40:], second):
             sender.send(*batch)
-        log = logs.Log(
+        log = logs.ImportedLog(
             MACHINE, "a" * 64, "shift.log", "", MARCH_MS, 100, datetime(2024, 3, 12, 8, tzinfo=UTC), 0
         )
         measured = Measurement(

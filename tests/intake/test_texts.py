@@ -12,7 +12,7 @@ from cleanhours.protocol.singles import columns_of, read_single
 from edge_agent.j1939.signals import HOUR_METER
 from ingest.domain.points import fields_of
 from ingest.intake import sodium
-from ingest.intake.bulk_serialise import Texts
+from ingest.intake.bulk_serialise import RecordSerialiser
 from tests.intake.sender import hex_id, record
 
 NUMBERS = st.sampled_from([0.0, -0.0, 1.0, 1e-7, 1e16, -273.15]) | st.floats(
@@ -42,7 +42,7 @@ RECORDS = st.builds(
 @given(st.lists(RECORDS, min_size=1, max_size=4))
 def test_bodies_and_points_are_those_of_the_records(records):
     _, columns = unpack_batch(b"".join(pack_batch(hex_id(1), Columns.of(records))))
-    received, texts = columns.records(), Texts(columns)
+    received, texts = columns.records(), RecordSerialiser(columns)
     assert received == records
     assert texts.bodies() == [each.to_json() for each in received]
     for field_set, each in zip(texts.field_sets(), records, strict=True):

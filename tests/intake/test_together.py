@@ -13,7 +13,7 @@ from ingest.domain.fleet import Engine, Machine, Site
 from ingest.hours.dating import Run, date_runs
 from ingest.intake import runs
 from ingest.intake.accept import Message, accept
-from ingest.intake.bulk_decode import Opened, open_in_groups
+from ingest.intake.bulk_decode import DecodedBatch, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
 from ingest.store import gateways, registry, tables
 from ingest.store import runs as stored_runs
@@ -142,7 +142,7 @@ def test_what_changes_after_a_message_was_opened_still_holds(sender, change, rea
     (group,) = open_in_groups(
         [message(GATEWAY, sender.key, [record(0)])], {GATEWAY: public_key_text(sender.key)}
     )
-    assert isinstance(group[0], Opened)
+    assert isinstance(group[0], DecodedBatch)
     with sender.database.write() as connection:
         connection.execute(tables.gateways.update().values(change))
         accept_all(connection, group)

@@ -9,7 +9,7 @@ from cleanhours.protocol.topics import TopicKind, topic
 from dashboard_api.runtime.rate_limit import Allowances
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
-from ingest.intake.throttled_log import QuietLog
+from ingest.intake.throttled_log import ThrottledLog
 from ingest.store import dead_letter, tables
 from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
 from tests.lifecycle.conftest import set_aside_rows
@@ -132,7 +132,7 @@ def test_a_flood_of_signed_junk_is_bounded_on_disk_and_pushes_out_nothing_else(s
 
 def test_a_flood_gives_ten_lines_of_log_a_minute_for_each_kind(caplog):
     now_s = 0
-    log = QuietLog(logging.getLogger("flood"), lambda: now_s)
+    log = ThrottledLog(logging.getLogger("flood"), lambda: now_s)
     for now_s in range(120):
         log.warn("common", f"At {now_s}.")
     log.warn("rare", "Rare.")

@@ -29,7 +29,7 @@ from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database, StoreUnavailableError
-from ingest.store.leader_lock import Duty
+from ingest.store.leader_lock import LeaderLock
 from ingest.store.locks import sole_server
 from ingest.store.workers import Worker, listening_since_ms, report_worker
 from tests.alerts.conftest import alerts_of
@@ -38,7 +38,7 @@ from tests.services.conftest import wait_until
 
 
 def test_a_duty_has_one_holder_and_passes_on_when_it_ends(sender):
-    first, second, other = (Duty(sender.database, name) for name in ("a", "a", "b"))
+    first, second, other = (LeaderLock(sender.database, name) for name in ("a", "a", "b"))
     with closing(first), closing(second), closing(other):
         assert [duty.is_mine() for duty in (first, second, other, first)] == [True, False, True, True]
         first.close()
@@ -51,8 +51,8 @@ def test_a_holder_that_is_cut_off_from_postgresql_knows_that_it_has_lost_the_dut
     url = postgres.new_database()
     with (
         Database(tmp_path, url=url) as database,
-        closing(Duty(database, "a")) as first,
-        closing(Duty(database, "a")) as second,
+        closing(LeaderLock(database, "a")) as first,
+        closing(LeaderLock(database, "a")) as second,
         psycopg.connect(url, autocommit=True) as admin,
     ):
         assert (first.is_mine(), second.is_mine()) == (True, False)
@@ -70,7 +70,7 @@ def test_a_duty_waits_as_long_for_a_connection_as_the_url_says(tmp_path, postgre
     url = make_url(postgres.new_database()).update_query_dict({"connect_timeout": "60"})
     with (
         Database(tmp_path, url=url.render_as_string(hide_password=False)) as database,
-        closing(Duty(database, "a")) as duty,
+        closing(LeaderLock(database, "a")) as duty,
     ):
         monkeypatch.setattr(psycopg, "connect", connect := Mock(wraps=psycopg.connect))
         assert duty.is_mine()

@@ -37,7 +37,7 @@ def logs_of(connection: Connection, viewer: Viewer, machine: str | None) -> list
     return sorted(found, key=lambda log: log.start, reverse=True)
 
 
-def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) -> logs.Log:
+def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) -> logs.ImportedLog:
     registry.select_machines(connection, viewer.visible, machine=machine)
     with gone_as_not_found():
         if (log := logs.with_hash(connection, sha256).get(machine)) is None:
@@ -45,7 +45,7 @@ def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) 
     return log
 
 
-def _described(connection: Connection, log: logs.Log) -> CanLog:
+def _described(connection: Connection, log: logs.ImportedLog) -> CanLog:
     calendar = SiteCalendar(registry.site_of(connection, log.machine))
     return CanLog(
         id=log.sha256,

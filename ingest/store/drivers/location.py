@@ -21,13 +21,13 @@ _DRIVER = "postgresql+psycopg"
 _SCHEMA_OPTION = "-csearch_path="
 
 
-class Choice(Enum):
+class StoreChoice(Enum):
     CONFIGURED = auto()  # Whatever the environment says.
     SCRATCH = auto()  # SQLite, in a folder that is no server's home.
 
 
-CONFIGURED, SCRATCH = Choice.CONFIGURED, Choice.SCRATCH
-GivenUrl = str | SecretStr | URL | Choice | None
+CONFIGURED, SCRATCH = StoreChoice.CONFIGURED, StoreChoice.SCRATCH
+GivenUrl = str | SecretStr | URL | StoreChoice | None
 
 
 def choose(home: Path, given: GivenUrl) -> URL | None:
@@ -51,7 +51,7 @@ def resolve(home: Path, given: GivenUrl) -> URL | None:
         given = os.environ.get(URL_VARIABLE)
     if isinstance(given, SecretStr):
         given = given.get_secret_value()
-    return None if not given or isinstance(given, Choice) else parse(given)
+    return None if not given or isinstance(given, StoreChoice) else parse(given)
 
 
 def parse(given: str | URL) -> URL:
