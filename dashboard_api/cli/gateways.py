@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
-from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
+from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction, change_gateway
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import load_settings
 from ingest.store import dead_letter, gateways
@@ -75,13 +75,13 @@ def move(
     ] = None,
 ) -> None:
     """Put a gateway on another machine. Each record goes to the machine of its date."""
-    _change(name, Action.MOVE, machine, time)
+    _change(name, GatewayAction.MOVE, machine, time)
 
 
 @app.command("withdraw-move")
 def withdraw_move(name: Name, time: Annotated[str, typer.Option(help="As 'show' prints it.")]) -> None:
     """Take back a move that was entered wrongly."""
-    _change(name, Action.WITHDRAW_MOVE, time=time)
+    _change(name, GatewayAction.WITHDRAW_MOVE, time=time)
 
 
 @app.command()
@@ -89,22 +89,22 @@ def retire(
     name: Name, time: Annotated[str | None, typer.Option(help=f"If not now. {TIME_HELP}")] = None
 ) -> None:
     """Take a gateway out of service. Its backlog is still accepted."""
-    _change(name, Action.RETIRE, time=time)
+    _change(name, GatewayAction.RETIRE, time=time)
 
 
 @app.command()
 def reinstate(name: Name) -> None:
     """Take back a retirement."""
-    _change(name, Action.REINSTATE)
+    _change(name, GatewayAction.REINSTATE)
 
 
 @app.command()
 def revoke(name: Name) -> None:
     """Stop trusting a gateway, at once and for good. All that it sends from now on is quarantined."""
-    _change(name, Action.REVOKE)
+    _change(name, GatewayAction.REVOKE)
 
 
-def _change(name: str, action: Action, machine: str | None = None, time: str | None = None) -> None:
+def _change(name: str, action: GatewayAction, machine: str | None = None, time: str | None = None) -> None:
     with Database(load_settings().home) as database, database.write() as connection:
         done = change_gateway(connection, name, action, machine, time)
     print(printable(done))

@@ -19,7 +19,7 @@ from ingest.imports.tables import import_table
 from ingest.imports.templates import template_csv, write_template
 from ingest.settings import load_settings
 from ingest.sources.can_log import import_can_log
-from ingest.sources.outcome import Outcome, shortened
+from ingest.sources.outcome import ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
 from ingest.store.database import Database
 
@@ -145,7 +145,7 @@ def moment_argument(text: str, name: str) -> Moment:
         raise UserError(f"{name} {error}") from None
 
 
-def _show(file: Path, outcome: Outcome, dry_run: bool) -> None:
+def _show(file: Path, outcome: ImportOutcome, dry_run: bool) -> None:
     for warning in shortened(outcome.warnings):
         print(f"warning: {printable(warning)}", file=sys.stderr)
     counts = f"{outcome.added:,} added, {outcome.replaced:,} replaced, {outcome.unchanged:,} unchanged"

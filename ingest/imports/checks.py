@@ -18,7 +18,7 @@ from ingest.imports.columns import TableKind
 from ingest.imports.entries import FURTHEST_AHEAD_MS, key_of
 from ingest.imports.plausible import fuel_doubts
 from ingest.sources.outcome import problem
-from ingest.sources.spreadsheets import Row, Sheet
+from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store.registry import Entry
 
 _NEW_METER_BELOW_H = 24
@@ -30,7 +30,7 @@ class Checker:
     kind: TableKind
     machine: Machine
     calendar: SiteCalendar
-    row_of: Mapping[Entry, Row]  # The entries that come from the file.
+    row_of: Mapping[Entry, SheetRow]  # The entries that come from the file.
 
     def check(self, entries: Sequence[Entry]) -> None:
         self._estimates([entry for entry in entries if isinstance(entry, Estimate)])
@@ -67,7 +67,7 @@ class Checker:
             if device in self.row_of:
                 self._warn_of_device(device, self.row_of[device])
 
-    def _warn_of_device(self, device: Device, row: Row) -> None:
+    def _warn_of_device(self, device: Device, row: SheetRow) -> None:
         start_ms, end_ms = self._fitted_ms(device)
         if start_ms > now_ms() + FURTHEST_AHEAD_MS:
             text = "it is in the future, and the device earns nothing until then. Check the year"

@@ -14,7 +14,7 @@ from ingest.emissions.methods import parse_method
 from ingest.emissions.rates import POLLUTANTS
 from ingest.emissions.tiers import parse_tier
 from ingest.hours.calendar import NO_HOLIDAYS, parse_working_days
-from ingest.sources.spreadsheets import Column, Kind
+from ingest.sources.spreadsheets import Column, ColumnKind
 
 OLD = "old_"
 MAX_NAME_LENGTH = 100
@@ -90,83 +90,86 @@ def _device_type(text: str) -> str:
     return text
 
 
-_MACHINE = Column("machine", Kind.TEXT, required=True, aliases=("machine_id",))
-_HOUR_METER = Column("hour_meter", Kind.NUMBER, minimum=0, maximum=_MOST_HOURS, unit_words=_HOURS)
-_TIME = Column("time", Kind.MOMENT, required=True, aliases=("date",))
-_FROM = Column("from", Kind.DATE, required=True)
+_MACHINE = Column("machine", ColumnKind.TEXT, required=True, aliases=("machine_id",))
+_HOUR_METER = Column("hour_meter", ColumnKind.NUMBER, minimum=0, maximum=_MOST_HOURS, unit_words=_HOURS)
+_TIME = Column("time", ColumnKind.MOMENT, required=True, aliases=("date",))
+_FROM = Column("from", ColumnKind.DATE, required=True)
 
 ENGINE_COLUMNS = (
-    Column("type", Kind.TEXT),
-    Column("make", Kind.TEXT),
-    Column("model", Kind.TEXT),
-    Column("model_year", Kind.YEAR, minimum=1900, maximum=2100),
-    Column("engine_year", Kind.YEAR, minimum=1900, maximum=2100),
+    Column("type", ColumnKind.TEXT),
+    Column("make", ColumnKind.TEXT),
+    Column("model", ColumnKind.TEXT),
+    Column("model_year", ColumnKind.YEAR, minimum=1900, maximum=2100),
+    Column("engine_year", ColumnKind.YEAR, minimum=1900, maximum=2100),
     Column(
         "rated_hp",
-        Kind.NUMBER,
+        ColumnKind.NUMBER,
         aliases=("hp", "horsepower"),
         minimum=0.1,
         maximum=9999,
         unit_words=("hp", "bhp"),
     ),
-    Column("fuel", Kind.TEXT, aliases=("fuel_type",), parse=parse_fuel),
-    Column("tier", Kind.TEXT, parse=parse_tier),
-    Column("method", Kind.TEXT, parse=parse_method),
-    Column("load_factor", Kind.FRACTION, minimum=0.01),
-    Column("sulfur_ppm", Kind.NUMBER, minimum=0, maximum=50_000, unit_words=("ppm",)),
-    *(Column(f"{name}_g_h", Kind.NUMBER, minimum=0, maximum=1e6, unit_words=("g/h",)) for name in POLLUTANTS),
-    Column("hours_at_start", Kind.NUMBER, minimum=0, maximum=1e6, unit_words=_HOURS),
-    Column("serial", Kind.TEXT, aliases=("engine_serial",)),
+    Column("fuel", ColumnKind.TEXT, aliases=("fuel_type",), parse=parse_fuel),
+    Column("tier", ColumnKind.TEXT, parse=parse_tier),
+    Column("method", ColumnKind.TEXT, parse=parse_method),
+    Column("load_factor", ColumnKind.FRACTION, minimum=0.01),
+    Column("sulfur_ppm", ColumnKind.NUMBER, minimum=0, maximum=50_000, unit_words=("ppm",)),
+    *(
+        Column(f"{name}_g_h", ColumnKind.NUMBER, minimum=0, maximum=1e6, unit_words=("g/h",))
+        for name in POLLUTANTS
+    ),
+    Column("hours_at_start", ColumnKind.NUMBER, minimum=0, maximum=1e6, unit_words=_HOURS),
+    Column("serial", ColumnKind.TEXT, aliases=("engine_serial",)),
 )
 
 COLUMNS: dict[TableKind, tuple[Column, ...]] = {
     TableKind.MACHINES: (
-        Column("id", Kind.TEXT, required=True, aliases=("machine", "machine_id"), parse=_name),
-        Column("site", Kind.TEXT, parse=_name),
-        Column("timezone", Kind.TEXT, parse=_timezone),
-        Column("country", Kind.TEXT, parse=_country),
-        Column("working_days", Kind.TEXT, parse=_working_days),
+        Column("id", ColumnKind.TEXT, required=True, aliases=("machine", "machine_id"), parse=_name),
+        Column("site", ColumnKind.TEXT, parse=_name),
+        Column("timezone", ColumnKind.TEXT, parse=_timezone),
+        Column("country", ColumnKind.TEXT, parse=_country),
+        Column("working_days", ColumnKind.TEXT, parse=_working_days),
         *ENGINE_COLUMNS,
-        Column("repowered", Kind.MOMENT),
+        Column("repowered", ColumnKind.MOMENT),
         *(replace(column, name=OLD + column.name, aliases=()) for column in ENGINE_COLUMNS),
     ),
     TableKind.ECTS: (
         _MACHINE,
-        Column("type", Kind.TEXT, required=True, parse=_device_type),
-        Column("make", Kind.TEXT),
-        Column("model", Kind.TEXT),
-        Column("installed", Kind.MOMENT, required=True),
-        Column("removed", Kind.MOMENT),
-        *(Column(f"{name}_pct", Kind.PERCENT) for name in DEVICE_POLLUTANTS),
+        Column("type", ColumnKind.TEXT, required=True, parse=_device_type),
+        Column("make", ColumnKind.TEXT),
+        Column("model", ColumnKind.TEXT),
+        Column("installed", ColumnKind.MOMENT, required=True),
+        Column("removed", ColumnKind.MOMENT),
+        *(Column(f"{name}_pct", ColumnKind.PERCENT) for name in DEVICE_POLLUTANTS),
     ),
     TableKind.ESTIMATES: (
         _MACHINE,
         _FROM,
-        Column("to", Kind.DATE, required=True),
-        Column("hours", Kind.NUMBER, required=True, minimum=0, unit_words=_HOURS),
+        Column("to", ColumnKind.DATE, required=True),
+        Column("hours", ColumnKind.NUMBER, required=True, minimum=0, unit_words=_HOURS),
     ),
-    TableKind.ABSENCES: (_MACHINE, _FROM, Column("to", Kind.DATE, required=True)),
+    TableKind.ABSENCES: (_MACHINE, _FROM, Column("to", ColumnKind.DATE, required=True)),
     TableKind.READINGS: (
         _MACHINE,
         _TIME,
         _HOUR_METER,
-        Column("fuel_l", Kind.NUMBER, minimum=0, maximum=1e9, unit_words=("l", "litres", "liters")),
-        Column("fuel_gal", Kind.NUMBER, minimum=0, maximum=1e9, unit_words=("gal", "gallons")),
-        Column("kwh", Kind.NUMBER, minimum=0, maximum=1e10, unit_words=("kwh",)),
+        Column("fuel_l", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=("l", "litres", "liters")),
+        Column("fuel_gal", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=("gal", "gallons")),
+        Column("kwh", ColumnKind.NUMBER, minimum=0, maximum=1e10, unit_words=("kwh",)),
     ),
     TableKind.MAINTENANCE: (
         _MACHINE,
         _TIME,
         _HOUR_METER,
-        Column("work", Kind.TEXT, required=True),
-        Column("by", Kind.TEXT),
-        Column("interval_hours", Kind.NUMBER, minimum=1, maximum=1e6, unit_words=_HOURS),
+        Column("work", ColumnKind.TEXT, required=True),
+        Column("by", ColumnKind.TEXT),
+        Column("interval_hours", ColumnKind.NUMBER, minimum=1, maximum=1e6, unit_words=_HOURS),
     ),
     TableKind.VOIDING_FAULTS: (
-        Column("spn", Kind.TEXT, required=True),
-        Column("fmi", Kind.TEXT),
-        Column("device", Kind.TEXT, required=True),
-        Column("credit_lost", Kind.TEXT, required=True),
-        Column("meaning", Kind.TEXT),
+        Column("spn", ColumnKind.TEXT, required=True),
+        Column("fmi", ColumnKind.TEXT),
+        Column("device", ColumnKind.TEXT, required=True),
+        Column("credit_lost", ColumnKind.TEXT, required=True),
+        Column("meaning", ColumnKind.TEXT),
     ),
 }

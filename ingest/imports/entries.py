@@ -8,7 +8,7 @@ from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
 from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
-from ingest.sources.spreadsheets import Row
+from ingest.sources.spreadsheets import SheetRow
 from ingest.store.registry import Entry
 
 FURTHEST_AHEAD_MS = 2 * 86_400_000  # Today with no time is tonight, and a writer may be in another zone.
@@ -20,7 +20,7 @@ class RowError(ValueError):
         self.column = column
 
 
-def _device(row: Row, calendar: SiteCalendar) -> Device:
+def _device(row: SheetRow, calendar: SiteCalendar) -> Device:
     device = Device(**row.values)
     if device.removed is not None and calendar.instant_ms(device.removed) <= calendar.instant_ms(
         device.installed
@@ -33,13 +33,13 @@ def _device(row: Row, calendar: SiteCalendar) -> Device:
     return device
 
 
-def _absence(row: Row, _calendar: SiteCalendar) -> Absence:
+def _absence(row: SheetRow, _calendar: SiteCalendar) -> Absence:
     if row.values["to"] < row.values["from"]:
         raise RowError("to", f"it is before from, {row.values['from']}")
     return Absence(row.values["machine"], row.values["from"], row.values["to"])
 
 
-def _estimate(row: Row, calendar: SiteCalendar) -> Estimate:
+def _estimate(row: SheetRow, calendar: SiteCalendar) -> Estimate:
     period = _absence(row, calendar)
     length_h = (calendar.end_ms(period.last_day) - calendar.start_ms(period.first_day)) / MS_PER_HOUR
     if row.values["hours"] > length_h:
@@ -47,7 +47,7 @@ def _estimate(row: Row, calendar: SiteCalendar) -> Estimate:
     return Estimate(period.machine, period.first_day, period.last_day, row.values["hours"])
 
 
-def _reading(row: Row, calendar: SiteCalendar) -> Reading:
+def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
     values = dict(row.values)
     _require_past(values["time"], calendar)
     if "fuel_gal" in values:
@@ -59,7 +59,7 @@ def _reading(row: Row, calendar: SiteCalendar) -> Reading:
     return Reading(**values)
 
 
-def _maintenance(row: Row, calendar: SiteCalendar) -> Maintenance:
+def _maintenance(row: SheetRow, calendar: SiteCalendar) -> Maintenance:
     _require_past(row.values["time"], calendar)
     return Maintenance(**row.values)
 
@@ -70,7 +70,7 @@ def _require_past(time: Moment, calendar: SiteCalendar) -> None:
         raise RowError("time", f"{day} is in the future. Check the year, and the order of day and month")
 
 
-ENTRY_KINDS: dict[TableKind, tuple[type[Entry], Callable[[Row, SiteCalendar], Entry]]] = {
+ENTRY_KINDS: dict[TableKind, tuple[type[Entry], Callable[[SheetRow, SiteCalendar], Entry]]] = {
     TableKind.ECTS: (Device, _device),
     TableKind.ESTIMATES: (Estimate, _estimate),
     TableKind.ABSENCES: (Absence, _absence),

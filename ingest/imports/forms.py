@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.stored import Edit, Stored, find_stored, list_stored
+from ingest.imports.stored import Edit, StoredRow, find_stored, list_stored
 from ingest.imports.tables import merge_sheet
 from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
@@ -16,11 +16,11 @@ from ingest.store.registry import Visible
 
 
 @dataclass(frozen=True)
-class Entered:
+class EntryResult:
     errors: list[Problem]
     warnings: list[Problem]
     effect: Effect | None = None  # None if it was refused.
-    stored: Stored | None = None  # As it stands, or would.
+    stored: StoredRow | None = None  # As it stands, or would.
 
 
 def enter(
@@ -33,7 +33,7 @@ def enter(
     dry_run: bool = False,
     actor: str | None = None,
     visible: Visible = None,
-) -> Entered:
+) -> EntryResult:
     """`texts` are by column. `correcting` is the id of the stored entry that they replace, whole."""
     texts = dict(texts)
     with database.write(actor) as connection:
@@ -45,14 +45,14 @@ def enter(
         if kind is TableKind.MACHINES:
             if earlier and row.values.get("id", earlier.values["id"]) != earlier.values["id"]:
                 text = "a machine keeps its name. Withdraw it, and add it under the new one"
-                return Entered([Problem(row.number, "id", None, text)], [])
+                return EntryResult([Problem(row.number, "id", None, text)], [])
             machine = row.values.get("id")
         outcome = merge_sheet(connection, kind, sheet, visible, Edit(earlier.subject if earlier else None))
         warnings = [*sheet.warnings, *(Problem(None, None, None, text) for text in outcome.warnings)]
         if sheet.errors:
-            return Entered(sheet.errors, warnings)
+            return EntryResult(sheet.errors, warnings)
         subject = outcome.subjects[row.number]
         stored = next(each for each in list_stored(connection, kind, machine) if each.subject == subject)
         if dry_run:
             connection.rollback()
-    return Entered([], warnings, outcome.effects[row.number], stored)
+    return EntryResult([], warnings, outcome.effects[row.number], stored)

@@ -15,7 +15,7 @@ THE_START = "start"
 TIME_HELP = "Such as 2025-03-04 14:30, in the site's time. A date alone is the end of that day."
 
 
-class Action(StrEnum):
+class GatewayAction(StrEnum):
     MOVE = "move"
     WITHDRAW_MOVE = "withdraw-move"
     RETIRE = "retire"
@@ -24,27 +24,31 @@ class Action(StrEnum):
 
 
 def change_gateway(
-    connection: Connection, name: str, action: Action, machine: str | None = None, time: str | None = None
+    connection: Connection,
+    name: str,
+    action: GatewayAction,
+    machine: str | None = None,
+    time: str | None = None,
 ) -> str:
     """Returns what was done, in words. With no time, it is now."""
     gateway = require_gateway(connection, name)
-    if (action is Action.MOVE) != bool(machine):
+    if (action is GatewayAction.MOVE) != bool(machine):
         raise UserError("Name a machine for a move, and for nothing else.")
-    if time and action in (Action.REINSTATE, Action.REVOKE):
+    if time and action in (GatewayAction.REINSTATE, GatewayAction.REVOKE):
         raise UserError(f"To {action} takes effect at once. Leave out the time.")
     if machine:
         registry.require_machine(connection, machine)
         time_ms = FROM_THE_START_MS if time == THE_START else _time_ms(connection, machine, time)
         return _moved(connection, name, lifecycle.move_gateway(connection, name, machine, time_ms))
     time_ms = _time_ms(connection, gateway.machine, time)
-    if action is Action.WITHDRAW_MOVE:
+    if action is GatewayAction.WITHDRAW_MOVE:
         if time_ms is None:
             raise UserError("Give the time of the move that is to be withdrawn.")
         return _moved(connection, name, lifecycle.withdraw_move(connection, name, time_ms))
-    if action is Action.RETIRE:
+    if action is GatewayAction.RETIRE:
         lifecycle.retire_gateway(connection, name, time_ms)
         return f"{name} is retired. Its records from before then are still accepted."
-    if action is Action.REINSTATE:
+    if action is GatewayAction.REINSTATE:
         lifecycle.reinstate_gateway(connection, name)
         return f"{name} is in service."
     lifecycle.revoke_gateway(connection, name)

@@ -13,8 +13,8 @@ from ingest.emissions.rates import NoFactorError
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
 from ingest.imports.plausible import tier_doubts
 from ingest.imports.stored import Edit
-from ingest.sources.outcome import Outcome, problem
-from ingest.sources.spreadsheets import Row, Sheet
+from ingest.sources.outcome import ImportOutcome, problem
+from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.sources.spreadsheets.header import name_key
 from ingest.store import logs, records, registry
 
@@ -23,12 +23,12 @@ DEFAULT_SITE = "default"
 _SITE_COLUMNS = ("timezone", "country", "working_days")
 
 
-def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> Outcome:
+def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> ImportOutcome:
     """Stores nothing if it, or the reader before it, has found an error."""
     stored, stored_sites = registry.load_machines(connection), registry.load_sites(connection)
     rows = [(row, _site_name(row, stored)) for row in sheet.rows]
     sites = _sites(sheet, rows, stored_sites)
-    machines: dict[str, tuple[Row, Machine]] = {}
+    machines: dict[str, tuple[SheetRow, Machine]] = {}
     for row, site_name in rows:
         if row.ok and (machine := _machine(sheet, row, site_name)):
             first_row, first = machines.setdefault(machine.id, (row, machine))
@@ -44,9 +44,9 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
     _warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
     _warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
     if sheet.errors:
-        return Outcome()
+        return ImportOutcome()
 
-    outcome = Outcome()
+    outcome = ImportOutcome()
     for site in sites.values():
         earlier_site = stored_sites.get(site.id)
         if site != earlier_site:
@@ -71,15 +71,15 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
     return outcome
 
 
-def _site_name(row: Row, stored: dict[str, Machine]) -> str:
+def _site_name(row: SheetRow, stored: dict[str, Machine]) -> str:
     earlier = stored.get(row.values.get("id", ""))
     return str(row.values.get("site") or (earlier.site if earlier else DEFAULT_SITE))
 
 
-def _sites(sheet: Sheet, rows: list[tuple[Row, str]], stored: dict[str, Site]) -> dict[str, Site]:
+def _sites(sheet: Sheet, rows: list[tuple[SheetRow, str]], stored: dict[str, Site]) -> dict[str, Site]:
     """Any row of a site may give its settings. What none gives stays as stored."""
-    given: dict[str, dict[str, Row]] = {}
-    first_rows: dict[str, Row] = {}
+    given: dict[str, dict[str, SheetRow]] = {}
+    first_rows: dict[str, SheetRow] = {}
     unreadable = set()
     for row, site in rows:
         first_rows.setdefault(site, row)
@@ -107,7 +107,7 @@ def _sites(sheet: Sheet, rows: list[tuple[Row, str]], stored: dict[str, Site]) -
     return sites
 
 
-def _machine(sheet: Sheet, row: Row, site: str) -> Machine | None:
+def _machine(sheet: Sheet, row: SheetRow, site: str) -> Machine | None:
     own, old = (
         {
             column.name: row.values[prefix + column.name]
@@ -138,7 +138,7 @@ def _machine(sheet: Sheet, row: Row, site: str) -> Machine | None:
     return machine
 
 
-def _repower_doubts(row: Row, machine: Machine) -> Iterator[tuple[str, str]]:
+def _repower_doubts(row: SheetRow, machine: Machine) -> Iterator[tuple[str, str]]:
     """Defaults that are right for one engine, and can be far wrong for a pair."""
     new, old = machine.engine, machine.old_engine
     if old is None or new.is_electric:
@@ -156,7 +156,9 @@ def _repower_doubts(row: Row, machine: Machine) -> Iterator[tuple[str, str]]:
         )
 
 
-def _warn_of_lookalikes(sheet: Sheet, column: str, row_of: dict[str, Row], stored: Collection[str]) -> None:
+def _warn_of_lookalikes(
+    sheet: Sheet, column: str, row_of: dict[str, SheetRow], stored: Collection[str]
+) -> None:
     first_spelling = {name_key(name): name for name in stored}
     for name, row in row_of.items():
         other = first_spelling.setdefault(name_key(name), name)
@@ -165,7 +167,7 @@ def _warn_of_lookalikes(sheet: Sheet, column: str, row_of: dict[str, Row], store
             sheet.warnings.append(problem(row, column, text))
 
 
-def _warn_of_cleared_columns(sheet: Sheet, row: Row, earlier: Machine, machine: Machine) -> None:
+def _warn_of_cleared_columns(sheet: Sheet, row: SheetRow, earlier: Machine, machine: Machine) -> None:
     before, after = asdict(earlier.engine), asdict(machine.engine)
     cleared = [name for name in before if before[name] != after[name] and name not in sheet.columns]
     if earlier.repowered and "repowered" not in sheet.columns:

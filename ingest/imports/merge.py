@@ -13,8 +13,8 @@ from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS, RowError, detail_of, key_of
 from ingest.imports.stored import Edit
-from ingest.sources.outcome import Outcome, problem
-from ingest.sources.spreadsheets import Row, Sheet
+from ingest.sources.outcome import ImportOutcome, problem
+from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store import registry
 from ingest.store.registry import Entry, Visible
 
@@ -28,12 +28,12 @@ def import_entries(
     progress: Callable[[float], None],
     visible: Visible = None,
     edit: Edit | None = None,
-) -> Outcome:
+) -> ImportOutcome:
     """Stores nothing if it, or the reader before it, has found an error."""
     machines, sites = registry.load_machines(connection), registry.load_sites(connection)
     calendars = {name: SiteCalendar(site) for name, site in sites.items()}
     rows_of = _rows_by_machine(sheet, [name for name in machines if visible is None or name in visible])
-    outcome = Outcome()
+    outcome = ImportOutcome()
     added: list[Entry] = []
     removed: list[Entry] = []
     for done, (name, rows) in enumerate(rows_of.items()):
@@ -80,7 +80,7 @@ def by_instant(entries: list[Entry], calendar: SiteCalendar) -> dict[int, list[E
     return dict(groups)
 
 
-def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[Row]]:
+def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]]:
     names = set(known)
     folded = {name.casefold(): name for name in known}
 
@@ -91,7 +91,7 @@ def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[Row]]:
         )
         return f"Did you mean {' or '.join(folded[key] for key in near)}?" if near else "Import it first"
 
-    rows_of: dict[str, list[Row]] = defaultdict(list)
+    rows_of: dict[str, list[SheetRow]] = defaultdict(list)
     for row in sheet.rows:
         name = row.values.get("machine")
         if name is not None and name not in names:
@@ -101,8 +101,10 @@ def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[Row]]:
     return rows_of
 
 
-def _entries(sheet: Sheet, kind: TableKind, rows: list[Row], calendar: SiteCalendar) -> dict[Entry, Row]:
-    taken: dict[tuple[int, str | None], tuple[Entry, Row]] = {}
+def _entries(
+    sheet: Sheet, kind: TableKind, rows: list[SheetRow], calendar: SiteCalendar
+) -> dict[Entry, SheetRow]:
+    taken: dict[tuple[int, str | None], tuple[Entry, SheetRow]] = {}
     for row in rows:
         try:
             entry = ENTRY_KINDS[kind][1](row, calendar)
@@ -117,7 +119,7 @@ def _entries(sheet: Sheet, kind: TableKind, rows: list[Row], calendar: SiteCalen
     return dict(taken.values())
 
 
-def _refuse_taken_key(sheet: Sheet, row: Row, entry: Entry, same_time: list[Entry], edit: Edit) -> bool:
+def _refuse_taken_key(sheet: Sheet, row: SheetRow, entry: Entry, same_time: list[Entry], edit: Edit) -> bool:
     """Adding the very same entry again is a double tap, and no error."""
     for other in same_time:
         is_repeat = edit.earlier is None and other == entry
@@ -129,7 +131,7 @@ def _refuse_taken_key(sheet: Sheet, row: Row, entry: Entry, same_time: list[Entr
     return False
 
 
-def _warn_of_displaced(sheet: Sheet, row: Row, entries: list[Entry], gone: list[Entry]) -> None:
+def _warn_of_displaced(sheet: Sheet, row: SheetRow, entries: list[Entry], gone: list[Entry]) -> None:
     for entry in gone:
         if detail_of(entry) not in map(detail_of, entries):
             what = "device" if isinstance(entry, Device) else "work"
@@ -137,7 +139,7 @@ def _warn_of_displaced(sheet: Sheet, row: Row, entries: list[Entry], gone: list[
             sheet.warnings.append(problem(row, key_of(entry)[0], text))
 
 
-def _warn_of_cleared_values(sheet: Sheet, row: Row, entry: Entry, gone: list[Entry]) -> None:
+def _warn_of_cleared_values(sheet: Sheet, row: SheetRow, entry: Entry, gone: list[Entry]) -> None:
     """A file of fuel alone would otherwise take the hours of the same dates away unnoticed."""
     for earlier in gone:
         if isinstance(earlier, Reading):

@@ -36,7 +36,7 @@ class Edit:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredRow:
     subject: Subject
     values: dict[str, Any]  # By column, without the empty ones.
 
@@ -59,10 +59,10 @@ def text_of(value: object) -> str:
 
 def list_stored(
     connection: Connection, kind: TableKind, machine: str | None, visible: Visible = None
-) -> list[Stored]:
+) -> list[StoredRow]:
     """A machine's entries come latest first."""
     if kind is TableKind.VOIDING_FAULTS:
-        return [Stored(rule, rule_values(rule)) for rule in registry.voiding_rules(connection)]
+        return [StoredRow(rule, rule_values(rule)) for rule in registry.voiding_rules(connection)]
     listed = registry.select_machines(connection, visible, machine=machine)
     sites = registry.load_sites(connection)
     if kind is TableKind.MACHINES:
@@ -71,7 +71,7 @@ def list_stored(
             _stored(kind, machines[each.id], asdict(sites[each.site]) | _machine_values(machines[each.id]))
             for each in listed
         ]
-    found: list[Stored] = []
+    found: list[StoredRow] = []
     for each in listed:
         instant_ms = SiteCalendar(sites[each.site]).instant_ms
         entries = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], each.id))
@@ -82,7 +82,7 @@ def list_stored(
 
 def find_stored(
     connection: Connection, kind: TableKind, machine: str | None, entry_id: str, visible: Visible = None
-) -> Stored:
+) -> StoredRow:
     for stored in list_stored(connection, kind, machine, visible):
         if stored.id == entry_id:
             return stored
@@ -106,6 +106,6 @@ def _machine_values(machine: Machine) -> dict[str, Any]:
     return vars(machine) | vars(machine.engine) | old
 
 
-def _stored(kind: TableKind, subject: Subject, fields: dict[str, Any]) -> Stored:
+def _stored(kind: TableKind, subject: Subject, fields: dict[str, Any]) -> StoredRow:
     values = {COLUMN_OF_FIELD.get(name, name): value for name, value in fields.items() if value is not None}
-    return Stored(subject, {c.name: values[c.name] for c in COLUMNS[kind] if c.name in values})
+    return StoredRow(subject, {c.name: values[c.name] for c in COLUMNS[kind] if c.name in values})

@@ -12,7 +12,7 @@ from ingest.imports.machines import import_machines
 from ingest.imports.merge import import_entries
 from ingest.imports.stored import Edit
 from ingest.imports.voiding import import_voiding_faults
-from ingest.sources.outcome import ImportRefusedError, Outcome
+from ingest.sources.outcome import ImportOutcome, ImportRefusedError
 from ingest.sources.spreadsheets import Problem, ReadOptions, Sheet, read_sheet
 from ingest.sources.spreadsheets.header import Names
 from ingest.store.database import Database
@@ -29,7 +29,7 @@ def import_table(
     progress: Callable[[float], None] = lambda _share: None,
     actor: str | None = None,
     visible: Visible = None,
-) -> Outcome:
+) -> ImportOutcome:
     """Raises ImportRefusedError with every error in the file."""
     sheet = read_kind(kind, path, options or ReadOptions())
     with database.write(actor) as connection:
@@ -55,7 +55,7 @@ def merge_sheet(
     visible: Visible,
     edit: Edit | None = None,
     progress: Callable[[float], None] = lambda _share: None,
-) -> Outcome:
+) -> ImportOutcome:
     """The one way in for files and forms. Adds its problems to `sheet`; with an error, stores nothing.
 
     A machine that is not `visible` is treated as one that does not exist.

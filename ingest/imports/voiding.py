@@ -4,19 +4,19 @@ from sqlalchemy import Connection
 
 from ingest.emissions.devices import VoidingRule, parse_voiding_rule
 from ingest.imports.stored import Edit
-from ingest.sources.outcome import Outcome, problem
-from ingest.sources.spreadsheets import Problem, Row, Sheet
+from ingest.sources.outcome import ImportOutcome, problem
+from ingest.sources.spreadsheets import Problem, Sheet, SheetRow
 from ingest.store import registry
 
 _SOUND_CELLS = {"spn": "1", "fmi": "", "device": "DPF", "credit_lost": "all"}
 
 
-def import_voiding_faults(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> Outcome:
+def import_voiding_faults(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> ImportOutcome:
     """A file is the whole table."""
-    earlier, outcome = registry.voiding_rules(connection), Outcome()
+    earlier, outcome = registry.voiding_rules(connection), ImportOutcome()
     is_correction = edit is not None and edit.earlier is not None
     rules = [] if edit is None else [rule for rule in earlier if rule != edit.earlier]
-    given: dict[VoidingRule, Row] = {}
+    given: dict[VoidingRule, SheetRow] = {}
     for row in sheet.rows:
         if row.ok and (rule := _rule(sheet, row)):
             given.setdefault(rule, row)
@@ -34,7 +34,7 @@ def import_voiding_faults(connection: Connection, sheet: Sheet, edit: Edit | Non
     return outcome
 
 
-def _rule(sheet: Sheet, row: Row) -> VoidingRule | None:
+def _rule(sheet: Sheet, row: SheetRow) -> VoidingRule | None:
     cells = {name: row.values.get(name, "") for name in _SOUND_CELLS}
     for name, text in cells.items():  # One at a time, to tell which is at fault.
         try:

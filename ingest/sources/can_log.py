@@ -21,7 +21,7 @@ from edge_agent.metering.recorder import RecorderSettings
 from ingest.domain.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS
-from ingest.sources.outcome import Outcome
+from ingest.sources.outcome import ImportOutcome
 from ingest.store import logs, registry
 from ingest.store.database import Database
 from ingest.store.registry import Visible
@@ -40,7 +40,7 @@ _STORED_NAMES: dict[type, str] = {
 
 @dataclass(frozen=True)
 class LogImport:
-    outcome: Outcome
+    outcome: ImportOutcome
     summary: str
 
 
@@ -69,7 +69,7 @@ def import_can_log(
     sharing = [other if visible is None or other in visible else "another machine" for other in same_file]
     options = settings_hash(settings)
     if earlier and start in (None, earlier.start) and options in ("", earlier.options):
-        return LogImport(Outcome(unchanged=1), f"It was imported already, starting at {earlier.start}.")
+        return LogImport(ImportOutcome(unchanged=1), f"It was imported already, starting at {earlier.start}.")
 
     with open_log(path) as log:
         start = start or (earlier.start if earlier else None)
@@ -112,7 +112,9 @@ def import_can_log(
         f"{entry.frames:,} frames from {calendar.local(first_ms + offset_ms):%Y-%m-%d %H:%M:%S %Z}: "
         f"{running_h:,.4f} h running, {f'{sum(litres):,.3f} L of fuel' if litres else 'no fuel rate'}."
     )
-    return LogImport(Outcome(added=earlier is None, replaced=earlier is not None, warnings=warnings), summary)
+    return LogImport(
+        ImportOutcome(added=earlier is None, replaced=earlier is not None, warnings=warnings), summary
+    )
 
 
 def file_hash(path: Path) -> str:

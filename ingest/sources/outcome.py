@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cleanhours.core.errors import UserError
-from ingest.sources.spreadsheets import Problem, Row, Sheet
+from ingest.sources.spreadsheets import Problem, Sheet, SheetRow
 
 MAX_PROBLEMS_SHOWN = 1000
 
@@ -12,7 +12,7 @@ Effect = Literal["added", "replaced", "unchanged"]
 
 
 @dataclass
-class Outcome:
+class ImportOutcome:
     added: int = 0
     replaced: int = 0
     unchanged: int = 0
@@ -20,7 +20,7 @@ class Outcome:
     effects: dict[int, Effect] = field(default_factory=dict)  # By row number.
     subjects: dict[int, object] = field(default_factory=dict)  # What each row has become.
 
-    def count(self, row: Row, subject: object, effect: Effect) -> None:
+    def count(self, row: SheetRow, subject: object, effect: Effect) -> None:
         setattr(self, effect, getattr(self, effect) + 1)
         self.effects[row.number], self.subjects[row.number] = effect, subject
 
@@ -40,5 +40,5 @@ def shortened(lines: list[str]) -> list[str]:
     return lines if left_out <= 0 else [*lines[:MAX_PROBLEMS_SHOWN], f"... and {left_out:,} more."]
 
 
-def problem(row: Row, column: str, text: str) -> Problem:
+def problem(row: SheetRow, column: str, text: str) -> Problem:
     return Problem(row.number, column, row.texts.get(column), text)

@@ -1,19 +1,19 @@
 import pytest
 from openpyxl import Workbook
 
-from ingest.sources.spreadsheets import Column, Kind, ReadOptions, read_sheet
+from ingest.sources.spreadsheets import Column, ColumnKind, ReadOptions, read_sheet
 
 COLUMNS = (
-    Column("machine", Kind.TEXT, required=True, aliases=("id",)),
-    Column("hours", Kind.NUMBER, minimum=0, unit_words=("h", "hrs")),
-    Column("rated_hp", Kind.NUMBER, maximum=5000, unit_words=("hp",)),
-    Column("pm_g_h", Kind.NUMBER, unit_words=("g/h",)),
-    Column("pm_pct", Kind.PERCENT),
-    Column("load", Kind.FRACTION),
-    Column("year", Kind.YEAR),
-    Column("day", Kind.DATE),
-    Column("time", Kind.MOMENT),
-    Column("work", Kind.TEXT),
+    Column("machine", ColumnKind.TEXT, required=True, aliases=("id",)),
+    Column("hours", ColumnKind.NUMBER, minimum=0, unit_words=("h", "hrs")),
+    Column("rated_hp", ColumnKind.NUMBER, maximum=5000, unit_words=("hp",)),
+    Column("pm_g_h", ColumnKind.NUMBER, unit_words=("g/h",)),
+    Column("pm_pct", ColumnKind.PERCENT),
+    Column("load", ColumnKind.FRACTION),
+    Column("year", ColumnKind.YEAR),
+    Column("day", ColumnKind.DATE),
+    Column("time", ColumnKind.MOMENT),
+    Column("work", ColumnKind.TEXT),
 )
 
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from cleanhours.core.errors import UserError
-from ingest.sources.spreadsheets import MAX_FILE_BYTES, MAX_ROWS, Column, Kind, Problem, read_sheet
+from ingest.sources.spreadsheets import MAX_FILE_BYTES, MAX_ROWS, Column, ColumnKind, Problem, read_sheet
 from tests.sheets.conftest import COLUMNS, only_error, values
 
 CLEAN = "machine,hours,day\nPeña,12.5,2006-03-04\n007,3,\n"
@@ -85,7 +85,7 @@ def test_all_errors_come_at_once_in_order(read):
 
 
 def test_a_columns_own_parser_gives_the_value_or_the_remedy(read):
-    sheet = read("code\n12\nx", [Column("code", Kind.TEXT, parse=int)])
+    sheet = read("code\n12\nx", [Column("code", ColumnKind.TEXT, parse=int)])
     assert sheet.rows[0].values == {"code": 12}
     assert "invalid literal" in only_error(sheet)
 

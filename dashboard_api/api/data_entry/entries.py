@@ -18,7 +18,7 @@ from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.forms import enter
-from ingest.imports.stored import GoneError, Stored, find_stored, list_stored, text_of
+from ingest.imports.stored import GoneError, StoredRow, find_stored, list_stored, text_of
 from ingest.imports.withdraw import withdraw_one
 from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
@@ -34,7 +34,7 @@ class Entry(BaseModel):
     values: dict[str, int | float | str] = Field(description="By the columns of its kind of file.")
 
     @classmethod
-    def of(cls, stored: Stored) -> "Entry":
+    def of(cls, stored: StoredRow) -> "Entry":
         values = {name: v if isinstance(v, int | float) else text_of(v) for name, v in stored.values.items()}
         return cls(id=stored.id, values=values)
 
@@ -54,7 +54,9 @@ def gone_as_not_found() -> Iterator[None]:
         raise HTTPException(HTTPStatus.NOT_FOUND, str(error)) from None
 
 
-def withdraw(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None, entry_id: str) -> Stored:
+def withdraw(
+    backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None, entry_id: str
+) -> StoredRow:
     with gone_as_not_found(), backend.database.write(viewer.name) as connection:
         stored = find_stored(connection, kind, machine, entry_id, viewer.visible)
         withdraw_one(connection, stored.subject)

@@ -16,7 +16,7 @@ from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import text_of
 from ingest.imports.tables import merge_sheet, read_kind
 from ingest.sources.can_log import import_can_log
-from ingest.sources.outcome import Effect, Outcome, shortened
+from ingest.sources.outcome import Effect, ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
 from ingest.sources.spreadsheets.model import printable
 from ingest.store.database import Database, StoreUnavailableError
@@ -46,7 +46,7 @@ class PreviewRow(BaseModel):
 
 @dataclass
 class FileResult:
-    outcome: Outcome = field(default_factory=Outcome)
+    outcome: ImportOutcome = field(default_factory=ImportOutcome)
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)

@@ -9,7 +9,7 @@ from cleanhours.protocol.envelope import Reason
 from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.rules import Admin
 from dashboard_api.services.backend import UseBackend
-from ingest.imports.gateway_changes import THE_START, TIME_HELP, Action, change_gateway
+from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction, change_gateway
 from ingest.store import dead_letter as set_aside
 from ingest.store.gateways import GatewayState, placements_of, require_gateway
 
@@ -42,7 +42,7 @@ class GatewayHistory(BaseModel):
 
 
 class GatewayChange(BaseModel):
-    action: Action
+    action: GatewayAction
     machine: str | None = Field(None, max_length=200, description="For a move.")
     time: str | None = Field(
         None,

@@ -17,7 +17,7 @@ from dashboard_api.services.backend import Backend, UseBackend
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.stored import Stored, find_stored, list_stored
+from ingest.imports.stored import StoredRow, find_stored, list_stored
 
 router = APIRouter()
 
@@ -37,7 +37,7 @@ def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | No
     return choose(backend, viewer, machine, or_the_only=kind in ENTRY_KINDS)
 
 
-def _find(backend: Backend, viewer: Viewer, kind: TableKind, choice: Choice, entry_id: str) -> Stored:
+def _find(backend: Backend, viewer: Viewer, kind: TableKind, choice: Choice, entry_id: str) -> StoredRow:
     with gone_as_not_found(), backend.database.read() as connection:
         return find_stored(connection, kind, choice.id, entry_id, viewer.visible)
 
@@ -48,7 +48,7 @@ def _page(
     viewer: Viewer,
     form: Form,
     choice: Choice,
-    earlier: Stored | None,
+    earlier: StoredRow | None,
     offset: int = 0,
     done: str | None = None,
 ) -> Response:
@@ -76,7 +76,7 @@ def _page(
     )
 
 
-def _suggestions(kind: TableKind, choice: Choice, stored: list[Stored]) -> dict[str, list[str]]:
+def _suggestions(kind: TableKind, choice: Choice, stored: list[StoredRow]) -> dict[str, list[str]]:
     if kind is TableKind.MACHINES:
         types = [row["word"] for row in table("equipment_aliases")]
         return {

@@ -14,8 +14,8 @@ from dashboard_api.pages.data_entry.labels import Label, caption, label_of
 from dashboard_api.services.backend import Backend
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import enter
-from ingest.imports.stored import Stored
-from ingest.sources.spreadsheets import Column, Kind, Problem
+from ingest.imports.stored import StoredRow
+from ingest.sources.spreadsheets import Column, ColumnKind, Problem
 from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
 
 CLOCK = "_clock"  # A moment has a second field, for its time of day.
@@ -69,7 +69,7 @@ class Form:
                 label_of(self.kind, column.name),
                 column.required,
                 column.kind in DATE_KINDS,
-                column.kind is Kind.MOMENT,
+                column.kind is ColumnKind.MOMENT,
                 column.kind in NUMBER_KINDS,
                 self.typed.get(column.name, ""),
                 self.typed.get(column.name + CLOCK, ""),
@@ -105,7 +105,7 @@ class Form:
         machine: str | None,
         texts: Mapping[str, str],
         correcting: str | None = None,
-    ) -> Stored | None:
+    ) -> StoredRow | None:
         """None if there is an error, or a warning that has not been confirmed."""
         for dry_run in (False,) if self.typed.get("confirmed") == self.digest else (True, False):
             with gone_as_not_found():
@@ -124,7 +124,7 @@ class Form:
                 return None
         return entered.stored
 
-    def texts(self, earlier: Stored | None = None, zone: str = "UTC") -> dict[str, str]:
+    def texts(self, earlier: StoredRow | None = None, zone: str = "UTC") -> dict[str, str]:
         """An untouched field keeps what it cannot show: a newline, or a time's seconds and offset."""
         before = {} if earlier is None else typed_from(earlier, zone)
         texts = {}
@@ -158,7 +158,7 @@ def one_line(text: str) -> str:
     return re.sub(r"[\r\n]", "", text)
 
 
-def typed_from(stored: Stored, zone: str) -> dict[str, str]:
+def typed_from(stored: StoredRow, zone: str) -> dict[str, str]:
     # A site's settings stay empty, or moving a machine would carry them to its new site.
     typed = {name: one_line(text) for name, text in stored.texts.items() if name not in SITE_SETTINGS}
     for name, value in stored.values.items():

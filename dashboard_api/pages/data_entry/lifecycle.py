@@ -10,7 +10,7 @@ from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show, typed_fields
 from dashboard_api.services.backend import Backend, UseBackend
-from ingest.imports.gateway_changes import Action, change_gateway
+from ingest.imports.gateway_changes import GatewayAction, change_gateway
 from ingest.store.database import StoreUnavailableError
 
 router = APIRouter(prefix="/enter/gateway")
@@ -30,11 +30,11 @@ def change(
     viewer: Admin,
     typed: Annotated[dict[str, str], Depends(typed_fields)],
     name: str,
-    action: Action,
+    action: GatewayAction,
 ) -> Response:
     machine = choose(backend, viewer, typed.get("machine"), or_the_only=False).id
     try:
-        if action is Action.REVOKE and typed.get("confirm", "").strip() != name:
+        if action is GatewayAction.REVOKE and typed.get("confirm", "").strip() != name:
             raise UserError(f"Type {name} to revoke it.")
         with backend.database.write(viewer.name) as connection:
             change_gateway(connection, name, action, machine, typed.get("time", "").strip())

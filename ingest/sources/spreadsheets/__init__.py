@@ -2,7 +2,7 @@
 
 from ingest.sources.spreadsheets.dates import parse_moment
 from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES
-from ingest.sources.spreadsheets.model import Column, Kind, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.model import Column, ColumnKind, Problem, ReadOptions, Sheet, SheetRow
 from ingest.sources.spreadsheets.read import read_sheet
 
 __all__ = [
@@ -10,11 +10,11 @@ __all__ = [
     "MAX_ROWS",
     "MAX_UNPACKED_BYTES",
     "Column",
-    "Kind",
+    "ColumnKind",
     "Problem",
     "ReadOptions",
-    "Row",
     "Sheet",
+    "SheetRow",
     "parse_moment",
     "read_sheet",
 ]

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ingest.sources.spreadsheets.model import Column, Problem, Row, quoted
+from ingest.sources.spreadsheets.model import Column, Problem, SheetRow, quoted
 
 Meanings = dict[str, Any]  # a cell's value under each convention that can read it
 
 
-class OpenCell(NamedTuple):
-    row: Row
+class AmbiguousCell(NamedTuple):
+    row: SheetRow
     column: Column
     meanings: Meanings
     presumed: str | None = None  # the convention that holds unless an option says otherwise
@@ -29,18 +29,18 @@ class OpenCell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Habit:
+class FileConvention:
     flag: str
     wording: Mapping[str, str]  # by convention, as the flag spells it
 
 
-DECIMAL_MARK = Habit("--decimal", {"point": "a decimal point", "comma": "a decimal comma"})
-DATE_ORDER = Habit("--date-order", {"mdy": "month first", "dmy": "day first", "ymd": "year first"})
+DECIMAL_MARK = FileConvention("--decimal", {"point": "a decimal point", "comma": "a decimal comma"})
+DATE_ORDER = FileConvention("--date-order", {"mdy": "month first", "dmy": "day first", "ymd": "year first"})
 
 
 def settle(
-    cells: Sequence[OpenCell], habit: Habit, chosen: str | None, errors: list[Problem]
-) -> list[tuple[OpenCell, Any]]:
+    cells: Sequence[AmbiguousCell], habit: FileConvention, chosen: str | None, errors: list[Problem]
+) -> list[tuple[AmbiguousCell, Any]]:
     """The cells whose value is certain, with that value. The others' rows are marked and reported."""
     if chosen:
         against = [cell for cell in cells if chosen not in cell.meanings]
@@ -67,7 +67,7 @@ def settle(
     return settled
 
 
-def refuse_together(cells: Sequence[OpenCell], text: str, errors: list[Problem]) -> None:
+def refuse_together(cells: Sequence[AmbiguousCell], text: str, errors: list[Problem]) -> None:
     """One error, at the first cell, for all that share a cause."""
     for cell in cells:
         cell.row.ok = False
@@ -76,7 +76,9 @@ def refuse_together(cells: Sequence[OpenCell], text: str, errors: list[Problem])
         errors.append(cells[0].problem(text + extent))
 
 
-def _refuse_mixture(cells: Sequence[OpenCell], habit: Habit, usual: str, errors: list[Problem]) -> None:
+def _refuse_mixture(
+    cells: Sequence[AmbiguousCell], habit: FileConvention, usual: str, errors: list[Problem]
+) -> None:
     witness = min((cell for cell in cells if usual in cell.conventions), key=lambda c: len(c.conventions))
     for cell in cells:
         cell.row.ok = False

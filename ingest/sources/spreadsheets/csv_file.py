@@ -11,8 +11,8 @@ from ingest.sources.spreadsheets.grid import (
     EMPTY,
     Cell,
     Grid,
-    Line,
-    UnreadableError,
+    GridLine,
+    UnreadableSheetError,
     check_row_count,
     trimmed,
 )
@@ -32,7 +32,7 @@ _BROKEN_QUOTE = (
 def read_csv(content: bytes, encoding: str | None, names: Names) -> Grid:
     text, assumed = decode(content, encoding)
     if not text.strip():
-        raise UnreadableError("it is empty. Save or export it again.")
+        raise UnreadableSheetError("it is empty. Save or export it again.")
     check_row_count(max(text.count("\n"), text.count("\r")) - 1)
     # A spreadsheet does not show the sep= line, so it has no row number.
     declared = _SEPARATOR_LINE.match(text)
@@ -48,7 +48,7 @@ def _fit(text_lines: list[str], separator: str, names: Names) -> int:
     return max((len(names.known_in(line)) for line in top), default=0)
 
 
-def _lines(text_lines: list[str], separator: str, errors: list[Problem]) -> Iterator[Line]:
+def _lines(text_lines: list[str], separator: str, errors: list[Problem]) -> Iterator[GridLine]:
     for number, (fields, written) in enumerate(_records(text_lines, separator), start=1):
         if fields is None:
             errors.append(Problem(number, None, written.strip(), _BROKEN_QUOTE))
@@ -64,7 +64,7 @@ def _lines(text_lines: list[str], separator: str, errors: list[Problem]) -> Iter
             for field in fields
         ]
         if cells.count(EMPTY) < len(cells):
-            yield Line(number, cells)
+            yield GridLine(number, cells)
 
 
 def _records(text_lines: list[str], separator: str) -> Iterator[tuple[list[str] | None, str]]:

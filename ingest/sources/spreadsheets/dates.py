@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 
 from ingest.sources.spreadsheets.conventions import Meanings
-from ingest.sources.spreadsheets.model import Kind, quoted
+from ingest.sources.spreadsheets.model import ColumnKind, quoted
 from ingest.sources.spreadsheets.numbers import PLAIN_CHARACTERS
 
 FIRST_YEAR, LAST_YEAR = 1950, 2100
@@ -55,7 +55,7 @@ def parse_moment(text: str) -> date | datetime:
         values = sorted(set(moment.values())) if isinstance(moment, dict) else [moment]
         if len(values) > 1:
             raise ValueError(f"This could be {' or '.join(map(str, values))}. Write it in that form.")
-        return checked_moment(values[0], Kind.MOMENT)
+        return checked_moment(values[0], ColumnKind.MOMENT)
     except ValueError as error:
         raise ValueError(f"{quoted(text)}: {error}") from None
 
@@ -93,10 +93,10 @@ def from_serial(serial: float, first_serial_day: date) -> date:
     return datetime.combine(first_serial_day, time.min) + timedelta(seconds=round(serial * SECONDS_PER_DAY))
 
 
-def checked_moment(moment: date, kind: Kind) -> date:
+def checked_moment(moment: date, kind: ColumnKind) -> date:
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
         raise ValueError(_OUT_OF_RANGE)
-    if kind is Kind.DATE and isinstance(moment, datetime):
+    if kind is ColumnKind.DATE and isinstance(moment, datetime):
         if moment.tzinfo and moment.time() != time.min:
             raise ValueError("Which day this is depends on the time zone. Write the date alone.")
         return moment.date()

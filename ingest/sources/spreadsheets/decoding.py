@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ingest.sources.spreadsheets.grid import UnreadableError
+from ingest.sources.spreadsheets.grid import UnreadableSheetError
 from ingest.sources.spreadsheets.model import quoted
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
@@ -30,7 +30,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     text = _decode_as(content, known or ("windows-1252" if assumed else "utf-8"))
     sample = text[:_SAMPLE_BYTES]
     if "\x00" in text or len(_CONTROL.findall(sample)) > max(len(sample) // 20, 8):
-        raise UnreadableError(_NOT_TEXT)
+        raise UnreadableSheetError(_NOT_TEXT)
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE), assumed
 
 
@@ -51,7 +51,7 @@ def _wide_encoding(sample: bytes) -> str | None:
 
     best = max(_WIDE_ENCODINGS, key=lambda name: ascii_letters(name) * (3 if "32" in name else 1))
     if ascii_letters(best) < len(sample) / 8:
-        raise UnreadableError(_NOT_TEXT)
+        raise UnreadableSheetError(_NOT_TEXT)
     return best
 
 
@@ -59,10 +59,10 @@ def _decode_as(content: bytes, encoding: str) -> str:
     try:
         return content.decode(encoding)
     except LookupError:
-        raise UnreadableError(
+        raise UnreadableSheetError(
             f"--encoding {quoted(encoding)} is not known. Use a name such as utf-8 or windows-1252."
         ) from None
     except ValueError:
-        raise UnreadableError(
+        raise UnreadableSheetError(
             f"it is not {encoding} text. Name its encoding with --encoding, or save it as UTF-8 CSV or xlsx."
         ) from None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ingest.sources.spreadsheets.grid import Cell, trimmed
-from ingest.sources.spreadsheets.model import Column, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet, SheetRow
 from ingest.sources.spreadsheets.values import ValueReader
 
 LONGEST_FIELD = 2000
@@ -14,7 +14,7 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 def read_fields(texts: Mapping[str, str], columns: Sequence[Column]) -> Sheet:
     """A percentage is whole, and the decimal mark is a point wherever it can be."""
-    row = Row(1)
+    row = SheetRow(1)
     sheet = Sheet([row], {column.name for column in columns})
     for column in columns:
         text, fault = trimmed(texts.get(column.name, "")), None

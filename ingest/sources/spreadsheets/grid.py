@@ -14,7 +14,7 @@ MAX_ROWS = 1_000_000
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
-class UnreadableError(Exception):
+class UnreadableSheetError(Exception):
     """The file as a whole cannot be read. The message says why, and what to do."""
 
 
@@ -25,7 +25,7 @@ class Cell(NamedTuple):
     bare_among_commas: bool = False  # unquoted in a comma-separated file
 
 
-class Line(NamedTuple):
+class GridLine(NamedTuple):
     number: int
     cells: list[Cell]
 
@@ -35,7 +35,7 @@ EMPTY = Cell("")
 
 @dataclass
 class Grid:
-    lines: list[Line] = field(default_factory=list)  # without the empty ones
+    lines: list[GridLine] = field(default_factory=list)  # without the empty ones
     errors: list[Problem] = field(default_factory=list)
     separator: str | None = None  # None in a workbook
     first_serial_day: date | None = None  # the day that a workbook numbers 0
@@ -49,4 +49,4 @@ def trimmed(text: str) -> str:
 
 def check_row_count(rows: int) -> None:
     if rows > MAX_ROWS:
-        raise UnreadableError(f"it has more than {MAX_ROWS:,} rows. Split it into smaller files.")
+        raise UnreadableSheetError(f"it has more than {MAX_ROWS:,} rows. Split it into smaller files.")

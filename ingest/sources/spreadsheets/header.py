@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ingest.sources.spreadsheets.grid import Line, UnreadableError
-from ingest.sources.spreadsheets.model import DATE_KINDS, Column, Kind, Problem, Sheet, quoted
+from ingest.sources.spreadsheets.grid import GridLine, UnreadableSheetError
+from ingest.sources.spreadsheets.model import DATE_KINDS, Column, ColumnKind, Problem, Sheet, quoted
 
 SEARCHED_LINES = 100
 _LONGEST_NAME = 100
@@ -26,12 +26,12 @@ def name_key(text: str) -> str:
 
 
 def unit_keys(column: Column) -> list[str]:
-    percent = ["pct"] if column.kind in (Kind.PERCENT, Kind.FRACTION) else []
+    percent = ["pct"] if column.kind in (ColumnKind.PERCENT, ColumnKind.FRACTION) else []
     return [name_key(word) for word in column.unit_words] + percent
 
 
 def unit_advice(column: Column) -> str:
-    if column.kind in (Kind.PERCENT, Kind.FRACTION):
+    if column.kind in (ColumnKind.PERCENT, ColumnKind.FRACTION):
         return f"{column.name} takes no unit but %."
     if column.unit_words:
         return f"{column.name} is in {column.unit_words[0]}. Convert the figures, or mend the unit."
@@ -73,13 +73,13 @@ class Names:
                 return Match(column, _note_fault(column, note))
         return None
 
-    def known_in(self, line: Line) -> set[str]:
+    def known_in(self, line: GridLine) -> set[str]:
         return {match.column.name for cell in line.cells if (match := self.match(cell.text))}
 
-    def is_complete(self, line: Line) -> bool:
+    def is_complete(self, line: GridLine) -> bool:
         return self.known_in(line) >= {column.name for column in self.columns if column.required}
 
-    def find_header(self, lines: Sequence[Line]) -> Line | None:
+    def find_header(self, lines: Sequence[GridLine]) -> GridLine | None:
         """The first line with all that is required, else the one with the most known names."""
         top = lines[:SEARCHED_LINES]
         for line in top:
@@ -88,11 +88,11 @@ class Names:
         best = max(top, key=lambda line: len(self.known_in(line)), default=None)
         return best if best and self.known_in(best) else None
 
-    def no_header(self) -> UnreadableError:
+    def no_header(self) -> UnreadableSheetError:
         expected = ", ".join(column.name + " (required)" * column.required for column in self.columns)
-        return UnreadableError(f"no header row was found. Above the data, name the columns: {expected}.")
+        return UnreadableSheetError(f"no header row was found. Above the data, name the columns: {expected}.")
 
-    def place_columns(self, header: Line, sheet: Sheet) -> dict[int, Column]:
+    def place_columns(self, header: GridLine, sheet: Sheet) -> dict[int, Column]:
         """The readable columns by their place in a line. What is wrong with the header goes to `sheet`."""
         placed: dict[int, Column] = {}
         first_title: dict[str, str] = {}
@@ -106,7 +106,7 @@ class Names:
             name, fault = match.column.name, match.fault
             if name in first_title:
                 fault = f"This column and {quoted(first_title[name])} both mean {name}. Remove one of them."
-                if match.column.kind is Kind.MOMENT:
+                if match.column.kind is ColumnKind.MOMENT:
                     fault += " A date and its time of day go in one cell, as in 2006-03-04 14:30."
             first_title.setdefault(name, cell.text)
             if fault:
@@ -127,7 +127,11 @@ class Names:
 
 
 def _note_fault(column: Column, note: str) -> str | None:
-    if column.kind is Kind.TEXT or note in _HARMLESS_NOTES or (column.kind, note) == (Kind.YEAR, "yyyy"):
+    if (
+        column.kind is ColumnKind.TEXT
+        or note in _HARMLESS_NOTES
+        or (column.kind, note) == (ColumnKind.YEAR, "yyyy")
+    ):
         return None
     if column.kind not in DATE_KINDS:
         return unit_advice(column)

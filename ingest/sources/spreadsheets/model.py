@@ -8,7 +8,7 @@ from typing import Any, Literal
 LONGEST_SHOWN_VALUE = 60
 
 
-class Kind(Enum):
+class ColumnKind(Enum):
     TEXT = auto()  # str, or what Column.parse returns
     NUMBER = auto()  # float
     YEAR = auto()  # int
@@ -18,14 +18,14 @@ class Kind(Enum):
     MOMENT = auto()  # date if no time is given, else datetime: aware only if an offset is given
 
 
-DATE_KINDS = (Kind.DATE, Kind.MOMENT)
-NUMBER_KINDS = (Kind.NUMBER, Kind.YEAR, Kind.PERCENT, Kind.FRACTION)
+DATE_KINDS = (ColumnKind.DATE, ColumnKind.MOMENT)
+NUMBER_KINDS = (ColumnKind.NUMBER, ColumnKind.YEAR, ColumnKind.PERCENT, ColumnKind.FRACTION)
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Kind
+    kind: ColumnKind
     required: bool = False
     aliases: tuple[str, ...] = ()
     minimum: float | None = None  # both limits are inclusive
@@ -65,7 +65,7 @@ class Problem:
 
 
 @dataclass
-class Row:
+class SheetRow:
     number: int
     values: dict[str, Any] = field(default_factory=dict)  # without empty and unreadable cells
     texts: dict[str, str] = field(default_factory=dict)  # every cell that is not empty, trimmed
@@ -74,7 +74,7 @@ class Row:
 
 @dataclass
 class Sheet:
-    rows: list[Row] = field(default_factory=list)
+    rows: list[SheetRow] = field(default_factory=list)
     columns: set[str] = field(default_factory=set)
     unknown_titles: list[str] = field(default_factory=list)
     errors: list[Problem] = field(default_factory=list)

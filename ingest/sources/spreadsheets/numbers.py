@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from ingest.sources.spreadsheets.conventions import Meanings
 from ingest.sources.spreadsheets.header import name_key, unit_advice, unit_keys
-from ingest.sources.spreadsheets.model import Column, Kind
+from ingest.sources.spreadsheets.model import Column, ColumnKind
 
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 _LONGEST_NUMBER = 400
@@ -66,13 +66,13 @@ def checked_number(number: float, text: str, column: Column) -> float:
     if not math.isfinite(number):
         raise ValueError(_NOT_A_NUMBER)
     number += 0.0  # no negative zero
-    if column.kind is Kind.YEAR:
+    if column.kind is ColumnKind.YEAR:
         if not (number.is_integer() and FIRST_YEAR <= number <= LAST_YEAR):
             raise ValueError(f"Write a year from {FIRST_YEAR} to {LAST_YEAR}, with all four digits.")
         number = int(number)
-    elif column.kind is Kind.PERCENT and not 0 <= number <= 100:
+    elif column.kind is ColumnKind.PERCENT and not 0 <= number <= 100:
         raise ValueError("Write a percentage from 0 to 100.")
-    elif column.kind is Kind.FRACTION:
+    elif column.kind is ColumnKind.FRACTION:
         if has_percent_sign(text):
             number = shifted(number, -2)
         elif 1 < number <= 100:

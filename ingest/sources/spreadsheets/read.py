@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
 from ingest.sources.spreadsheets.csv_file import read_csv
-from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, UnreadableError
+from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
 from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet, printable
 from ingest.sources.spreadsheets.table import read_table
@@ -38,14 +38,14 @@ def read_sheet(
         else:
             grid = read_csv(content, options.encoding, names)
         return read_table(grid, names, options)
-    except UnreadableError as reason:
+    except UnreadableSheetError as reason:
         raise UserError(f"Cannot {action}: {reason}") from reason
 
 
 def _content(path: Path) -> bytes:
     if path.is_dir():
-        raise UnreadableError("it is a folder. Name a CSV or xlsx file.")
-    too_large = UnreadableError(
+        raise UnreadableSheetError("it is a folder. Name a CSV or xlsx file.")
+    too_large = UnreadableSheetError(
         f"it is larger than {MAX_FILE_BYTES // 10**6} MB. Split it into smaller files."
     )
     if path.stat().st_size > MAX_FILE_BYTES:
@@ -56,5 +56,5 @@ def _content(path: Path) -> bytes:
         raise too_large
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
-            raise UnreadableError(f"it is {kind}. Save the table as CSV or as a plain xlsx workbook.")
+            raise UnreadableSheetError(f"it is {kind}. Save the table as CSV or as a plain xlsx workbook.")
     return content

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from openpyxl.utils import get_column_letter
 
-from ingest.sources.spreadsheets.grid import EMPTY, Grid, Line, UnreadableError
+from ingest.sources.spreadsheets.grid import EMPTY, Grid, GridLine, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
-from ingest.sources.spreadsheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Sheet, SheetRow
 from ingest.sources.spreadsheets.values import ValueReader
 
 _SPLIT_AT_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}(?:\.\d+)?")
@@ -23,7 +23,9 @@ def read_table(grid: Grid, names: Names, options: ReadOptions) -> Sheet:
     header = names.find_header(grid.lines)
     if header is None:
         if grid.errors:
-            raise UnreadableError(f"{names.no_header()} Check the quotes in row {grid.errors[0].row} too.")
+            raise UnreadableSheetError(
+                f"{names.no_header()} Check the quotes in row {grid.errors[0].row} too."
+            )
         raise names.no_header()
     sheet = Sheet()
     placed = names.place_columns(header, sheet)
@@ -35,7 +37,7 @@ def read_table(grid: Grid, names: Names, options: ReadOptions) -> Sheet:
 
     reader = ValueReader(options, grid.first_serial_day, sheet)
     for number, cells in body:
-        row = Row(number, ok=header_is_sound)
+        row = SheetRow(number, ok=header_is_sound)
         sheet.rows.append(row)
         if number in overfull:
             # Its cells may lie under the wrong names, so none of them is read.
@@ -57,11 +59,11 @@ def read_table(grid: Grid, names: Names, options: ReadOptions) -> Sheet:
     return sheet
 
 
-def _named_width(header: Line) -> int:
+def _named_width(header: GridLine) -> int:
     return max(index for index, cell in enumerate(header.cells) if cell.text) + 1
 
 
-def _repeats(header: Line, line: Line, names: Names) -> bool:
+def _repeats(header: GridLine, line: GridLine, names: Names) -> bool:
     for index, title in enumerate(header.cells):
         text = line.cells[index].text if index < len(line.cells) else ""
         if text != title.text and not ((match := names.match(text)) and match == names.match(title.text)):
@@ -70,7 +72,7 @@ def _repeats(header: Line, line: Line, names: Names) -> bool:
 
 
 def _overfull_lines(
-    header: Line, body: list[Line], placed: dict[int, Column], separator: str | None
+    header: GridLine, body: list[GridLine], placed: dict[int, Column], separator: str | None
 ) -> Iterator[tuple[int, str]]:
     """The number of each line that has too many cells, with the text that shows it."""
     width = _named_width(header)
@@ -88,7 +90,7 @@ def _overfull_lines(
                 yield number, pair
 
 
-def _data_above(header: Line, lines: list[Line]) -> Iterator[Problem]:
+def _data_above(header: GridLine, lines: list[GridLine]) -> Iterator[Problem]:
     titles = sum(1 for cell in header.cells if cell.text)
     for line in lines[: lines.index(header)]:
         texts = [cell.text for cell in line.cells if cell.text]
@@ -97,7 +99,7 @@ def _data_above(header: Line, lines: list[Line]) -> Iterator[Problem]:
             yield Problem(line.number, None, texts[0], text)
 
 
-def _unnamed_columns(header: Line, body: list[Line]) -> Iterator[Problem]:
+def _unnamed_columns(header: GridLine, body: list[GridLine]) -> Iterator[Problem]:
     width = min(_named_width(header), _LAST_LETTERED_COLUMN)
     unnamed = {index for index in range(width) if not header.cells[index].text}
     for number, cells in body if unnamed else ():
@@ -108,7 +110,7 @@ def _unnamed_columns(header: Line, body: list[Line]) -> Iterator[Problem]:
                 yield Problem(number, get_column_letter(index + 1), cell.text, text)
 
 
-def _assumed_letters(rows: list[Row]) -> Iterator[Problem]:
+def _assumed_letters(rows: list[SheetRow]) -> Iterator[Problem]:
     for row in rows:
         for name, written in row.texts.items():
             if not written.isascii():

@@ -8,14 +8,22 @@ from typing import Any
 from ingest.sources.spreadsheets.conventions import (
     DATE_ORDER,
     DECIMAL_MARK,
-    OpenCell,
+    AmbiguousCell,
     refuse_together,
     settle,
 )
 from ingest.sources.spreadsheets.dates import checked_moment, from_serial, read_moment
 from ingest.sources.spreadsheets.grid import Cell
 from ingest.sources.spreadsheets.header import unit_advice, unit_keys
-from ingest.sources.spreadsheets.model import DATE_KINDS, Column, Kind, Problem, ReadOptions, Row, Sheet
+from ingest.sources.spreadsheets.model import (
+    DATE_KINDS,
+    Column,
+    ColumnKind,
+    Problem,
+    ReadOptions,
+    Sheet,
+    SheetRow,
+)
 from ingest.sources.spreadsheets.numbers import checked_number, has_percent_sign, read_number, shifted
 
 _NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "\u2013", "\u2014"}
@@ -34,21 +42,21 @@ class ValueReader:
         self._options = options
         self._first_serial_day = first_serial_day
         self._errors, self._warnings = sheet.errors, sheet.warnings
-        self._serial_rows: dict[str, list[Row]] = {}
-        self._open_numbers: list[OpenCell] = []
-        self._open_dates: list[OpenCell] = []
-        self._bare_percentages: list[OpenCell] = []
+        self._serial_rows: dict[str, list[SheetRow]] = {}
+        self._open_numbers: list[AmbiguousCell] = []
+        self._open_dates: list[AmbiguousCell] = []
+        self._bare_percentages: list[AmbiguousCell] = []
 
-    def read(self, row: Row, column: Column, cell: Cell) -> None:
+    def read(self, row: SheetRow, column: Column, cell: Cell) -> None:
         if cell.text:
             row.texts[column.name] = cell.text
         try:
             if cell.fault:
                 raise ValueError(cell.fault)
-            if not cell.text or (column.kind is not Kind.TEXT and cell.text.lower() in _NO_VALUE):
+            if not cell.text or (column.kind is not ColumnKind.TEXT and cell.text.lower() in _NO_VALUE):
                 if column.required:
                     raise ValueError("This cell needs a value. Fill it in, or remove the row.")
-            elif column.kind is Kind.TEXT:
+            elif column.kind is ColumnKind.TEXT:
                 row.values[column.name] = _text_value(cell, column)
             elif column.kind in DATE_KINDS:
                 self._read_moment(row, column, cell)
@@ -70,7 +78,7 @@ class ValueReader:
             extent = f" The column has {len(others) + 1:,} such cells." if others else ""
             self._warnings.append(Problem(first.number, name, first.texts[name], text + extent))
 
-    def _read_moment(self, row: Row, column: Column, cell: Cell) -> None:
+    def _read_moment(self, row: SheetRow, column: Column, cell: Cell) -> None:
         if isinstance(cell.stored, date):
             self._store(row, column, cell.stored)
         elif cell.stored is not None and self._first_serial_day and not _is_compact_date(cell.text):
@@ -80,11 +88,11 @@ class ValueReader:
             if column.name in row.values:
                 self._serial_rows.setdefault(column.name, []).append(row)
         elif isinstance(moment := read_moment(cell.text, self._options.date_order), dict):
-            self._open_dates.append(OpenCell(row, column, moment))
+            self._open_dates.append(AmbiguousCell(row, column, moment))
         else:
             self._store(row, column, moment)
 
-    def _read_number(self, row: Row, column: Column, cell: Cell) -> None:
+    def _read_number(self, row: SheetRow, column: Column, cell: Cell) -> None:
         if isinstance(cell.stored, date):
             raise ValueError("The cell holds a date. Format it as a number, and type the number again.")
         if cell.stored is not None:
@@ -93,14 +101,14 @@ class ValueReader:
             self._take_number(row, column, cell.stored)
         elif isinstance(number := read_number(cell.text, column), dict):
             presumed = "point" if cell.bare_among_commas and "point" in number else None
-            self._open_numbers.append(OpenCell(row, column, number, presumed))
+            self._open_numbers.append(AmbiguousCell(row, column, number, presumed))
         else:
             self._take_number(row, column, number)
 
-    def _take_number(self, row: Row, column: Column, number: float) -> None:
-        if column.kind is Kind.PERCENT and number > 0 and not has_percent_sign(row.texts[column.name]):
+    def _take_number(self, row: SheetRow, column: Column, number: float) -> None:
+        if column.kind is ColumnKind.PERCENT and number > 0 and not has_percent_sign(row.texts[column.name]):
             meanings = {"whole": number, "fraction": shifted(number, 2)}
-            self._bare_percentages.append(OpenCell(row, column, meanings))
+            self._bare_percentages.append(AmbiguousCell(row, column, meanings))
         else:
             self._store(row, column, number)
 
@@ -125,7 +133,7 @@ class ValueReader:
             text = f"This could be {ways}. Write it with a % sign, or give the option that is right."
             refuse_together(unsettled, text, self._errors)
 
-    def _store(self, row: Row, column: Column, value: Any) -> None:
+    def _store(self, row: SheetRow, column: Column, value: Any) -> None:
         try:
             if column.kind in DATE_KINDS:
                 row.values[column.name] = checked_moment(value, column.kind)
@@ -134,7 +142,7 @@ class ValueReader:
         except ValueError as error:
             self._refuse(row, column, error)
 
-    def _refuse(self, row: Row, column: Column, error: ValueError) -> None:
+    def _refuse(self, row: SheetRow, column: Column, error: ValueError) -> None:
         row.ok = False
         self._errors.append(Problem(row.number, column.name, row.texts.get(column.name), str(error)))
 

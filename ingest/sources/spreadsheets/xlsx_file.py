@@ -15,8 +15,8 @@ from ingest.sources.spreadsheets.grid import (
     EMPTY,
     MAX_UNPACKED_BYTES,
     Grid,
-    Line,
-    UnreadableError,
+    GridLine,
+    UnreadableSheetError,
     check_row_count,
 )
 from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names, name_key
@@ -36,10 +36,10 @@ def read_xlsx(content: bytes, names: Names, sheet: str | None, sheet_hint: str |
             with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
                 page = _choose_page(book.worksheets, names, sheet, sheet_hint)
                 return Grid(_page_lines(page, archive, content), first_serial_day=book.epoch.date())
-    except UnreadableError:
+    except UnreadableSheetError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no narrower class
-        raise UnreadableError(
+        raise UnreadableSheetError(
             "the workbook is damaged or cut short. Open it in a spreadsheet and save it again as xlsx."
         ) from error
 
@@ -47,9 +47,9 @@ def read_xlsx(content: bytes, names: Names, sheet: str | None, sheet_hint: str |
 def _check_archive(archive: zipfile.ZipFile) -> None:
     if "xl/workbook.xml" not in archive.namelist():
         kind = "an OpenDocument (.ods) file" if "content.xml" in archive.namelist() else "a zip archive"
-        raise UnreadableError(f"it is {kind}, not an xlsx workbook. Save the table as CSV or xlsx.")
+        raise UnreadableSheetError(f"it is {kind}, not an xlsx workbook. Save the table as CSV or xlsx.")
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise UnreadableError(
+        raise UnreadableSheetError(
             f"it unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB. Save the sheet as CSV, or split it."
         )
     for member in archive.namelist():
@@ -62,7 +62,7 @@ def _choose_page(pages: list[Any], names: Names, sheet: str | None, sheet_hint: 
         for page in pages:
             if page.title.strip().casefold() == sheet.strip().casefold():
                 return page
-        raise UnreadableError(f"it has no sheet {quoted(sheet)}. Give --sheet one of {_titles(pages)}.")
+        raise UnreadableSheetError(f"it has no sheet {quoted(sheet)}. Give --sheet one of {_titles(pages)}.")
 
     headers = [(page, names.find_header(list(islice(_lines(page), SEARCHED_LINES)))) for page in pages]
     headed = [(page, line) for page, line in headers if line]
@@ -75,7 +75,9 @@ def _choose_page(pages: list[Any], names: Names, sheet: str | None, sheet_hint: 
     for choice in (hinted, fitting, akin):
         if len(choice) == 1:
             return choice[0]
-    raise UnreadableError(f"the sheets {_titles(fitting)} all have these columns. Choose one with --sheet.")
+    raise UnreadableSheetError(
+        f"the sheets {_titles(fitting)} all have these columns. Choose one with --sheet."
+    )
 
 
 def _titles(pages: list[Any]) -> str:
@@ -87,14 +89,14 @@ def _rows(page: Any) -> Iterator[tuple[int, Any]]:
     return enumerate(page.iter_rows(), start=1)
 
 
-def _lines(page: Any) -> Iterator[Line]:
+def _lines(page: Any) -> Iterator[GridLine]:
     for number, row in _rows(page):
         cells = [to_cell(cell) for cell in row]
         if any(cell.text for cell in cells):
-            yield Line(number, cells)
+            yield GridLine(number, cells)
 
 
-def _page_lines(page: Any, archive: zipfile.ZipFile, content: bytes) -> list[Line]:
+def _page_lines(page: Any, archive: zipfile.ZipFile, content: bytes) -> list[GridLine]:
     # When it streams a sheet, openpyxl tells neither of merged cells nor which values are from formulas.
     xml = archive.read(page._worksheet_path)
     merged = {place.decode() for place in _MERGED_FROM.findall(xml)}
@@ -113,7 +115,7 @@ def _page_lines(page: Any, archive: zipfile.ZipFile, content: bytes) -> list[Lin
             if cell.text and row[index].coordinate in merged:
                 cells[index] = cell._replace(fault=MERGED)
         if any(cell.text for cell in cells):
-            lines.append(Line(number, cells))
+            lines.append(GridLine(number, cells))
     return lines
 
 

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from dashboard_api.pages.data_entry.form import Field, sentence
 from ingest.emissions.tables import table
-from ingest.sources.spreadsheets import Column, Kind
+from ingest.sources.spreadsheets import Column, ColumnKind
 from ingest.sources.spreadsheets.fields import read_fields
 from programmes.nrcs372.documents.labels import field_label, label
 from programmes.nrcs372.domain.fields import Facts, Prose
@@ -130,10 +130,10 @@ class SectionForm:
             return text  # pydantic reads 'yes' and 'no'.
         unit = field_label(f"{self.section}.{name}").unit or ""
         if kind is not date:
-            as_read = Kind.FRACTION if name.endswith("load_factor") else Kind.NUMBER
+            as_read = ColumnKind.FRACTION if name.endswith("load_factor") else ColumnKind.NUMBER
             text = text.strip().strip(_UNIT_SIGNS.get(unit, "")) or text
         else:
-            as_read = Kind.DATE
+            as_read = ColumnKind.DATE
         if unit in _COARSE_UNITS and (found := _THOUSANDS_POINT.match(text.strip())):
             number = found[0]
             raise ValueError(f"this can be read two ways: write {number.replace('.', '')} or {number}0")
