@@ -25,7 +25,7 @@ from edge_agent.uplink.window import BATCH_RECORDS
 from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store.database import Database
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.writer import SeriesWriter
@@ -88,7 +88,7 @@ def _take_in(database: Database, influx: Influx, messages: list[Message], work: 
             writer.catch_up()
         (points,) = influx.query("SELECT count(duration_s) FROM engine")
     require(points["count"] == sum(map(len, work.values())), "InfluxDB does not hold a point for each record")
-    reported_h = Books(database).report(Months()).total.hours.observed  # This fills the caches too.
+    reported_h = ReportService(database).report(Months()).total.hours.observed  # This fills the caches too.
     require(abs(reported_h - _hours(work)) < 1e-6, "the report does not give the hours that were sent")
 
 

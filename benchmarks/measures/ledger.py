@@ -9,7 +9,7 @@ from benchmarks.plan import Plan
 from benchmarks.workloads.five_years import FIVE_YEARS_DAYS, Fleet
 from benchmarks.workloads.records import SHIFT_RECORDS
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store.database import Database
 
 _RECORD = "A machine's summary after a new record"
@@ -19,7 +19,7 @@ def measure(plan: Plan) -> Iterator[Figure]:
     machines, days, shift = (5, 40, 20) if plan.is_quick else (20, FIVE_YEARS_DAYS, SHIFT_RECORDS)
     values: dict[str, list[float]] = defaultdict(list)
     with Database.scratch(plan.folder) as database:
-        fleet, books = Fleet(database, machines, days, days_ago=3 * plan.runs), Books(database)
+        fleet, books = Fleet(database, machines, days, days_ago=3 * plan.runs), ReportService(database)
         everyone = range(machines)
 
         def note(name: str) -> None:

@@ -23,10 +23,10 @@ from ingest.emissions.account import build_account
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DatedRecord, DayUsage, condense
-from ingest.reports.cache_entry import Entries, Sheet
+from ingest.reports.cache_entry import CacheEntry, MachineInputs
 from ingest.reports.report import Report
 from ingest.reports.rows import row_of
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.reports.summary import Summary, summary_version
 from ingest.store import records, registry, summaries, tables, usage
 from ingest.store.database import Database
@@ -61,7 +61,9 @@ class Fleet:
             for number in range(len(self._makers)):
                 self._write_history(connection, number, days)
         self.send(range(len(self._makers)), _SHIFT_SO_FAR)
-        Books(database).summaries(Books(database).select(visible=frozenset(self.names[:ORIGINALS])))
+        ReportService(database).summaries(
+            ReportService(database).select(visible=frozenset(self.names[:ORIGINALS]))
+        )
         self.send(range(len(self._makers), machines), _SHIFT_SO_FAR)
         with database.write() as connection:
             self._clone(connection)
@@ -157,7 +159,7 @@ class Fleet:
     def _clone(self, connection: Connection) -> None:
         originals, rules = self.names[:ORIGINALS], registry.voiding_rules(connection)
         stored = {one.machine: one for one in summaries.load_stored(connection, originals, summary_version())}
-        sheets = [Sheet.from_stored(stored[name]) for name in originals]
+        sheets = [CacheEntry.from_stored(stored[name]) for name in originals]
         progresses = [sheet.readable_progress() if sheet else None for sheet in sheets]
         files = load_files(connection, self.names)
         for number, name in list(enumerate(self.names))[ORIGINALS:]:
@@ -169,7 +171,7 @@ class Fleet:
                 sheet,
                 revision=summaries.revision_of(connection, name) or 0,
                 body=replace(sheet.body, summary=replace(sheet.body.summary, machine=name)),
-                progress=replace(progress, entries=Entries(files[name], rules).digest()),
+                progress=replace(progress, entries=MachineInputs(files[name], rules).digest()),
             )
             summaries.save_stored(connection, [own.to_stored()], summary_version())
 

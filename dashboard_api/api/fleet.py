@@ -12,15 +12,17 @@ from dashboard_api.services.backend import UseBackend
 from dashboard_api.services.overview.fleet import FleetSite, overview
 from dashboard_api.services.overview.machines import FleetMachine, Sort, find, measured_share
 from ingest.alerts.store import AlertKind
-from ingest.reports.rows import Row
+from ingest.reports.rows import ReportRow
 
 router = APIRouter(tags=["fleet"])
 
 
 class Fleet(BaseModel):
-    total: Row | None = Field(description="Null while any machine has no figures: see pending and problems.")
-    this_month: Row | None
-    months: list[Row] | None
+    total: ReportRow | None = Field(
+        description="Null while any machine has no figures: see pending and problems."
+    )
+    this_month: ReportRow | None
+    months: list[ReportRow] | None
     measured_share: float | None
     running: int
     open_alerts: dict[AlertKind, int] = Field(description="Most urgent first.")

@@ -9,7 +9,7 @@ from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.backend import UseBackend
 from ingest.domain.fleet import Device, Engine, Moment
-from ingest.reports.explain import Working, working_of
+from ingest.reports.explain import Explanation, working_of
 from ingest.reports.report import Months
 from ingest.store import registry
 from ingest.store.gateways import list_gateways
@@ -52,7 +52,7 @@ def machines(
 @router.get("/working")
 def working(
     backend: UseBackend, viewer: Reader, machine: str, month: Annotated[str, Query(description="YYYY-MM")]
-) -> Working:
+) -> Explanation:
     """Every factor, source table and product behind one month's figures."""
     (account,) = backend.books.accounts(machine=machine, visible=viewer.visible)
     Months(month)  # Refuses anything else.

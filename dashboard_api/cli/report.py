@@ -17,7 +17,7 @@ from dashboard_api.services.records.library import Library
 from ingest.reports import explain as working
 from ingest.reports.export import Units, to_csv, to_json
 from ingest.reports.report import Months, Report
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.reports.text import to_text
 from ingest.settings import load_settings
 from ingest.store.database import Database
@@ -74,7 +74,7 @@ def report(
     with Database(load_settings().home) as database:
         if output is not None:
             _check_output(output, database.path, overwrite)
-        books = Books(database)
+        books = ReportService(database)
         library = Library(database, books)
         made: str | bytes
         if explain:
@@ -121,7 +121,7 @@ def _render_document(document: Document, form: Format) -> str | bytes:
     return to_plain(document) if form is Format.TABLE else files.render(document, files.FileFormat(form))
 
 
-def _explanation(books: Books, site: str | None, machine: str | None, months: Months) -> str:
+def _explanation(books: ReportService, site: str | None, machine: str | None, months: Months) -> str:
     (account,) = books.accounts(site, machine)
     wanted = sorted({line.month for line in months.of(account.lines)})
     if not wanted:

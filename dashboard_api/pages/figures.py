@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import isclose
 
-from ingest.reports.rows import Row
+from ingest.reports.rows import ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG"}
 _LONGEST_GAP_MONTHS = 24
@@ -31,7 +31,7 @@ class Reduction:
         return self.reduced_kg / self.baseline_kg
 
 
-def reductions(row: Row) -> dict[str, Reduction]:
+def reductions(row: ReportRow) -> dict[str, Reduction]:
     """ROG is left out unless there is a figure for it: most methods have none."""
     has_rog = row.baseline_kg.rog is not None or row.actual_kg.rog is not None
     return {
@@ -48,7 +48,7 @@ def reductions(row: Row) -> dict[str, Reduction]:
     }
 
 
-def chart_of(rows: Sequence[Row], total: Row) -> dict[str, object]:
+def chart_of(rows: Sequence[ReportRow], total: ReportRow) -> dict[str, object]:
     """What static/charts.js draws and the tables beside it list: each month, and the sums up to it."""
     row_of = {row.month: row for row in rows if row.month}
     months, breaks = _axis(sorted(row_of))

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from ingest.emissions.account import Account
 from ingest.reports.report import Report
-from ingest.reports.rows import Row, make_row
+from ingest.reports.rows import ReportRow, make_row
 
 
 @dataclass(frozen=True)
 class Year:
     year: str
-    total: Row
-    rows: list[Row]
+    total: ReportRow
+    rows: list[ReportRow]
 
 
 def years_of(account: Account, report: Report) -> list[Year]:

@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from dashboard_api.services.view_cache import Shared
 from ingest.intake.statuses import Statuses
 from ingest.reports.recent import RecentSummaries
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.episodes import Episodes
@@ -28,7 +28,7 @@ class Backend:
     settings: Settings | None = None  # Gives a new gateway its broker.
 
     def __post_init__(self) -> None:
-        self.books = Books(self.database)
+        self.books = ReportService(self.database)
         self.recent = RecentSummaries(self.books, self.stopping)
         self.shared = Shared()
         self.latest = LatestRecords()

@@ -16,7 +16,7 @@ from sqlalchemy import Connection, func, select
 from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import WORK_PREFIX, dated_path, sync
 from ingest.recovery.replay import Fault, Finding, Index, Replay, copy_registry
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.settings import Settings
 from ingest.store import logs, records, registry, tables
 from ingest.store.database import Database, require_database
@@ -90,7 +90,7 @@ def _empty_what_follows(connection: Connection) -> None:
 
 
 def _summarise(database: Database, rebuilt: Rebuilt) -> None:
-    books = Books(database, most_accounts=1)
+    books = ReportService(database, most_accounts=1)
     with database.read() as connection:
         listed = registry.select_machines(connection, None, None, None)
     for entry in listed:

@@ -11,25 +11,25 @@ from pydantic import TypeAdapter
 
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
-from ingest.reports.progress import Progress
+from ingest.reports.progress import SummaryProgress
 from ingest.reports.summary import BODY, Body
 from ingest.store.summaries import StoredSummary
 
-_PROGRESS = TypeAdapter(Progress)
+_PROGRESS = TypeAdapter(SummaryProgress)
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CacheEntry:
     revision: int
     today: date
     body: Body
     saved_ms: int  # When the stored copy was worked out.
-    progress: Progress | None = None
+    progress: SummaryProgress | None = None
     packed: bytes | None = None  # The progress as it was stored. Most machines never need it unpacked.
     entries: "Entries | None" = None
 
     @classmethod
-    def from_stored(cls, stored: StoredSummary) -> "Sheet | None":
+    def from_stored(cls, stored: StoredSummary) -> "CacheEntry | None":
         """None if it cannot be read. Progress that belongs to another summary is left out."""
         try:
             body = BODY.validate_json(stored.body)
@@ -51,7 +51,7 @@ class Sheet:
             progress = _seal(self.revision, self.today, body) + packed
         return StoredSummary(self.body.summary.machine, self.revision, self.today, body, progress)
 
-    def readable_progress(self) -> Progress | None:
+    def readable_progress(self) -> SummaryProgress | None:
         if self.packed is None:
             return self.progress
         try:
@@ -60,7 +60,7 @@ class Sheet:
             return None
 
 
-class Entries(NamedTuple):
+class MachineInputs(NamedTuple):
     file: MachineFile
     rules: Sequence[VoidingRule]
 

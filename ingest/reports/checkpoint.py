@@ -9,7 +9,7 @@ from ingest.emissions.account import Account, AgesAt, month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow
-from ingest.reports.seam import Seam, Working
+from ingest.reports.seam import AccountWithLedger, Seam
 
 _SETTLING = timedelta(days=3)  # A month is closed this long after its end, as most backlog is in by then.
 
@@ -64,7 +64,7 @@ def work_out(
     file: MachineFile, days: Sequence[DayUsage], today: date, rules: Sequence[VoidingRule]
 ) -> tuple[Account, Checkpoint | None]:
     """The whole account, from all its days in order. Raises NoFactorError."""
-    whole = Working(file, rules, days, today)
+    whole = AccountWithLedger(file, rules, days, today)
     if not days or days[-1].day - days[0].day < _SETTLING:
         return whole.account, None
     seam = whole.seam_at(seam_for(days, today)) or whole.seam_at(min(today, days[-1].day))

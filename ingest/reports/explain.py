@@ -14,7 +14,7 @@ from ingest.emissions.lines import CO2, FIGURES, AccountLine, RatedEngine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.timeline import SOURCES
-from ingest.reports.rows import Row, make_row
+from ingest.reports.rows import ReportRow, make_row
 
 MEANING_OF_SOURCE = {
     "observed": "a gateway or a CAN log saw the engine run",
@@ -31,7 +31,7 @@ class Product(BaseModel):
     kg: float | None
 
 
-class WorkingPart(BaseModel):
+class ExplanationPart(BaseModel):
     """Hours of one month that share an engine, devices and faults."""
 
     hours: float
@@ -41,26 +41,26 @@ class WorkingPart(BaseModel):
     products: list[Product]
 
 
-class Working(BaseModel):
+class Explanation(BaseModel):
     machine: str
     month: str
-    row: Row | None = Field(description="Null if nothing is on record for the month.")
+    row: ReportRow | None = Field(description="Null if nothing is on record for the month.")
     entered: list[str] = Field(description="The estimates, readings and working days behind the hours.")
-    parts: list[WorkingPart]
+    parts: list[ExplanationPart]
     flags: list[str]
 
 
-def working_of(account: Account, month: str) -> Working:
+def working_of(account: Account, month: str) -> Explanation:
     machine = account.file.machine.id
     lines = [line for line in account.lines if line.month == month]
     row = make_row(lines, machine, month) if lines else None
-    return Working(
+    return Explanation(
         machine=machine,
         month=month,
         row=row,
         entered=list(_entered(account.file, month, row)) if row else [],
         parts=[
-            WorkingPart(
+            ExplanationPart(
                 hours=line.hours,
                 ect_class=line.control.ect_class,
                 by_source={source: hours for source, hours in line.by_source.items() if hours},
@@ -109,7 +109,7 @@ def _indent(lines: Iterable[str]) -> list[str]:
     return [f"  {line}" for line in lines]
 
 
-def _entered(file: MachineFile, month: str, row: Row) -> Iterator[str]:
+def _entered(file: MachineFile, month: str, row: ReportRow) -> Iterator[str]:
     calendar = SiteCalendar(file.site, file.absences)
     first = date.fromisoformat(f"{month}-01")
     last = (first + timedelta(days=31)).replace(day=1) - timedelta(days=1)
@@ -201,7 +201,7 @@ def _arithmetic(line: AccountLine) -> Iterator[Product]:
         yield Product(pollutant=CO2, figure="actual", formula=formula, kg=actual_kg[CO2])
 
 
-def _totals(row: Row) -> Iterator[str]:
+def _totals(row: ReportRow) -> Iterator[str]:
     for name in FIGURES:
         figures = (getattr(column, name) for column in (row.baseline_kg, row.actual_kg, row.reduced_kg))
         yield (

@@ -9,7 +9,7 @@ from typing import Any
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from ingest.reports.report import Report
-from ingest.reports.rows import Hours, Kilograms, Row
+from ingest.reports.rows import Hours, Kilograms, ReportRow
 
 EMISSIONS = ("baseline", "actual", "reduced")
 
@@ -89,7 +89,7 @@ def write_csv(rows: Iterable[Sequence[Value]]) -> str:
     return text.getvalue()
 
 
-def _cells(row: Row, units: Units) -> list[Value]:
+def _cells(row: ReportRow, units: Units) -> list[Value]:
     return [
         row.machine,
         row.month,

@@ -4,15 +4,15 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ingest.reports.rows import Row, row_of
+from ingest.reports.rows import ReportRow, row_of
 from ingest.reports.summary import Summary
-from ingest.reports.tally import Tally, condensed
+from ingest.reports.tally import LineTotals, condensed
 
 
 @dataclass(frozen=True)
 class MonthSum:
-    row: Row
-    tally: Tally  # A few lines, which add up exactly as all the machines' do.
+    row: ReportRow
+    tally: LineTotals  # A few lines, which add up exactly as all the machines' do.
 
 
 class FleetSums:

@@ -18,7 +18,7 @@ _MOST_DAYS_HELD = 45
 _PERIODS_KEPT = 2
 
 
-class Source(NamedTuple):
+class MachineState(NamedTuple):
     """What one state of the store says of a machine, apart from its records."""
 
     file: MachineFile
@@ -33,7 +33,7 @@ class Stamped(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Progress:
+class SummaryProgress:
     """Plain values, which can be stored."""
 
     records_added: int
@@ -46,7 +46,7 @@ class Progress:
 
     def with_records(
         self, records: Sequence[DatedRecord], calendar: SiteCalendar
-    ) -> tuple["Progress", list[DayUsage]]:
+    ) -> tuple["SummaryProgress", list[DayUsage]]:
         """Gateways' records, none before `next_ms`. Also gives the days that they have left behind."""
         if not records:
             return self, []
@@ -67,7 +67,7 @@ class Progress:
         used = tuple(usage for usage in days.values() if usage != DayUsage(usage.day))
         return replace(self, days=used, next_ms=next_ms, open_day=condenser.so_far()), finished
 
-    def go_on(self, source: Source, earlier: Summary) -> tuple[Summary, "Progress"]:
+    def go_on(self, source: MachineState, earlier: Summary) -> tuple[Summary, "Progress"]:
         """From the last seam. `earlier` gives the months before it. Raises WindowTooShortError."""
         seam = self.seams[-1].seam
         working = seam.resume(source.file, source.rules, self.days, source.today)
@@ -79,12 +79,12 @@ class Progress:
         progress = self.with_seam(later, source) if later else self
         return summary, replace(progress, tried=day)
 
-    def with_seam(self, seam: Seam, source: Source) -> "Progress":
+    def with_seam(self, seam: Seam, source: MachineState) -> "SummaryProgress":
         seams = _worth_keeping((*self.seams, Stamped(seam, source.stamp_before(seam.day))))
         days = tuple(usage for usage in self.days if usage.day >= seam.window.first_day)
         return replace(self, seams=seams, days=days)
 
-    def to_keep(self) -> "Progress":
+    def to_keep(self) -> "SummaryProgress":
         if len(self.days) <= _MOST_DAYS_HELD:
             return self
         return replace(self, days=(), next_ms=None, open_day=None)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.reports.service import Books, Dated
+from ingest.reports.service import ReportService, VersionedSummary
 from ingest.reports.summary import Summary
 from ingest.reports.summary_cache import MACHINES_AT_A_TIME
 from ingest.store.registry import ListedMachine
@@ -39,7 +39,7 @@ class Recent(NamedTuple):
 
 
 class RecentSummaries:
-    def __init__(self, books: Books, stopping: threading.Event) -> None:
+    def __init__(self, books: ReportService, stopping: threading.Event) -> None:
         self._books, self._stopping = books, stopping
         self._lock = threading.Lock()
         self._asked_s: dict[str, float] = {}  # By machine.
@@ -82,7 +82,7 @@ class RecentSummaries:
                     self._is_working = True
                     threading.Thread(target=self._work, name="summaries", daemon=True).start()
 
-    def _work_out(self, entry: ListedMachine) -> Dated | None:
+    def _work_out(self, entry: ListedMachine) -> VersionedSummary | None:
         try:
             dated = self._books.summary(entry)
         except UserError as error:

@@ -14,7 +14,7 @@ from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.hours.flags import FlagKind
 from ingest.reports.fleet_sums import FleetSums
-from ingest.reports.rows import Kilograms, Row, row_fields, row_of
+from ingest.reports.rows import Kilograms, ReportRow, row_fields, row_of
 from ingest.reports.summary import Summary
 from ingest.reports.tally import difference
 
@@ -64,8 +64,8 @@ class EstimateCheck(BaseModel):
 
 
 class Report(BaseModel):
-    rows: list[Row] = Field(description="One for each month with data, or for each machine and month.")
-    total: Row
+    rows: list[ReportRow] = Field(description="One for each month with data, or for each machine and month.")
+    total: ReportRow
     estimate_vs_measured: list[EstimateCheck]
     flags: list[ReportFlag]
 
@@ -80,7 +80,7 @@ def make_report(
 def report_of(
     summaries: Sequence[Summary], months: Months, per_machine: bool = False, machine: str | None = None
 ) -> Report:
-    return Reporter().report(summaries, months, per_machine, machine)
+    return ReportBuilder().report(summaries, months, per_machine, machine)
 
 
 class _Notes(NamedTuple):
@@ -92,7 +92,7 @@ class _Notes(NamedTuple):
     flags: list[ReportFlag]
 
 
-class Reporter:
+class ReportBuilder:
     """Makes the reports of one selection of machines, each from what is still good of the last."""
 
     def __init__(self) -> None:
@@ -108,7 +108,7 @@ class Reporter:
     ) -> Report:
         sums = [one for month, one in self.sums.months(summaries).items() if month in months]
         if per_machine:
-            rows = [Row.model_validate(row) for own in _machine_rows(summaries, months) for row in own]
+            rows = [ReportRow.model_validate(row) for own in _machine_rows(summaries, months) for row in own]
         else:
             rows = [one.row.model_copy(update={"machine": machine}) for one in sums]
         notes = [self._notes_of(summary, months) for summary in summaries]
@@ -177,7 +177,7 @@ def _check_estimate(summary: Summary, months: Months) -> EstimateCheck | None:
         return None
     estimated, measured = map(row_of, sides)
 
-    def kilograms(row: Row, other: Row, column: str) -> dict[str, float | None]:
+    def kilograms(row: ReportRow, other: ReportRow, column: str) -> dict[str, float | None]:
         # No hours at all is no emission, not an unknown one.
         figures = dict(getattr(row if row.hours.total else other, column))
         return {name: kg if row.hours.total or kg is None else 0.0 for name, kg in figures.items()}

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.units import HP_PER_KW
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
-from ingest.reports.tally import BY_WORK, HOURS, SIDES, Sums, Tally, tally_of
+from ingest.reports.tally import BY_WORK, HOURS, SIDES, LineTotals, Sums, tally_of
 from ingest.reports.tally import difference as difference
 
 _FIGURES_OF = {
@@ -58,7 +58,7 @@ class MeasuredWork(Emissions):
     load_factor: float | None
 
 
-class Row(Emissions):
+class ReportRow(Emissions):
     machine: str | None
     month: str | None
     hours: Hours
@@ -69,15 +69,15 @@ class Row(Emissions):
     measured_work: MeasuredWork | None
 
 
-def make_row(lines: Sequence[AccountLine], machine: str | None = None, month: str | None = None) -> Row:
+def make_row(lines: Sequence[AccountLine], machine: str | None = None, month: str | None = None) -> ReportRow:
     return row_of([tally_of(lines)], machine, month)
 
 
-def row_of(tallies: Iterable[Tally], machine: str | None = None, month: str | None = None) -> Row:
-    return Row.model_validate(row_fields(tallies, machine, month))
+def row_of(tallies: Iterable[LineTotals], machine: str | None = None, month: str | None = None) -> ReportRow:
+    return ReportRow.model_validate(row_fields(tallies, machine, month))
 
 
-def row_fields(tallies: Iterable[Tally], machine: str | None, month: str | None) -> dict[str, Any]:
+def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | None) -> dict[str, Any]:
     """A Row in plain values, in the order of its fields."""
     sums = Sums(tallies)
     return _emissions(sums) | {

@@ -46,18 +46,18 @@ class Seam:
 
     def resume(
         self, file: MachineFile, rules: Sequence[VoidingRule], days: Sequence[DayUsage], today: date
-    ) -> "Working":
+    ) -> "AccountWithLedger":
         """`days` are the window's, in order. No day before the seam, no entry and no rule may have changed.
 
         Raises WindowTooShortError.
         """
-        working = Working(file, rules, days, today, self)
+        working = AccountWithLedger(file, rules, days, today, self)
         if working.digest_before(self) != self.before:
             raise WindowTooShortError
         return working
 
 
-class Working:
+class AccountWithLedger:
     """An account, with the ledger behind it. Given a seam, it has the seam's month and the later ones."""
 
     def __init__(
@@ -100,7 +100,7 @@ class Working:
                 continue
             seam = Seam(day, window, fault_stands, ages, lines, flags)
             try:
-                trial = Working(file, self._rules, days, self._today, seam)
+                trial = AccountWithLedger(file, self._rules, days, self._today, seam)
             except WindowTooShortError:
                 if (tries := tries + 1) == _MOST_TRIES:
                     break

@@ -16,11 +16,11 @@ from ingest.emissions.account import Account
 from ingest.emissions.rates import NoFactorError
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import WindowTooShortError
-from ingest.reports.cache_entry import Sheet
+from ingest.reports.cache_entry import CacheEntry
 from ingest.reports.checkpoint import Checkpoint, seam_for, work_out
-from ingest.reports.report import Months, Report, Reporter
+from ingest.reports.report import Months, Report, ReportBuilder
 from ingest.reports.summary import Body, Summary, summary_version
-from ingest.reports.summary_cache import Sheets
+from ingest.reports.summary_cache import SummaryCache
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.database import Database
 from ingest.store.open_day import OpenDay
@@ -30,7 +30,7 @@ MOST_ACCOUNTS = 100  # For machines' pages and documents. Reports need only summ
 _MOST_SELECTIONS = 128
 
 
-class Dated(NamedTuple):
+class VersionedSummary(NamedTuple):
     """A summary, with what it was worked out from."""
 
     revision: int
@@ -51,13 +51,13 @@ class _Kept:
     open_day: OpenDay = field(default_factory=OpenDay)
 
 
-class Books:
+class ReportService:
     def __init__(self, database: Database, most_accounts: int = MOST_ACCOUNTS) -> None:
         self._database = database
         self._kept = lru_cache(most_accounts)(lambda _machine: _Kept())
-        self._reporters = lru_cache(_MOST_SELECTIONS)(lambda _machines: Reporter())
+        self._reporters = lru_cache(_MOST_SELECTIONS)(lambda _machines: ReportBuilder())
         self._slow_turn = threading.Lock()
-        self._sheets = Sheets(
+        self._sheets = SummaryCache(
             database, summary_version(), lambda zone: _today(zone), lambda *given: work_out(*given)
         )
 
@@ -82,16 +82,16 @@ class Books:
         listed = self.select(site, machine, visible)
         return self.reporter(listed).report(self.summaries(listed), months, per_machine, machine)
 
-    def reporter(self, listed: Sequence[ListedMachine]) -> Reporter:
+    def reporter(self, listed: Sequence[ListedMachine]) -> ReportBuilder:
         # One machine's is not worth the place of a fleet's.
-        return self._reporters(tuple(entry.id for entry in listed)) if len(listed) > 1 else Reporter()
+        return self._reporters(tuple(entry.id for entry in listed)) if len(listed) > 1 else ReportBuilder()
 
     def accounts(
         self, site: str | None = None, machine: str | None = None, visible: registry.Visible = None
     ) -> list[Account]:
         return [self._latest_account(entry) for entry in self.select(site, machine, visible)]
 
-    def known_summaries(self, listed: Sequence[ListedMachine]) -> dict[str, Dated]:
+    def known_summaries(self, listed: Sequence[ListedMachine]) -> dict[str, VersionedSummary]:
         """Those that need no ledger, current or not."""
         held = self._sheets.held
         if unknown := [entry.id for entry in listed if entry.id not in held]:
@@ -102,7 +102,7 @@ class Books:
     def stale(self, listed: Sequence[ListedMachine]) -> list[ListedMachine]:
         return self._sorted_out(listed)[1]
 
-    def caught_up(self, listed: Sequence[ListedMachine]) -> dict[str, Dated]:
+    def caught_up(self, listed: Sequence[ListedMachine]) -> dict[str, VersionedSummary]:
         """As of their entries or later, of those that are current or have only gained records."""
         return {machine: _dated(sheet) for machine, sheet in self._caught_up(listed).items()}
 
@@ -116,19 +116,21 @@ class Books:
                 current[entry.id] = self._current(entry)
         return [current[entry.id].body.summary for entry in listed]
 
-    def summary(self, entry: ListedMachine) -> Dated:
+    def summary(self, entry: ListedMachine) -> VersionedSummary:
         """As of `entry`, or later."""
         return _dated(self._current(entry))
 
-    def _current(self, entry: ListedMachine) -> Sheet:
+    def _current(self, entry: ListedMachine) -> CacheEntry:
         with _naming(entry.id):
             return self._caught_up([entry]).get(entry.id) or self._sheets.refresh(entry.id)
 
-    def _caught_up(self, listed: Sequence[ListedMachine]) -> dict[str, Sheet]:
+    def _caught_up(self, listed: Sequence[ListedMachine]) -> dict[str, CacheEntry]:
         current, stale = self._sorted_out(listed)
         return current | self._sheets.catch_up({entry.id: entry.timezone for entry in stale})
 
-    def _sorted_out(self, listed: Sequence[ListedMachine]) -> tuple[dict[str, Sheet], list[ListedMachine]]:
+    def _sorted_out(
+        self, listed: Sequence[ListedMachine]
+    ) -> tuple[dict[str, CacheEntry], list[ListedMachine]]:
         today_in = {zone: _today(zone) for zone in {entry.timezone for entry in listed}}
         current, stale = {}, []
         for entry in listed:
@@ -158,8 +160,8 @@ class Books:
             return account
 
 
-def _dated(sheet: Sheet) -> Dated:
-    return Dated(sheet.revision, sheet.today, sheet.body)
+def _dated(sheet: CacheEntry) -> VersionedSummary:
+    return VersionedSummary(sheet.revision, sheet.today, sheet.body)
 
 
 @contextmanager

@@ -10,8 +10,8 @@ from pydantic import TypeAdapter
 
 from ingest.emissions.account import Account, month_of
 from ingest.hours.flags import Flag
-from ingest.reports.rows import Row, row_of
-from ingest.reports.tally import Tally, condensed, tally_by_month
+from ingest.reports.rows import ReportRow, row_of
+from ingest.reports.tally import LineTotals, condensed, tally_by_month
 
 # Raise it when a formula, a factor table or the meaning of what is stored changes: every stored summary is
 # then worked out again. test_methods_version.py fails if results change and this does not.
@@ -23,9 +23,9 @@ class Summary:
     """An account's lines, by month."""
 
     machine: str
-    months: dict[str, Tally]
-    as_estimated: dict[str, Tally]
-    as_measured: dict[str, Tally]
+    months: dict[str, LineTotals]
+    as_estimated: dict[str, LineTotals]
+    as_measured: dict[str, LineTotals]
     flags: list[Flag]
 
     @classmethod
@@ -39,7 +39,7 @@ class Summary:
         """`account` has this month and the later ones."""
         later = Summary.of(account)
 
-        def joined(own: dict[str, Tally], others: dict[str, Tally]) -> dict[str, Tally]:
+        def joined(own: dict[str, LineTotals], others: dict[str, LineTotals]) -> dict[str, LineTotals]:
             return {earlier: tally for earlier, tally in own.items() if earlier < month} | others
 
         summary = Summary(
@@ -59,16 +59,16 @@ class Summary:
         return all(tally.is_whole() for side in sides for tally in side.values())
 
     @property
-    def all_months(self) -> list[Tally]:
+    def all_months(self) -> list[LineTotals]:
         """Adds up as `months` does, in fewer lines."""
         return [self._before_last, self.months[max(self.months)]] if self.months else []
 
     @cached_property
-    def total(self) -> Row:
+    def total(self) -> ReportRow:
         return row_of(self.all_months, self.machine)
 
     @cached_property
-    def _before_last(self) -> Tally:
+    def _before_last(self) -> LineTotals:
         last = max(self.months)
         return condensed(tally for month, tally in self.months.items() if month != last)
 

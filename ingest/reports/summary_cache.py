@@ -23,9 +23,9 @@ from ingest.emissions.rates import NoFactorError
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DatedRecord, DayUsage
 from ingest.hours.window import WindowTooShortError
-from ingest.reports.cache_entry import Entries, Sheet
+from ingest.reports.cache_entry import CacheEntry, MachineInputs
 from ingest.reports.checkpoint import Checkpoint
-from ingest.reports.progress import Progress, Source
+from ingest.reports.progress import MachineState, SummaryProgress
 from ingest.reports.summary import Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import RevisionCounts
@@ -45,17 +45,17 @@ _SAVE_EVERY_MS = 30 * 60_000
 
 
 class _Made(NamedTuple):
-    sheet: Sheet
+    sheet: CacheEntry
     recomputed: dict[str, DayUsage]  # By stamp.
     is_to_be_saved: bool
 
 
-class Sheets:
+class SummaryCache:
     def __init__(
         self, database: Database, version: str, today_in: Callable[[str], date], work_out: WorkOut
     ) -> None:
         self._database, self._version, self._today_in, self._work_out = database, version, today_in, work_out
-        self.held: dict[str, Sheet] = {}
+        self.held: dict[str, CacheEntry] = {}
         self._locks: dict[str, threading.Lock] = {}
         self._open_days: dict[str, OpenDay] = defaultdict(OpenDay)
 
@@ -63,18 +63,20 @@ class Sheets:
         """Takes those that are newer than what is held."""
         for stored in summaries.load_stored(connection, machines, self._version):
             held = self.held.get(stored.machine)
-            if (held is None or held.revision < stored.revision) and (sheet := Sheet.from_stored(stored)):
+            if (held is None or held.revision < stored.revision) and (
+                sheet := CacheEntry.from_stored(stored)
+            ):
                 self.held[stored.machine] = sheet
 
-    def catch_up(self, timezones: dict[str, str]) -> dict[str, Sheet]:
+    def catch_up(self, timezones: dict[str, str]) -> dict[str, CacheEntry]:
         """The current sheets of those machines that need no more than the first way."""
         machines = list(timezones)
-        current: dict[str, Sheet] = {}
+        current: dict[str, CacheEntry] = {}
         for start in range(0, len(machines), MACHINES_AT_A_TIME):
             with self._database.read() as connection:
                 counts = arrivals.counts_of(connection, machines[start : start + MACHINES_AT_A_TIME])
                 self.read_stored(connection, [name for name in counts if self._is_far_behind(name, counts)])
-                due: dict[str, Sheet] = {}
+                due: dict[str, CacheEntry] = {}
                 for machine in counts:
                     if sheet := self.held.get(machine):
                         today = self._today_in(timezones[machine])
@@ -84,7 +86,7 @@ class Sheets:
             current |= {one.sheet.body.summary.machine: one.sheet for one in made}
         return current
 
-    def refresh(self, machine: str) -> Sheet:
+    def refresh(self, machine: str) -> CacheEntry:
         """By the second way or the third. Raises NoFactorError and UnknownNameError."""
         with self._lock(machine):
             with self._database.read() as connection:
@@ -95,7 +97,9 @@ class Sheets:
                 held = self.held.get(machine)
                 if held and held.is_of(counts.revision, self._today_in(file.site.timezone)):
                     return held  # Another thread has been here meanwhile.
-                made = self._from_usage(connection, Entries(file, registry.voiding_rules(connection)), counts)
+                made = self._from_usage(
+                    connection, MachineInputs(file, registry.voiding_rules(connection)), counts
+                )
             self.held[machine] = made.sheet
         self._save([made])
         return made.sheet
@@ -111,7 +115,7 @@ class Sheets:
         return added is None or added > _FAR_BEHIND
 
     def _add_records(
-        self, connection: Connection, due: dict[str, Sheet], counts: dict[str, RevisionCounts]
+        self, connection: Connection, due: dict[str, CacheEntry], counts: dict[str, RevisionCounts]
     ) -> list[_Made]:
         going_on, from_ms = {}, {}
         for machine, sheet in due.items():
@@ -132,7 +136,7 @@ class Sheets:
                 try:
                     with suppress(WindowTooShortError, NoFactorError):
                         if self.held[machine] is sheet:
-                            entries = sheet.entries or Entries(files[machine], rules)
+                            entries = sheet.entries or MachineInputs(files[machine], rules)
                             now = counts[machine]
                             made.append(
                                 self._from_records(connection, entries, now, sheet, progress, records)
@@ -145,10 +149,10 @@ class Sheets:
     def _from_records(
         self,
         connection: Connection,
-        entries: Entries,
+        entries: MachineInputs,
         counts: RevisionCounts,
-        held: Sheet,
-        progress: Progress,
+        held: CacheEntry,
+        progress: SummaryProgress,
         records: list[DatedRecord],
     ) -> _Made:
         source = self._source(connection, entries)
@@ -162,15 +166,15 @@ class Sheets:
         sheet = _sheet(source, counts, summary, progress, None if is_to_be_saved else held.saved_ms)
         return _Made(sheet, recomputed, is_to_be_saved)
 
-    def _from_usage(self, connection: Connection, entries: Entries, counts: RevisionCounts) -> _Made:
+    def _from_usage(self, connection: Connection, entries: MachineInputs, counts: RevisionCounts) -> _Made:
         source, digest, machine = self._source(connection, entries), entries.digest(), entries.file.machine.id
         held, open_day = self.held.get(machine), self._open_days[machine]
 
-        def read_from(first_day: date) -> tuple[Progress, dict[str, DayUsage]]:
+        def read_from(first_day: date) -> tuple[SummaryProgress, dict[str, DayUsage]]:
             open_day.latest = None
             days, recomputed = usage.load(connection, entries.file, first_day, open_day)
             so_far, next_ms = open_day.latest or (None, _end_ms(entries.file, days))
-            return Progress(counts.records_added, digest, (), tuple(days), next_ms, so_far), recomputed
+            return SummaryProgress(counts.records_added, digest, (), tuple(days), next_ms, so_far), recomputed
 
         earlier = held.readable_progress() if held else None
         seams = earlier.seams if earlier and earlier.entries == digest else ()
@@ -192,7 +196,7 @@ class Sheets:
         progress, recomputed = read_from(date.min)
         return _Made(_sheet(source, counts, *self._whole(source, progress), None), recomputed, True)
 
-    def _whole(self, source: Source, progress: Progress) -> tuple[Summary, Progress]:
+    def _whole(self, source: MachineState, progress: SummaryProgress) -> tuple[Summary, SummaryProgress]:
         """`progress` has all the days, and no seam."""
         account, checkpoint = self._work_out(source.file, progress.days, source.today, source.rules)
         summary = Summary.of(account)
@@ -200,9 +204,9 @@ class Sheets:
             progress = progress.with_seam(checkpoint.start, source).go_on(source, summary)[1]
         return summary, progress
 
-    def _source(self, connection: Connection, entries: Entries) -> Source:
+    def _source(self, connection: Connection, entries: MachineInputs) -> MachineState:
         file = entries.file
-        return Source(
+        return MachineState(
             *entries,
             self._today_in(file.site.timezone),
             lambda day: usage.stamp_before(connection, file.machine.id, day).hex(),
@@ -216,18 +220,22 @@ class Sheets:
 
 
 def _sheet(
-    source: Source, counts: RevisionCounts, summary: Summary, progress: Progress, saved_ms: int | None
-) -> Sheet:
+    source: MachineState,
+    counts: RevisionCounts,
+    summary: Summary,
+    progress: SummaryProgress,
+    saved_ms: int | None,
+) -> CacheEntry:
     """With no `saved_ms`, it is about to be saved."""
     grows_daily = any(estimate.last_day > source.today for estimate in source.file.estimates)
     body = Body(summary, grows_daily, now_ms())
-    return Sheet(
+    return CacheEntry(
         counts.revision,
         source.today,
         body,
         saved_ms or body.worked_out_ms,
         replace(progress.to_keep(), records_added=counts.records_added),
-        entries=Entries(source.file, source.rules),
+        entries=MachineInputs(source.file, source.rules),
     )
 
 

@@ -30,7 +30,7 @@ _LINE_BYTES = 8 * len(COLUMNS)
 
 @with_config(ConfigDict(ser_json_bytes="base64", val_json_bytes="base64"))
 @dataclass(frozen=True, slots=True)
-class Tally:
+class LineTotals:
     """Each line keeps its own numbers, so a sum is rounded once, however tallies were joined."""
 
     numbers: bytes  # Doubles, line after line. NaN is unknown.
@@ -41,7 +41,7 @@ class Tally:
 
 
 class Sums:
-    def __init__(self, tallies: Iterable[Tally]) -> None:
+    def __init__(self, tallies: Iterable[LineTotals]) -> None:
         numbers, self.methods = _joined(tallies)
         self._is_empty = not numbers
         self.partial: set[str] = set()  # Columns that only some lines have.
@@ -67,15 +67,15 @@ class Sums:
         return self.by_column[column]
 
 
-def tally_of(lines: Iterable[AccountLine]) -> Tally:
+def tally_of(lines: Iterable[AccountLine]) -> LineTotals:
     numbers, methods = array("d"), set()
     for line in lines:
         numbers.extend([nan if number is None else number for number in _numbers(line)])
         methods.add(line.baseline.rates.method)
-    return Tally(numbers.tobytes(), intern(" ".join(sorted(methods))))
+    return LineTotals(numbers.tobytes(), intern(" ".join(sorted(methods))))
 
 
-def condensed(tallies: Iterable[Tally]) -> Tally:
+def condensed(tallies: Iterable[LineTotals]) -> LineTotals:
     """A few lines that give the same sums to the last bit, alone or with any other tallies."""
     numbers, methods = _joined(tallies)
     columns = [_exact_parts(numbers[index :: len(COLUMNS)]) for index in range(len(COLUMNS))]
@@ -83,7 +83,7 @@ def condensed(tallies: Iterable[Tally]) -> Tally:
     # Zeros would make known a column of which nothing is.
     filled = [parts + [nan if all(map(isnan, parts)) else 0.0] * (depth - len(parts)) for parts in columns]
     lines = array("d", [number for line in zip(*filled, strict=True) for number in line])
-    return Tally(lines.tobytes(), " ".join(sorted(methods)))
+    return LineTotals(lines.tobytes(), " ".join(sorted(methods)))
 
 
 def _exact_parts(column: Sequence[float]) -> list[float]:
@@ -106,7 +106,7 @@ def _known(column: Sequence[float]) -> tuple[list[float], float, bool]:
     return known, fsum(known), True
 
 
-def _joined(tallies: Iterable[Tally]) -> tuple[Sequence[float], set[str]]:
+def _joined(tallies: Iterable[LineTotals]) -> tuple[Sequence[float], set[str]]:
     numbers, methods = array("d"), set()
     for tally in tallies:
         numbers.frombytes(tally.numbers)
@@ -114,7 +114,7 @@ def _joined(tallies: Iterable[Tally]) -> tuple[Sequence[float], set[str]]:
     return numbers, {method for some in methods for method in some.split()}
 
 
-def tally_by_month(lines: Iterable[AccountLine]) -> dict[str, Tally]:
+def tally_by_month(lines: Iterable[AccountLine]) -> dict[str, LineTotals]:
     months: dict[str, list[AccountLine]] = defaultdict(list)
     for line in lines:
         months[intern(line.month)].append(line)

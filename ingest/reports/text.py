@@ -7,7 +7,7 @@ from cleanhours.core.console import printable
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import Units
 from ingest.reports.report import Report
-from ingest.reports.rows import Emissions, Row
+from ingest.reports.rows import Emissions, ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
 
@@ -65,7 +65,7 @@ def _figures(emissions: Emissions, name: str) -> list[float | None]:
     ]
 
 
-def _emission_cells(row: Row, names: list[str], units: Units) -> list[str]:
+def _emission_cells(row: ReportRow, names: list[str], units: Units) -> list[str]:
     return [
         _mass(kg, units) + ("*" if name in row.partial else " ")
         for name in names
@@ -73,7 +73,7 @@ def _emission_cells(row: Row, names: list[str], units: Units) -> list[str]:
     ]
 
 
-def _measured_work(total: Row, shown: list[str], units: Units) -> str | None:
+def _measured_work(total: ReportRow, shown: list[str], units: Units) -> str | None:
     work = total.measured_work
     if work is None:
         return None

@@ -10,7 +10,7 @@ from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.cli.app import app
 from dashboard_api.services.audit.verify import verify
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import lifecycle
 from tests.audit.yard import kinds, named
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record
@@ -86,7 +86,7 @@ def test_an_edited_usage_cache_shows_in_the_figures(yard):
 def test_an_edited_summary_shows_in_the_figures(yard):
     yard.sender.report()
     yard.sql("""UPDATE summaries SET body = replace(body, '"2024-01"', '"2023-12"')""")
-    assert Books(yard.database).report(Months()).rows[0].month == "2023-12"
+    assert ReportService(yard.database).report(Months()).rows[0].month == "2023-12"
     assert any("2023-12 is stated as an entry" in one.text for one in yard.audit().findings)
 
 

@@ -8,7 +8,7 @@ from ingest.domain.fleet import Engine, Estimate, Machine, Reading
 from ingest.hours.usage import condense
 from ingest.reports import service as books_module
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import records, registry, tables
 from ingest.store.open_day import OpenDay
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
@@ -37,11 +37,11 @@ def afresh(database):
     with database.write() as connection:
         connection.execute(tables.summaries.delete())
         connection.execute(tables.usage_days.update().values(usage=None))
-    return Books(database).report(Months())
+    return ReportService(database).report(Months())
 
 
 def test_only_an_old_record_or_an_entry_takes_the_whole_ledger(database, whole):
-    sender, books = Sender(database), Books(database)
+    sender, books = Sender(database), ReportService(database)
     sender.send(*(on_day(day) for day in range(40) if day != 5))
     books.report(Months())
 
@@ -88,7 +88,7 @@ def test_a_slow_machine_holds_up_no_other(database, monkeypatch):
     Sender(database)
     with database.write() as connection:
         registry.put_machine(connection, Machine("Slow", "Quarry", Engine(pm_g_h=1)))
-    books, work_out = Books(database), books_module.work_out
+    books, work_out = ReportService(database), books_module.work_out
     began, other_is_done, waits = threading.Event(), threading.Event(), []
 
     def slow(file, *rest):
@@ -112,7 +112,7 @@ def test_reports_of_several_machines_take_turns_and_that_of_one_does_not(databas
     with database.write() as connection:
         for name in ("Second", "Third"):
             registry.put_machine(connection, Machine(name, "Quarry", Engine(pm_g_h=1)))
-    books, had_turn, work_out = Books(database), [], books_module.work_out
+    books, had_turn, work_out = ReportService(database), [], books_module.work_out
 
     def noting(*given):
         had_turn.append(books._slow_turn.locked())
@@ -128,7 +128,7 @@ def test_accounts_beyond_the_bound_are_let_go(database, whole):
     Sender(database)
     with database.write() as connection:
         registry.put_machine(connection, Machine("Other", "Quarry", Engine(pm_g_h=1)))
-    books = Books(database, most_accounts=1)
+    books = ReportService(database, most_accounts=1)
     for machine in (MACHINE, MACHINE, "Other", MACHINE):
         books.accounts(machine=machine)
     assert whole == [MACHINE, "Other", MACHINE]

@@ -13,9 +13,9 @@ from ingest.hours.ledger import build_ledger
 from ingest.hours.meters import HOUR_METER, MeterPoint
 from ingest.hours.usage import condense
 from ingest.hours.window import WindowTooShortError
-from ingest.reports.cache_entry import Sheet
+from ingest.reports.cache_entry import CacheEntry
 from ingest.reports.checkpoint import work_out
-from ingest.reports.progress import Progress, Source
+from ingest.reports.progress import MachineState, SummaryProgress
 from ingest.reports.summary import Body, Summary
 from tests.fleet.histories import DAYS, FIRST_DAY, history
 from tests.hours.builders import MINUTE_MS, SITE, ms, record, usage_of
@@ -25,8 +25,8 @@ CALENDAR = SiteCalendar(SITE)
 
 
 def through_storage(summary, progress):
-    stored = Sheet(1, date.min, Body(summary, False, 0), 0, progress).to_stored()
-    sheet = Sheet.from_stored(stored)
+    stored = CacheEntry(1, date.min, Body(summary, False, 0), 0, progress).to_stored()
+    sheet = CacheEntry.from_stored(stored)
     return sheet.body.summary, sheet.readable_progress()
 
 
@@ -34,11 +34,11 @@ def outcomes_of(seed, steps=12):
     random, (file, records) = Random(seed), history(seed)
     all_days = sorted(usage_of(records), key=lambda usage: usage.day)
     today = FIRST_DAY + timedelta(days=random.randrange(20, DAYS - 15))
-    summary, progress = None, Progress(0, "", (), (), None)
+    summary, progress = None, SummaryProgress(0, "", (), (), None)
     for _ in range(steps):
         today += timedelta(days=random.choice([0, 1, 1, 1, 2, 5]))
         days = [usage for usage in all_days if usage.day <= today]
-        source = Source(file, RULES, today, lambda _day: "")
+        source = MachineState(file, RULES, today, lambda _day: "")
         whole = Summary.of(build_account(file, build_ledger(file, days, today), RULES))
         while progress.seams:
             seam = progress.seams[-1].seam
@@ -100,7 +100,7 @@ def test_thinning_value_by_value_keeps_what_thinning_all_at_once_does():
 def test_records_added_a_few_at_a_time_give_the_days_that_all_at_once_do():
     for seed in range(10):
         random, time_ms, records = Random(seed), ms("11-02 23:20"), []
-        progress, finished = Progress(0, "", (), (), 0), {}
+        progress, finished = SummaryProgress(0, "", (), (), 0), {}
         for _ in range(30):
             new = []
             for _ in range(random.choice([1, 1, 4])):

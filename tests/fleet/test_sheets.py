@@ -14,8 +14,8 @@ from ingest.hours.ledger import build_ledger
 from ingest.reports import recent
 from ingest.reports import service as books_module
 from ingest.reports.report import Months, make_report
-from ingest.reports.service import Books
-from ingest.reports.summary_cache import Sheets
+from ingest.reports.service import ReportService
+from ingest.reports.summary_cache import SummaryCache
 from ingest.store import records, registry, tables
 from ingest.store.machine_files import load_files
 from tests.fleet.histories import AGEING
@@ -30,11 +30,11 @@ def ways(monkeypatch):
     taken = Counter()
     for name in ("_from_records", "_from_usage", "_whole"):
 
-        def noting(*given, name=name, way=getattr(Sheets, name)):  # noqa: B008
+        def noting(*given, name=name, way=getattr(SummaryCache, name)):  # noqa: B008
             taken[name] += 1
             return way(*given)
 
-        monkeypatch.setattr(Sheets, name, noting)
+        monkeypatch.setattr(SummaryCache, name, noting)
     return taken
 
 
@@ -64,7 +64,7 @@ def test_a_new_process_goes_on_from_the_new_records_alone(database, sender, ways
 
 @pytest.mark.parametrize("seed", range(2))
 def test_two_processes_follow_every_kind_of_change(database, sender, ways, seed):
-    random, processes = Random(seed), [Books(database), Books(database)]
+    random, processes = Random(seed), [ReportService(database), ReportService(database)]
     sender.send(record(0, boot=2, anchor_ms=None, clock_offset_ms=MARCH_MS + 38 * DAY_MS))
     minute, seq, held_back = 40 * 1440 - 3, 100, []
     changes = ["record"] * 20 + ["held", "held", "held", "late", "late", "night", "night", "night"]
@@ -83,7 +83,7 @@ def test_two_processes_follow_every_kind_of_change(database, sender, ways, seed)
             elif change == "redate":
                 records.redate(connection, MACHINE, GATEWAY, hex_id(2), MARCH_MS + 20 * DAY_MS, True)
         if change == "restart":
-            processes[0] = Books(database)
+            processes[0] = ReportService(database)
         minute, seq = minute + (1438 if change == "night" else 1), seq + 1
         meter = ((MINUTE_MS, 78 + seq // 3 * 0.05, 0),)
         new = record(seq, start_ms=minute * MINUTE_MS, hour_meter=meter, fuel_l=random.random())
@@ -131,19 +131,19 @@ def test_files_loaded_together_equal_those_loaded_singly(database, sender):
 
 
 def test_the_quick_list_of_machines_equals_the_plain_one(database):
-    assert Books(database).select() == []
+    assert ReportService(database).select() == []
     Sender(database)
     with database.write() as connection:
         for name in ('Ä "1"\\', "007", "[1]", "🚜"):
             registry.put_machine(connection, Machine(name, "Quarry", AGEING))
         plain = registry.list_machines(connection)
-    assert Books(database).select() == plain
+    assert ReportService(database).select() == plain
 
 
 def test_summaries_that_were_asked_for_are_kept_fresh(database, sender, backend, monkeypatch):
     monkeypatch.setattr(recent, "FEW_MACHINES", 0)
     monkeypatch.setattr(recent, "_LOOK_EVERY_S", 0.01)
-    books, caught_up, is_fresh = backend.books, books_module.Books.caught_up, threading.Event()
+    books, caught_up, is_fresh = backend.books, books_module.ReportService.caught_up, threading.Event()
     books.report(Months())
     monkeypatch.setattr(books, "caught_up", lambda listed: (caught_up(books, listed), is_fresh.set())[0])
     backend.recent.keep_fresh(books.select())

@@ -3,10 +3,10 @@ from fractions import Fraction
 from math import nan
 from random import Random
 
-from ingest.reports.report import Months, Report, Reporter
+from ingest.reports.report import Months, Report, ReportBuilder
 from ingest.reports.rows import row_of
 from ingest.reports.summary import Summary
-from ingest.reports.tally import COLUMNS, Sums, Tally, condensed
+from ingest.reports.tally import COLUMNS, LineTotals, Sums, condensed
 
 
 def tally(random, lines=1):
@@ -17,7 +17,7 @@ def tally(random, lines=1):
         return nan if is_unknown else random.uniform(0, 1) * 10 ** random.randint(-12, 9)
 
     numbers = array("d", [number(column) for _ in range(lines) for column in COLUMNS])
-    return Tally(numbers.tobytes(), random.choice(["nonroad", "in-use nonroad"]))
+    return LineTotals(numbers.tobytes(), random.choice(["nonroad", "in-use nonroad"]))
 
 
 def summary(random, machine):
@@ -37,7 +37,7 @@ def test_condensed_tallies_add_up_to_the_exact_sum_rounded_once():
 
 
 def test_a_reporter_follows_changing_summaries():
-    random, reporter = Random(2), Reporter()
+    random, reporter = Random(2), ReportBuilder()
     summaries = [summary(random, name) for name in "ABC"]
     for _ in range(12):
         index = random.randrange(3)

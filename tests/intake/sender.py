@@ -11,7 +11,7 @@ from cleanhours.protocol.record import Record
 from ingest.domain.fleet import Device, Engine, Machine, Site
 from ingest.intake.accept import Message, accept
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import gateways, registry, tables
 
 MINUTE_MS = 60_000
@@ -86,4 +86,4 @@ class Sender:
         return sorted(row.start_ms for row in self.rows(tables.records) if row.run == hex_id(boot))
 
     def report(self):
-        return Books(self.database).report(Months())
+        return ReportService(self.database).report(Months())

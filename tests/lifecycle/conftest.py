@@ -5,7 +5,7 @@ import pytest
 from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Engine, Machine
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import registry, tables
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender
@@ -31,7 +31,7 @@ def do(sender, change, *arguments):
 
 def minutes(sender, books=None):
     """Of each machine that has any, by the ledger."""
-    report = (books or Books(sender.database)).report(Months(), per_machine=True)
+    report = (books or ReportService(sender.database)).report(Months(), per_machine=True)
     return {row.machine: round(row.hours.total * 60, 6) for row in report.rows if row.hours.total}
 
 

@@ -6,7 +6,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.domain.placement import Placement, machine_at
 from ingest.imports.withdraw import withdraw_machine
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import tables
 from ingest.store.lifecycle import move_gateway, withdraw_move
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
@@ -26,7 +26,7 @@ def test_a_placement_holds_from_its_instant_until_the_next(time_ms, machine):
 def test_the_order_of_records_anchor_and_move_changes_nothing(new_sender, order):
     with new_sender() as sender:
         add_other(sender)
-        books = Books(sender.database)
+        books = ReportService(sender.database)
         steps = {  # With no anchor yet, these are placed two months later.
             "unanchored": lambda: sender.send(*(record(seq, anchor_ms=None) for seq in range(5))),
             "anchored": lambda: sender.send(*(record(seq) for seq in range(5, 10))),
@@ -39,7 +39,7 @@ def test_the_order_of_records_anchor_and_move_changes_nothing(new_sender, order)
 
 
 def test_a_wrong_move_is_corrected_and_the_series_and_the_log_follow(sender):
-    books = Books(sender.database)
+    books = ReportService(sender.database)
     sender.send(*(record(seq) for seq in range(10)))
     with sender.database.write() as connection:
         connection.execute(tables.records.update().values(in_series=True))

@@ -6,7 +6,7 @@ import pytest
 
 from ingest.domain.fleet import Engine, Machine, Reading, Site
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import registry, tables
 from ingest.store.database import Database
 from programmes.nrcs372.domain.plan_content import digest
@@ -101,7 +101,7 @@ class Farm:
 
     def reported_tons(self):
         """The machine's own report."""
-        kg = Books(self.database).report(Months(), machine=TRACTOR).total.reduced_kg
+        kg = ReportService(self.database).report(Months(), machine=TRACTOR).total.reduced_kg
         return pytest.approx({"nox": kg.nox / 907.2, "rog": kg.rog / 907.2, "pm10": kg.pm / 907.2})
 
 

@@ -10,7 +10,7 @@ from ingest.recovery import rebuild as rebuild_module
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.replay import Fault
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
@@ -43,7 +43,7 @@ def home(sender, tmp_path):
 
 def minutes(home):
     with Database(home) as database:
-        report = Books(database).report(Months(), per_machine=True)
+        report = ReportService(database).report(Months(), per_machine=True)
     return {row.machine: round(row.hours.total * 60, 6) for row in report.rows if row.hours.total}
 
 

@@ -23,7 +23,7 @@ from ingest.audit.evidence import Evidence
 from ingest.audit.layout import Issue, Manifest, Selection
 from ingest.reports.export import Units
 from ingest.reports.report import Months, Report
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import registry
 from ingest.store.database import Database
 
@@ -61,7 +61,11 @@ def export(
         raise UserError("An issued report has its own machines and months. Choose no others with it.")
     with database.read() as connection, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         snapshot, bundle = _Snapshot(database, connection), BundleWriter(archive)
-        library, units, issue = Library(snapshot, Books(snapshot), visible, simulated), Units.METRIC, None
+        library, units, issue = (
+            Library(snapshot, ReportService(snapshot), visible, simulated),
+            Units.METRIC,
+            None,
+        )
         former: list[str] = []
         if issue_number is not None:
             if (issued := issuing.find_issued(library, issue_number)) is None:

@@ -10,7 +10,7 @@ from cleanhours.core.console import printable
 from dashboard_api.services.records.restatement import Restatement
 from ingest.audit.findings import Finding, Kind
 from ingest.audit.layout import Selection
-from ingest.reports.rows import Row
+from ingest.reports.rows import ReportRow
 from programmes.nrcs372.audit.checks import ProjectSummary
 
 MOST_FIGURES_SHOWN = 12
@@ -65,7 +65,7 @@ class Verdict(BaseModel):
     gateways: list[GatewaySummary]
     batches: int
     hours: HoursBasis
-    recomputed_total: Row
+    recomputed_total: ReportRow
     issue: IssueSummary | None
     projects: list[ProjectSummary] = []
     notes: list[str]

@@ -25,9 +25,9 @@ from ingest.domain.fleet import Device
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.recent import FEW_MACHINES, Recent
-from ingest.reports.rows import Row, row_of
-from ingest.reports.service import Books
-from ingest.reports.tally import Tally
+from ingest.reports.rows import ReportRow, row_of
+from ingest.reports.service import ReportService
+from ingest.reports.tally import LineTotals
 from ingest.store import registry, tables
 from ingest.store.registry import ListedMachine, Visible
 
@@ -40,14 +40,14 @@ class FleetSite(BaseModel):
     running: int
     open_alerts: int
     measured_share: float | None
-    total: Row | None = Field(description="Null while any of its machines has no figures.")
+    total: ReportRow | None = Field(description="Null while any of its machines has no figures.")
 
 
 @dataclass(frozen=True)
 class Totals:
-    total: Row
-    months: list[Row]
-    this_month: Row  # By each site's own calendar.
+    total: ReportRow
+    months: list[ReportRow]
+    this_month: ReportRow  # By each site's own calendar.
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,10 @@ def _gather(backend: Backend, listed: Sequence[ListedMachine]) -> Overview:
 
 
 def _add_up(
-    books: Books, listed: Sequence[ListedMachine], recent: Recent, month_in: dict[str, str]
-) -> tuple[Totals | None, dict[str, Row]]:
+    books: ReportService, listed: Sequence[ListedMachine], recent: Recent, month_in: dict[str, str]
+) -> tuple[Totals | None, dict[str, ReportRow]]:
     incomplete = {entry.site for entry in listed if entry.id not in recent.summaries}
-    of_site: dict[str, list[Tally]] = defaultdict(list)
+    of_site: dict[str, list[LineTotals]] = defaultdict(list)
     this_month = []
     for entry in listed:
         if entry.site not in incomplete:

@@ -18,7 +18,7 @@ from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
 from ingest.hours.calendar import SiteCalendar
-from ingest.reports.rows import Hours, Row
+from ingest.reports.rows import Hours, ReportRow
 
 
 class Health(StrEnum):
@@ -43,7 +43,7 @@ class FleetMachine(BaseModel):
     voiding_spns: list[int] = Field(description="Of active faults that touch a part that this machine has.")
     soot_pct: float | None
     measured_share: float | None
-    total: Row | None = Field(description="Null until it has been worked out.")
+    total: ReportRow | None = Field(description="Null until it has been worked out.")
 
 
 class Sort(StrEnum):
@@ -106,7 +106,11 @@ def measured_share(hours: Hours) -> float | None:
 
 
 def fleet_machine(
-    fitted: Fitted, live: Live, alerts: Iterable[AlertKind], total: Row | None, rules: Sequence[VoidingRule]
+    fitted: Fitted,
+    live: Live,
+    alerts: Iterable[AlertKind],
+    total: ReportRow | None,
+    rules: Sequence[VoidingRule],
 ) -> FleetMachine:
     values = {} if live.state is State.NO_CONTACT else live.values
     voiding_spns = _voiding_spns(fitted, live, rules)

@@ -9,7 +9,7 @@ from dashboard_api.services.records.site_report import make_site_report
 from ingest.domain.fleet import Maintenance
 from ingest.reports.export import Units
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.store import registry, usage
 from ingest.store.database import Database
 
@@ -17,7 +17,7 @@ from ingest.store.database import Database
 @dataclass(frozen=True)
 class Library:
     database: Database
-    books: Books
+    books: ReportService
     visible: registry.Visible = None
     simulated: bool = False
     published_sites: tuple[str, ...] = ()

@@ -36,7 +36,7 @@ from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up
 from ingest.reports.export import Units
 from ingest.reports.report import Months
-from ingest.reports.service import Books
+from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
 from ingest.store import gateways, registry, tables
 from ingest.store.database import DATABASE_NAME, Database
@@ -103,7 +103,7 @@ def make(folder, work):
             take_batches(connection, gateway_key, server_key, folder)
         (work / "drive.log").write_text(log(MARCH_MS // 1000, 180))
         import_can_log(database, work / "drive.log", ROLLER, actor=ACTOR)
-        library = Library(database, Books(database))
+        library = Library(database, ReportService(database))
         issue(library, library.record(MACHINE, Months("2024-03", "2024-03"), Units.METRIC), ACTOR)
         library.books.report(Months())
         with database.read() as connection:
