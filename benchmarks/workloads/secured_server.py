@@ -14,7 +14,7 @@ from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME, TlsIdentity, new_tls_key
 from edge_agent.config import KEY_NAME, ServerConfig
 from ingest.domain.fleet import Engine, Machine, Site
-from ingest.enrolment.authority import INGEST_USER, Authority
+from ingest.enrolment.authority import INGEST_USER, CertificateAuthority
 from ingest.store import gateways, registry
 from ingest.store.database import Database
 from ingest.store.drivers.location import SERVER_KEY_NAME
@@ -34,7 +34,7 @@ class SecuredServer:
             registry.put_site(connection, Site("Quarry", "UTC"))
 
     def certify(self, gateway: str, identity_file: Path) -> None:
-        authority, key = Authority(self.home), new_tls_key()
+        authority, key = CertificateAuthority(self.home), new_tls_key()
         certificate = authority.for_gateway(gateway, key.public_key(), datetime.now(UTC))
         identity_file.write_bytes(TlsIdentity(key, certificate, authority.certificate).to_pem())
 

@@ -52,7 +52,7 @@ def restore(file: File) -> None:
 def rebuild() -> None:
     """Make records, usage, summaries and InfluxDB again from the signed batches. Stop the server first."""
     from ingest.recovery.rebuild import rebuild as make_again
-    from ingest.recovery.replay import Fault
+    from ingest.recovery.replay import DiscrepancyKind
 
     _clean_up_on_sigterm()
     settings = load_settings()
@@ -62,10 +62,10 @@ def rebuild() -> None:
     finally:
         logging.disable(logging.NOTSET)
     faults = rebuilt.faults
-    print(f"Batches: {rebuilt.batches} checked, {faults[Fault.BAD_BATCH]} failed")
+    print(f"Batches: {rebuilt.batches} checked, {faults[DiscrepancyKind.BAD_BATCH]} failed")
     print(
-        f"Records: {rebuilt.records} in all, {faults[Fault.DIFFERED]} differed, "
-        f"{faults[Fault.MISSING]} were missing, {faults[Fault.UNPROVEN]} are unproven"
+        f"Records: {rebuilt.records} in all, {faults[DiscrepancyKind.DIFFERED]} differed, "
+        f"{faults[DiscrepancyKind.MISSING]} were missing, {faults[DiscrepancyKind.UNPROVEN]} are unproven"
     )
     for finding in rebuilt.first_findings:
         print(printable(f"  {finding.gateway}: {finding.text}."))
@@ -74,7 +74,7 @@ def rebuild() -> None:
     if rebuilt.problems:
         raise UserError(printable(" ".join(rebuilt.problems)))
     print(f"Made again: dates, usage, summaries{' and InfluxDB' if settings.influx_url else ''}")
-    if faults[Fault.BAD_BATCH] or faults[Fault.UNPROVEN]:
+    if faults[DiscrepancyKind.BAD_BATCH] or faults[DiscrepancyKind.UNPROVEN]:
         raise UserError("Some evidence does not hold, and its records still count. Restore a backup.")
 
 

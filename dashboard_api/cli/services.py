@@ -48,7 +48,7 @@ def serve(
 def ingest() -> None:
     """Take in gateways' records, with no API or pages. On an outside broker, several share the load."""
     from ingest.alerts.situations import LiveSituations
-    from ingest.alerts.watcher import Watcher
+    from ingest.alerts.watcher import AlertWatcher
     from ingest.runtime.service import IngestService
     from ingest.store.workers import listening_since_ms
     from ingest.timeseries.latest import LatestRecords
@@ -61,7 +61,7 @@ def ingest() -> None:
         database = stack.enter_context(Database(settings.home, url=settings.database_url))
         service = stack.enter_context(IngestService(settings, database))
         situations = LiveSituations(database, LatestRecords(), service.statuses)
-        stack.enter_context(Watcher(database, situations, listening_since_ms=listening_since_ms))
+        stack.enter_context(AlertWatcher(database, situations, listening_since_ms=listening_since_ms))
         print(service.describe(), flush=True)
         while not stop.wait(_INTAKE_CHECK_S):
             if not service.intake_is_alive():  # The broker would go on dealing it a share.

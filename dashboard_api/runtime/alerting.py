@@ -2,12 +2,12 @@
 
 from dashboard_api.services.backend import Backend
 from ingest.alerts.situations import LiveSituations
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.store.workers import listening_since_ms
 
 
-def alert_watcher(backend: Backend, started_ms: int | None = None) -> Watcher:
+def alert_watcher(backend: Backend, started_ms: int | None = None) -> AlertWatcher:
     situations = LiveSituations(backend.database, backend.latest, backend.statuses)
-    return Watcher(
+    return AlertWatcher(
         backend.database, situations, started_ms, listening_since_ms if started_ms is None else None
     )

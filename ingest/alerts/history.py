@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
 
-from ingest.alerts.states import Verdict
+from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.devices import VoidingRule, triggered
@@ -22,7 +22,7 @@ _METER_DAYS_BEFORE = 2  # An outage, or a jump, is measured from the values befo
 
 
 @dataclass(frozen=True)
-class Event:
+class AlertEvent:
     kind: AlertKind
     latest_ms: int
     text: str
@@ -35,7 +35,7 @@ def judge_history(
     rules: Sequence[VoidingRule],
     now_ms: int,
     planned: Sequence[Interval] = (),
-) -> tuple[list[Event], Verdict]:
+) -> tuple[list[AlertEvent], AlertCondition]:
     """A job that is `planned` is judged by its plan alone."""
     calendar = SiteCalendar(file.site)
     today = calendar.day_of(now_ms)
@@ -51,7 +51,7 @@ def judge_history(
     ]
     due += due_texts(planned, ledger)
     events = list(_events(ledger, rules, today - RECENT))
-    return events, Verdict(AlertKind.SERVICE_DUE, " ".join(due) or None, now_ms)
+    return events, AlertCondition(AlertKind.SERVICE_DUE, " ".join(due) or None, now_ms)
 
 
 def _services(maintenance: Sequence[Maintenance], calendar: SiteCalendar) -> list[tuple[str, int, float]]:
@@ -95,14 +95,14 @@ def _hours_since(ledger: Ledger, time_ms: int) -> float:
     )
 
 
-def _events(ledger: Ledger, rules: Sequence[VoidingRule], since: date) -> Iterator[Event]:
+def _events(ledger: Ledger, rules: Sequence[VoidingRule], since: date) -> Iterator[AlertEvent]:
     start_ms = ledger.calendar.start_ms
     slots = [slot for slot in ledger.slots if slot.day >= since]
 
     by_day = ((day, sum(slot.meter_h for slot in own)) for day, own in groupby(slots, lambda slot: slot.day))
     missed = {day: hours for day, hours in by_day if hours >= UNOBSERVED_H_A_DAY}
     if missed:
-        yield Event(
+        yield AlertEvent(
             AlertKind.RAN_UNOBSERVED,
             start_ms(max(missed)),
             f"The hour meter shows {sum(missed.values()):,.1f} h from {min(missed)} to {max(missed)} that "
@@ -110,11 +110,11 @@ def _events(ledger: Ledger, rules: Sequence[VoidingRule], since: date) -> Iterat
         )
 
     if jumps := [flag for flag in ledger.flags if flag.kind is FlagKind.METER_JUMP and flag.day >= since]:
-        yield Event(AlertKind.METER_JUMP, start_ms(jumps[-1].day), f"{jumps[-1].day}: {jumps[-1].text}")
+        yield AlertEvent(AlertKind.METER_JUMP, start_ms(jumps[-1].day), f"{jumps[-1].day}: {jumps[-1].text}")
 
     # A fault that came and went while the gateway had no network is never seen live.
     if faulty := [slot for slot in slots if slot.observed_h and triggered(rules, slot.faults)]:
-        yield Event(
+        yield AlertEvent(
             AlertKind.FILTER_FAULT,
             faulty[-1].end_ms,
             f"A voiding fault was active for {sum(slot.observed_h for slot in faulty):,.2f} running hours "

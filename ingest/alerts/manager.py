@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from ingest.alerts.history import Event
+from ingest.alerts.history import AlertEvent
 from ingest.alerts.notify import queue_notifications
-from ingest.alerts.states import Verdict
+from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.alerts.vins import VinChange
 from ingest.hours.calendar import SiteCalendar
@@ -20,8 +20,8 @@ EVENT_OPEN_MS = 7 * 86_400_000
 _alerts = tables.alerts
 
 
-def needs_action(verdict: Verdict, alert: Alert | None) -> bool:
-    """Whether `Desk.apply_verdict` would write anything, given the open alert of that kind."""
+def needs_action(verdict: AlertCondition, alert: Alert | None) -> bool:
+    """Whether `AlertManager.apply_verdict` would write anything, given the open alert of that kind."""
     if alert is None:
         return verdict.text is not None
     if verdict.text is not None:
@@ -29,12 +29,12 @@ def needs_action(verdict: Verdict, alert: Alert | None) -> bool:
     return alert.subject == STATE and (alert.clear_since_ms is None or _has_stayed_clear(verdict, alert))
 
 
-def _has_stayed_clear(verdict: Verdict, alert: Alert) -> bool:
+def _has_stayed_clear(verdict: AlertCondition, alert: Alert) -> bool:
     since_ms = verdict.as_of_ms if alert.clear_since_ms is None else alert.clear_since_ms
     return verdict.as_of_ms - since_ms >= verdict.close_after_ms
 
 
-class Desk:
+class AlertManager:
     """At most one alert of each kind is open on a machine."""
 
     def __init__(self, connection: Connection, machine: str, now_ms: int) -> None:
@@ -44,7 +44,7 @@ class Desk:
             for alert in reversed(list_alerts(connection, frozenset({machine}), is_open=None))
         }
 
-    def apply_verdict(self, verdict: Verdict) -> None:
+    def apply_verdict(self, verdict: AlertCondition) -> None:
         alert = self._open_alert(verdict.kind)
         if not needs_action(verdict, alert):
             return
@@ -57,7 +57,7 @@ class Desk:
         else:
             self._update(replace(alert, clear_since_ms=verdict.as_of_ms))
 
-    def apply_events(self, events: list[Event]) -> None:
+    def apply_events(self, events: list[AlertEvent]) -> None:
         """An event's alert stays open until a week has passed with no other of its kind."""
         for event in events:
             last = self._latest.get(event.kind)

@@ -7,7 +7,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.record import EngineState
 from edge_agent.j1939.dtc import Dtc
-from ingest.alerts.states import Situation
+from ingest.alerts.states import MachineSituation
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.intake.statuses import Statuses
 from ingest.store import registry
@@ -20,7 +20,7 @@ class _Kept(NamedTuple):
     record: LatestRecord | None
     status: LiveStatus | None
     until_ms: float
-    situation: Situation | None
+    situation: MachineSituation | None
 
 
 class LiveSituations:
@@ -31,7 +31,7 @@ class LiveSituations:
         self._rules: Sequence[VoidingRule] = ()
         self._kept: dict[str, _Kept] = {}
 
-    def __call__(self, machines: list[str]) -> dict[str, Situation]:
+    def __call__(self, machines: list[str]) -> dict[str, MachineSituation]:
         with self._database.read() as connection:
             sources = gather_sources(connection, self._latest, self._statuses, machines)
             rules = registry.voiding_rules(connection)
@@ -56,5 +56,5 @@ class LiveSituations:
             for fault in map(Dtc._make, now.faults)
             if not fault.ambiguous
         ]
-        situation = Situation(now.time_ms, is_running, now.values, faults)
+        situation = MachineSituation(now.time_ms, is_running, now.values, faults)
         return _Kept(record, status, now.stale_from_ms if is_running else float("inf"), situation)

@@ -23,7 +23,7 @@ _NAME_OF_SPN = {
 
 
 @dataclass(frozen=True)
-class Situation:
+class MachineSituation:
     """What was last heard from a machine."""
 
     as_of_ms: int
@@ -33,7 +33,7 @@ class Situation:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class AlertCondition:
     kind: AlertKind
     text: str | None  # None: it is clear. No verdict at all is 'nothing is known'.
     as_of_ms: int  # Waits run on the machine's data, so that a gateway that is off settles nothing.
@@ -41,19 +41,19 @@ class Verdict:
     close_after_ms: int = 0
 
 
-def judge_situation(now: Situation) -> Iterator[Verdict]:
+def judge_situation(now: MachineSituation) -> Iterator[AlertCondition]:
     yield from _filter_fault(now)
     yield from _soot(now)
     yield from _inhibited(now)
 
 
-def judge_contact(last_contact_ms: int, now_ms: int) -> Verdict:
+def judge_contact(last_contact_ms: int, now_ms: int) -> AlertCondition:
     silent_ms = now_ms - last_contact_ms
     text = f"Nothing has come from its gateway for {silent_ms // 86_400_000} days."
-    return Verdict(AlertKind.GATEWAY_SILENT, text if silent_ms >= SILENT_AFTER_MS else None, now_ms)
+    return AlertCondition(AlertKind.GATEWAY_SILENT, text if silent_ms >= SILENT_AFTER_MS else None, now_ms)
 
 
-def _filter_fault(now: Situation) -> Iterator[Verdict]:
+def _filter_fault(now: MachineSituation) -> Iterator[AlertCondition]:
     texts = []
     for spn, fmi, is_voiding in sorted(set(now.faults)):
         if is_voiding:
@@ -63,10 +63,12 @@ def _filter_fault(now: Situation) -> Iterator[Verdict]:
             texts.append(f"The filter's pressure is too high (SPN {spn}, FMI {fmi}): it may be clogged.")
     # A controller finds most of these faults only while the engine runs.
     if texts or now.is_running:
-        yield Verdict(AlertKind.FILTER_FAULT, " ".join(texts) or None, now.as_of_ms, close_after_ms=STEADY_MS)
+        yield AlertCondition(
+            AlertKind.FILTER_FAULT, " ".join(texts) or None, now.as_of_ms, close_after_ms=STEADY_MS
+        )
 
 
-def _soot(now: Situation) -> Iterator[Verdict]:
+def _soot(now: MachineSituation) -> Iterator[AlertCondition]:
     soot_pct, need = now.values.get("dpf_soot_pct"), now.values.get("dpf_regeneration_need")
     if soot_pct is not None and soot_pct >= HIGH_SOOT_PCT:
         text = f"The filter's soot load is {soot_pct:.0f}%. Let it regenerate."
@@ -76,10 +78,10 @@ def _soot(now: Situation) -> Iterator[Verdict]:
         text = None
     else:
         return
-    yield Verdict(AlertKind.HIGH_SOOT, text, now.as_of_ms, close_after_ms=STEADY_MS)
+    yield AlertCondition(AlertKind.HIGH_SOOT, text, now.as_of_ms, close_after_ms=STEADY_MS)
 
 
-def _inhibited(now: Situation) -> Iterator[Verdict]:
+def _inhibited(now: MachineSituation) -> Iterator[AlertCondition]:
     switch, inhibited = now.values.get("dpf_inhibit_switch"), now.values.get("dpf_regeneration_inhibited")
     if not now.is_running or (switch is None and inhibited is None):
         return
@@ -88,4 +90,4 @@ def _inhibited(now: Situation) -> Iterator[Verdict]:
         text = "The inhibit switch is on, so the filter cannot clean itself."
     elif inhibited and now.values.get("dpf_regeneration_need"):  # A cold engine inhibits it all the time.
         text = "The filter needs to regenerate, and the engine is not letting it."
-    yield Verdict(AlertKind.REGENERATION_INHIBITED, text, now.as_of_ms, STEADY_MS, STEADY_MS)
+    yield AlertCondition(AlertKind.REGENERATION_INHIBITED, text, now.as_of_ms, STEADY_MS, STEADY_MS)

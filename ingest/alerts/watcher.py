@@ -13,9 +13,15 @@ from sqlalchemy import Connection, func, select
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
-from ingest.alerts.manager import Desk, needs_action
+from ingest.alerts.manager import AlertManager, needs_action
 from ingest.alerts.notify import deliver_next
-from ingest.alerts.states import SILENT_AFTER_MS, Situation, Verdict, judge_contact, judge_situation
+from ingest.alerts.states import (
+    SILENT_AFTER_MS,
+    AlertCondition,
+    MachineSituation,
+    judge_contact,
+    judge_situation,
+)
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
@@ -36,13 +42,13 @@ HISTORY_AT_LEAST_EVERY_MS = 6 * 3_600_000  # Estimates grow, and events age, wit
 USUAL_LOOK_BACK = timedelta(days=14)  # For the meter's values before the days that are judged.
 START_GRACE_MS = 900_000  # After the server's own outage, gateways get this long to come back.
 
-Situations = Callable[[list[str]], Mapping[str, Situation]]
+Situations = Callable[[list[str]], Mapping[str, MachineSituation]]
 ListeningSince = Callable[[Connection, int], int | None]
 
 log = logging.getLogger(__name__)
 
 
-class Watcher:
+class AlertWatcher:
     """As a context manager it runs on two threads, so that a slow mail server delays no alert.
 
     Every process has one. Only that with the duty does the work, and the next takes over within a round.
@@ -61,7 +67,7 @@ class Watcher:
         self._listening_since_ms: ListeningSince = listening_since_ms or (lambda *_: own_start_ms)
         self._duty = LeaderLock(database, "alerts")
         self._stands_by = False
-        self._all_clear: dict[str, Situation] = {}  # Judged already, and found to open nothing.
+        self._all_clear: dict[str, MachineSituation] = {}  # Judged already, and found to open nothing.
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}
         self._history_seen: dict[str, tuple[int, int]] = {}  # machine: (revision, when)
         self._last_change = 0
@@ -95,7 +101,7 @@ class Watcher:
                 for machine in self._expected_of(connection, silent, time_ms)
             ]
         verdicts += (  # It has been heard, or no gateway is left to be silent.
-            (machine, Verdict(kind, None, time_ms))
+            (machine, AlertCondition(kind, None, time_ms))
             for machine, kind in open_alerts
             if kind is AlertKind.GATEWAY_SILENT and machine not in silent
         )
@@ -112,7 +118,7 @@ class Watcher:
             is_steady = self._is_steady(machine, verdict)
             if (is_steady or alert is not None) and needs_action(verdict, alert):
                 with self._database.write() as connection:
-                    Desk(connection, machine, time_ms).apply_verdict(verdict)
+                    AlertManager(connection, machine, time_ms).apply_verdict(verdict)
 
     def check_history(self, machine: str, time_ms: int) -> None:
         with self._database.read() as connection:
@@ -132,7 +138,7 @@ class Watcher:
         events, service = judge_history(file, days, maintenance, rules, time_ms, planned)
         with self._database.write() as connection:
             usage.save(connection, machine, recomputed)
-            desk = Desk(connection, machine, time_ms)
+            desk = AlertManager(connection, machine, time_ms)
             desk.apply_events(events)
             desk.apply_verdict(service)
             desk.apply_vin_changes(changes, calendar)
@@ -145,7 +151,7 @@ class Watcher:
             return []
         return sorted(silent - _absent(connection, time_ms))
 
-    def _is_steady(self, machine: str, verdict: Verdict) -> bool:
+    def _is_steady(self, machine: str, verdict: AlertCondition) -> bool:
         if not verdict.open_after_ms:
             return True
         key = (machine, verdict.kind)

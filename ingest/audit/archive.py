@@ -12,7 +12,7 @@ from cryptography.exceptions import InvalidSignature
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
-from ingest.audit.layout import ATTACHED_FILES, FORMAT, MANIFEST, SIGNATURE, SIGNED_PREFIX, Manifest
+from ingest.audit.layout import ATTACHED_FILES, FORMAT, MANIFEST, SIGNATURE, SIGNED_PREFIX, BundleManifest
 
 MAX_FILES = 500  # Attachments aside.
 MAX_ATTACHMENTS = 100_000
@@ -28,7 +28,7 @@ ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 _ENCRYPTED_FLAG = 1
 
 
-class UnreadableError(UserError):
+class UnreadableBundleError(UserError):
     def __init__(self, why: str) -> None:
         super().__init__(f"The bundle cannot be checked: {why}. Ask for it again.")
 
@@ -48,7 +48,7 @@ class BundleWriter:
         """Photographs and PDFs are compressed already."""
         self._archive.writestr(name, content, zipfile.ZIP_STORED)
 
-    def sign(self, manifest: Manifest, key: PrivateKey) -> None:
+    def sign(self, manifest: BundleManifest, key: PrivateKey) -> None:
         content = manifest.model_dump_json(indent=2).encode()
         self._archive.writestr(MANIFEST, content)
         self._archive.writestr(SIGNATURE, key.sign(SIGNED_PREFIX + content))
@@ -70,26 +70,26 @@ class Bundle:
         self.attachments = {name for name in self.names if name.startswith(ATTACHED_FILES)}
         # An archiver adds an entry for each project's folder.
         if sum(not entry.filename.startswith(ATTACHED_FILES) for entry in entries) > MAX_FILES:
-            raise UnreadableError(f"it holds more than {MAX_FILES} files")
+            raise UnreadableBundleError(f"it holds more than {MAX_FILES} files")
         if len(self.attachments) > MAX_ATTACHMENTS:
-            raise UnreadableError(f"it holds more than {MAX_ATTACHMENTS:,} attachments")
+            raise UnreadableBundleError(f"it holds more than {MAX_ATTACHMENTS:,} attachments")
         if len({entry.filename for entry in entries}) < len(entries):
-            raise UnreadableError("it holds two files of one name")
+            raise UnreadableBundleError("it holds two files of one name")
         if any(
             entry.flag_bits & _ENCRYPTED_FLAG
             or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
             for entry in entries
         ):
-            raise UnreadableError("it is encrypted, or packed in a way that cleanhours does not use")
+            raise UnreadableBundleError("it is encrypted, or packed in a way that cleanhours does not use")
         # zipfile gives no more of a file than its stated size.
         limit_bytes = min(MAX_UNPACKED_BYTES, SMALL_BYTES + MAX_RATIO * path.stat().st_size)
         if sum(entry.file_size for entry in entries) > limit_bytes:
-            raise UnreadableError(f"it unpacks to more than {limit_bytes // 10**6:,} MB")
+            raise UnreadableBundleError(f"it unpacks to more than {limit_bytes // 10**6:,} MB")
         self._digests: dict[str, str] = {}
         self._manifest_bytes = self.read(MANIFEST, MAX_LINE_BYTES)
         if (stated := json.loads(self._manifest_bytes)["format"]) not in range(1, FORMAT + 1):
             raise UserError(f"The bundle has format {int(stated)}, not {FORMAT}. Upgrade cleanhours.")
-        self.manifest = Manifest.model_validate_json(self._manifest_bytes)
+        self.manifest = BundleManifest.model_validate_json(self._manifest_bytes)
 
     def is_signed_by(self, public_key: str) -> bool:
         signature = self.read(SIGNATURE, MAX_LINE_BYTES)
@@ -111,17 +111,19 @@ class Bundle:
     def read(self, name: str, limit_bytes: int = MAX_WHOLE_BYTES) -> bytes:
         with self._open(name) as file:
             if len(content := file.read(limit_bytes + 1)) > limit_bytes:
-                raise UnreadableError(f"{name} is over the limit of {limit_bytes // 10**6} MB")
+                raise UnreadableBundleError(f"{name} is over the limit of {limit_bytes // 10**6} MB")
         return content
 
     def lines(self, name: str, limit_bytes: int = MAX_LINE_BYTES) -> Iterator[bytes]:
         with self._open(name) as file:
             while line := file.readline(limit_bytes + 1):
                 if len(line) > limit_bytes:
-                    raise UnreadableError(f"a line of {name} is over the limit of {limit_bytes // 10**6} MB")
+                    raise UnreadableBundleError(
+                        f"a line of {name} is over the limit of {limit_bytes // 10**6} MB"
+                    )
                 yield line
 
     def _open(self, name: str) -> IO[bytes]:
         if name not in self.names:
-            raise UnreadableError(f"it has no {name}")
+            raise UnreadableBundleError(f"it has no {name}")
         return self._archive.open(name)

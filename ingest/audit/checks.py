@@ -10,7 +10,7 @@ from cleanhours.protocol.record import Record
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
 from ingest.audit.evidence import counted
-from ingest.audit.findings import Findings, Kind
+from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import CountedLine
 from ingest.store import tables
 
@@ -23,18 +23,18 @@ def check_files(bundle: Bundle, server_key: str | None, findings: Findings) -> N
     manifest = bundle.manifest
     if not bundle.is_signed_by(server_key or manifest.server_key):
         findings.add(
-            Kind.MANIFEST, f"it is not signed by the key {'given' if server_key else 'that it names'}"
+            FindingKind.MANIFEST, f"it is not signed by the key {'given' if server_key else 'that it names'}"
         )
     elif server_key not in (None, manifest.server_key):
-        findings.add(Kind.MANIFEST, "it names another key than the one given")
+        findings.add(FindingKind.MANIFEST, "it names another key than the one given")
     to_be_listed = bundle.names - bundle.attachments - {layout.MANIFEST, layout.SIGNATURE}
     for name in sorted(to_be_listed | manifest.files.keys()):
         if name not in manifest.files:
-            findings.add(Kind.FILE, f"{name} is not in the manifest")
+            findings.add(FindingKind.FILE, f"{name} is not in the manifest")
         elif name not in bundle.names:
-            findings.add(Kind.FILE, f"{name} is missing")
+            findings.add(FindingKind.FILE, f"{name} is missing")
         elif bundle.digest(name) != manifest.files[name]:
-            findings.add(Kind.FILE, f"{name} has changed since the manifest was signed")
+            findings.add(FindingKind.FILE, f"{name} has changed since the manifest was signed")
     ours = layout.factor_tables()
     for name in sorted({name for name in bundle.names if name.startswith(layout.FACTORS)} | ours.keys()):
         if (
@@ -42,7 +42,7 @@ def check_files(bundle: Bundle, server_key: str | None, findings: Findings) -> N
             or name not in ours
             or bundle.digest(name) != sha256(ours[name]).hexdigest()
         ):
-            findings.add(Kind.FACTORS, f"{name} is not as in this release, whose tables were used")
+            findings.add(FindingKind.FACTORS, f"{name} is not as in this release, whose tables were used")
 
 
 def check_counted(connection: Connection, bundle: Bundle, findings: Findings) -> None:
@@ -54,7 +54,10 @@ def check_counted(connection: Connection, bundle: Bundle, findings: Findings) ->
         row = connection.execute(
             find, {"origin": stated.origin, "run": stated.run, "seq": stated.seq}
         ).first()
-        found: tuple[Kind, str] | None = Kind.ADDED, "the server counts it, but no signed batch holds it"
+        found: tuple[FindingKind, str] | None = (
+            FindingKind.ADDED,
+            "the server counts it, but no signed batch holds it",
+        )
         if row is not None:
             is_listed[row.id] = True
             found = _compare(stated, counted(row))
@@ -63,22 +66,28 @@ def check_counted(connection: Connection, bundle: Bundle, findings: Findings) ->
     for number, origin, run, seq in connection.execute(select(_record.id, *_IN_ORDER).order_by(*_IN_ORDER)):
         if not is_listed[number]:
             text = "a batch holds it, but the server does not count it"
-            findings.add_records(Kind.REMOVED, text, origin, run, seq, seq)
+            findings.add_records(FindingKind.REMOVED, text, origin, run, seq, seq)
 
 
-def _compare(stated: CountedLine, true: CountedLine) -> tuple[Kind, str] | None:
+def _compare(stated: CountedLine, true: CountedLine) -> tuple[FindingKind, str] | None:
     if stated.body_sha256 != true.body_sha256:
-        return Kind.CHANGED, "the server's copy is not what was signed"
+        return FindingKind.CHANGED, "the server's copy is not what was signed"
     if stated.start_ms != true.start_ms:
         shift_s = (stated.start_ms - true.start_ms) / 1000
         return (
-            Kind.MOVED,
+            FindingKind.MOVED,
             f"the server dates it {abs(shift_s):,.10g} s too {'late' if shift_s > 0 else 'early'}",
         )
     if stated.machine != true.machine:
-        return Kind.MOVED, f"the server counts it for {stated.machine}, but the gateway was on {true.machine}"
+        return (
+            FindingKind.MOVED,
+            f"the server counts it for {stated.machine}, but the gateway was on {true.machine}",
+        )
     if stated.date_is_sure != true.date_is_sure:
-        return Kind.CHANGED, f"the server takes its date as {'sure' if stated.date_is_sure else 'unsure'}"
+        return (
+            FindingKind.CHANGED,
+            f"the server takes its date as {'sure' if stated.date_is_sure else 'unsure'}",
+        )
     return None
 
 
@@ -88,7 +97,7 @@ def check_sequence(connection: Connection, gateway: str, findings: Findings) -> 
     next_seq: dict[str, int] = defaultdict(int)
     for run, seq in connection.execute(select(_record.run, _record.seq).where(own).order_by(*_IN_ORDER)):
         if seq > next_seq[run]:
-            findings.add_records(Kind.HOLE, _HOLE, gateway, run, next_seq[run], seq - 1)
+            findings.add_records(FindingKind.HOLE, _HOLE, gateway, run, next_seq[run], seq - 1)
         next_seq[run] = seq + 1
     notes, starts, followed = [], [], set()
     query = select(_record.start_ms, _record.body).where(own, _record.seq == 0).order_by(_record.start_ms)
@@ -99,7 +108,7 @@ def check_sequence(connection: Connection, gateway: str, findings: Findings) -> 
             continue
         run, seq = first.previous
         if seq >= next_seq[run]:
-            findings.add_records(Kind.HOLE, _HOLE, gateway, run, next_seq[run], seq)
+            findings.add_records(FindingKind.HOLE, _HOLE, gateway, run, next_seq[run], seq)
         elif seq + 1 < next_seq[run] or run in followed:
             notes.append(
                 f"Gateway {gateway}: run {first.run} branches off run {run} at sequence {seq}, "

@@ -29,7 +29,7 @@ class SharedGatewayError(UserError):
         )
 
 
-class Evidence:
+class EvidenceExporter:
     """Raises SharedGatewayError. `former` machines are an issued report's, and may have left the site."""
 
     def __init__(

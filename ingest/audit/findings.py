@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 
-class Kind(StrEnum):
+class FindingKind(StrEnum):
     MANIFEST = "manifest"
     FILE = "file"
     FACTORS = "factors"
@@ -27,7 +27,7 @@ class Kind(StrEnum):
 
 
 class Finding(BaseModel):
-    kind: Kind
+    kind: FindingKind
     text: str
     gateway: str | None = None  # Or 'log:' and a file's hash.
     run: str | None = None
@@ -42,10 +42,12 @@ class Finding(BaseModel):
 
 
 class Findings(list[Finding]):
-    def add(self, kind: Kind, text: str, gateway: str | None = None) -> None:
+    def add(self, kind: FindingKind, text: str, gateway: str | None = None) -> None:
         self.append(Finding(kind=kind, text=text, gateway=gateway))
 
-    def add_records(self, kind: Kind, text: str, gateway: str, run: str, first: int, last: int) -> None:
+    def add_records(
+        self, kind: FindingKind, text: str, gateway: str, run: str, first: int, last: int
+    ) -> None:
         """Joins the finding before, if that is the same one about the records just before."""
         before = self[-1] if self else None
         same = (kind, text, gateway, run, first - 1)

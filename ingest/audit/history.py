@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from ingest.audit import layout
 from ingest.audit.evidence import RULES
-from ingest.audit.findings import Findings, Kind
+from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import ChangeLine
 from ingest.domain.placement import FROM_THE_START_MS
 from ingest.emissions.devices import default_voiding_rules
@@ -41,16 +41,18 @@ def check_history(
             logged.update(_texts([change.later]))
         stored = Counter(_texts(rows[kind]))
         for text in stored - logged:
-            findings.add(Kind.REGISTRY, f"{kind} has an entry that the history does not lead to: {text}")
+            findings.add(
+                FindingKind.REGISTRY, f"{kind} has an entry that the history does not lead to: {text}"
+            )
         for text in +logged - stored:
-            findings.add(Kind.REGISTRY, f"{kind} lacks an entry that the history leads to: {text}")
+            findings.add(FindingKind.REGISTRY, f"{kind} lacks an entry that the history leads to: {text}")
     if "voiding_rules" not in withheld:
         tried = [
             change.later["rules"] for change in changes if change.kind == "voiding_rules" and change.later
         ]
         rules = RULES.validate_python(tried[-1]) if tried else default_voiding_rules()
         if rules != registry.voiding_rules(connection):
-            findings.add(Kind.REGISTRY, "the voiding rules are not those that the history leads to")
+            findings.add(FindingKind.REGISTRY, "the voiding rules are not those that the history leads to")
     _check_gateways(connection, changes, gateways, machines, findings)
 
 
@@ -78,11 +80,11 @@ def _check_gateways(
     for name, machine, since in (+logged - stored) + (stored - logged):
         if name in included or machine in machines:
             text = f"placements and history disagree on whether gateway {name} was on {machine} from {since}"
-            findings.add(Kind.REGISTRY, text, name)
+            findings.add(FindingKind.REGISTRY, text, name)
     for gateway in gateways:
         if keys.get(gateway.id) != gateway.public_key:
             text = f"gateway {gateway.id} has another key than the history gives it"
-            findings.add(Kind.REGISTRY, text, gateway.id)
+            findings.add(FindingKind.REGISTRY, text, gateway.id)
 
 
 def _texts(entries: Iterable[dict[str, Any] | None]) -> list[str]:

@@ -68,7 +68,7 @@ class Issue(_Model):
     pdf_sha256: str
 
 
-class Manifest(_Model):
+class BundleManifest(_Model):
     format: int
     release: str
     made: AwareDatetime

@@ -19,7 +19,7 @@ from cleanhours.protocol.record import Measurement
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
 from ingest.audit.evidence import RULES
-from ingest.audit.findings import Findings, Kind
+from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import BatchLine, ChangeLine, LogRecordLine
 from ingest.emissions.account import Account, build_account
 from ingest.hours.ledger import build_ledger
@@ -40,7 +40,7 @@ class Arrival(NamedTuple):
     batch: BatchLine
 
 
-class Replay:
+class BundleReplay:
     def __init__(
         self, connection: Connection, bundle: Bundle, changes: Sequence[ChangeLine], findings: Findings
     ) -> None:
@@ -98,7 +98,7 @@ class Replay:
         self.batches += 1
         name = f"batch {batch.id} of gateway {batch.gateway}"
         if receipt is None:
-            self._findings.add(Kind.BATCH, f"{name} does not hold: {self._why(batch)}", batch.gateway)
+            self._findings.add(FindingKind.BATCH, f"{name} does not hold: {self._why(batch)}", batch.gateway)
         elif receipt.put_off:
             self.notes.append(f"Some signed records were not taken from {name}: {receipt.put_off}.")
         elif receipt.refused:

@@ -26,7 +26,7 @@ _CLOCK_SLACK = timedelta(days=1)  # The broker's clock may be behind ours.
 _ALWAYS = (datetime(1970, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC))  # RFC 5280
 
 
-class Authority:
+class CertificateAuthority:
     def __init__(self, home: Path, *, create: bool = False) -> None:
         path = home / AUTHORITY_NAME
         with file_errors(f"read {path}"):
@@ -63,7 +63,7 @@ class Authority:
 
 def ingest_identity_file(home: Path) -> Path:
     """Made whenever it is missing or another authority's, so a backup needs only the authority."""
-    authority, path = Authority(home), home / INGEST_IDENTITY_NAME
+    authority, path = CertificateAuthority(home), home / INGEST_IDENTITY_NAME
     with file_errors(f"read {path}"):
         identity = TlsIdentity.read(path)
     if identity is None or identity.authority != authority.certificate:

@@ -12,7 +12,7 @@ from cleanhours.core.files import PUBLIC, write_whole
 from cleanhours.protocol.broker_address import DEFAULT_TLS_PORT, BrokerAddress
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES
 from cleanhours.protocol.tls_identity import certificate_pem, key_pem
-from ingest.enrolment.authority import INGEST_USER, Authority
+from ingest.enrolment.authority import INGEST_USER, CertificateAuthority
 
 CONFIG_NAME = "mosquitto.conf"
 KEY_NAME = "broker.key"
@@ -31,7 +31,7 @@ def write_broker_files(
     folder = folder.absolute()
     if not str(folder).isprintable():
         raise UserError("Mosquitto cannot read a path with a control character. Choose another folder.")
-    broker = Authority(home, create=True).for_broker([*hosts, own_host, *_LOOPBACK_NAMES])
+    broker = CertificateAuthority(home, create=True).for_broker([*hosts, own_host, *_LOOPBACK_NAMES])
     with file_errors(f"make the folder {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
     write_whole(folder / KEY_NAME, key_pem(broker.key))

@@ -28,7 +28,7 @@ from cleanhours.protocol.enrolment import (
 from cleanhours.protocol.keys import public_key_text
 from cleanhours.protocol.messages import first_problem
 from cleanhours.protocol.tls_identity import certificate_pem
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.enrolment.codes import StoredCode, find_code, spend_code
 from ingest.intake.endpoint import broker_address, server_key
 from ingest.settings import Settings
@@ -130,7 +130,7 @@ class Registrar:
     ) -> Signed:
         certificates = None
         if self._broker.tls:
-            authority = Authority(self._settings.home)
+            authority = CertificateAuthority(self._settings.home)
             certificate = authority.for_gateway(gateway.id, _tls_key(request), datetime.now(UTC))
             certificates = (certificate_pem(certificate) + certificate_pem(authority.certificate)).decode()
         content = Grant(

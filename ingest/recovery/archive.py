@@ -26,7 +26,7 @@ _LONGEST_HEADER_BYTES = 200
 _YEAR_3000_MS = 32_503_680_000_000
 
 
-class Manifest(BaseModel):
+class BackupManifest(BaseModel):
     made_ms: Annotated[int, Field(ge=0, lt=_YEAR_3000_MS)]  # Just before the database was read.
     release: str
     keys: dict[str, Annotated[int, Field(ge=0, le=0o777)]]  # Each path within the home, and its mode.
@@ -40,7 +40,7 @@ class _DamageError(Exception):
     pass
 
 
-def pack(path: Path, manifest: Manifest, database: Path, home: Path) -> None:
+def pack(path: Path, manifest: BackupManifest, database: Path, home: Path) -> None:
     path.touch(0o600, exist_ok=False)
     with path.open("r+b") as file:
         header_bytes = file.write(_header("0" * 64))
@@ -129,13 +129,13 @@ def damaged(label: str, why: str) -> UserError:
     return UserError(f"{label} is damaged: {why}. Nothing was changed. Use another backup.")
 
 
-def _checked_manifest(archive: ZipFile) -> Manifest:
+def _checked_manifest(archive: ZipFile) -> BackupManifest:
     for member in archive.infolist():
         too_large = member.filename != DATABASE_NAME and member.file_size > MAX_KEY_BYTES
         if too_large or member.compress_type != ZIP_DEFLATED:
             raise _DamageError("it holds a file of a size or kind that no backup has")
     with archive.open(MANIFEST_NAME) as file:
-        manifest = Manifest.model_validate_json(file.read(MAX_KEY_BYTES))
+        manifest = BackupManifest.model_validate_json(file.read(MAX_KEY_BYTES))
     listed = [MANIFEST_NAME, DATABASE_NAME, *(f"keys/{name}" for name in manifest.keys)]
     if sorted(archive.namelist()) != sorted(listed):
         raise _DamageError("its files are not those that it lists")

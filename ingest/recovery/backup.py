@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.time import now_ms
-from ingest.recovery.archive import Backup, Manifest, pack
+from ingest.recovery.archive import Backup, BackupManifest, pack
 from ingest.recovery.files import WORK_PREFIX, is_backup, key_names, sync
 from ingest.recovery.snapshots import snapshot_postgres, snapshot_sqlite
 from ingest.store.database import DATABASE_NAME, require_database
@@ -15,7 +15,7 @@ from ingest.store.drivers import location
 from ingest.store.locks import shared_use
 
 
-def back_up(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED) -> Manifest:
+def back_up(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED) -> BackupManifest:
     """The file is the same whichever store it comes from, and restores into either."""
     require_database(home, url)
     server = location.choose(home, url)
@@ -32,7 +32,7 @@ def back_up(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED
                 snapshot_postgres(home, server, work / "snapshot")
             with file_errors(f"read the keys in {home}"):
                 keys = {key: (home / key).stat().st_mode & 0o777 for key in key_names(home)}
-            manifest = Manifest(made_ms=made_ms, release=version("cleanhours"), keys=keys)
+            manifest = BackupManifest(made_ms=made_ms, release=version("cleanhours"), keys=keys)
             pack(work / "draft", manifest, work / "snapshot", home)
             (work / "snapshot").unlink()
             (work / "check").mkdir()

@@ -31,12 +31,12 @@ from ingest.store.locks import sole_use
 
 
 @dataclass(frozen=True)
-class Moved:
+class MoveResult:
     label: str
     rows: dict[str, int]  # Of each table.
 
 
-def move_to_postgresql(home: Path, url: location.GivenUrl = location.CONFIGURED) -> Moved:
+def move_to_postgresql(home: Path, url: location.GivenUrl = location.CONFIGURED) -> MoveResult:
     server = location.resolve(home, url)
     if server is None:
         raise UserError(f"Set {location.URL_VARIABLE} to an empty PostgreSQL database.")
@@ -53,7 +53,7 @@ def move_to_postgresql(home: Path, url: location.GivenUrl = location.CONFIGURED)
             with _up_to_date(home) as file, file.read() as source:
                 rows = fill(store, target, source, home)
         location.mark(home, server)  # Until here, every command takes SQLite for the home's database.
-    return Moved(store.label, rows)
+    return MoveResult(store.label, rows)
 
 
 def fill(store: Store, target: Connection, source: Connection, keys: Path) -> dict[str, int]:

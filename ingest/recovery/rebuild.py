@@ -15,7 +15,7 @@ from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError, file_errors
 from ingest.recovery.files import WORK_PREFIX, dated_path, sync
-from ingest.recovery.replay import Fault, Finding, Index, Replay, copy_registry
+from ingest.recovery.replay import BatchIndex, Discrepancy, DiscrepancyKind, GatewayReplay, copy_registry
 from ingest.reports.service import ReportService
 from ingest.settings import Settings
 from ingest.store import logs, records, registry, tables
@@ -31,15 +31,15 @@ _record = tables.records.c
 
 
 @dataclass
-class Rebuilt:
+class RebuildResult:
     findings_file: Path  # Holds every finding. Made only if there is one.
     batches: int = 0
     records: int = 0
-    faults: Counter[Fault] = field(default_factory=Counter)
-    first_findings: list[Finding] = field(default_factory=list)
+    faults: Counter[DiscrepancyKind] = field(default_factory=Counter)
+    first_findings: list[Discrepancy] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # Summaries or series that could not be made.
 
-    def note(self, finding: Finding) -> None:
+    def note(self, finding: Discrepancy) -> None:
         self.faults[finding.fault] += 1
         if len(self.first_findings) < FINDINGS_SHOWN:
             self.first_findings.append(finding)
@@ -47,11 +47,11 @@ class Rebuilt:
             print(json.dumps(vars(finding), default=repr), file=file)
 
 
-def rebuild(settings: Settings) -> Rebuilt:
+def rebuild(settings: Settings) -> RebuildResult:
     home = settings.home
     require_database(home, settings.database_url)
     with sole_use(home), Database(home, has_sole_use=True, url=settings.database_url) as database:
-        rebuilt = Rebuilt(dated_path(home, "rebuild-", ".jsonl"))
+        rebuilt = RebuildResult(dated_path(home, "rebuild-", ".jsonl"))
         with file_errors(f"write in {home}"), database.write() as connection:
             _replay_all(connection, home, rebuilt)
             _empty_what_follows(connection)
@@ -64,21 +64,21 @@ def rebuild(settings: Settings) -> Rebuilt:
     return rebuilt
 
 
-def _replay_all(live: Connection, home: Path, rebuilt: Rebuilt) -> None:
+def _replay_all(live: Connection, home: Path, rebuilt: RebuildResult) -> None:
     with (
         TemporaryDirectory(prefix=WORK_PREFIX, dir=home) as folder,
         Database.scratch(Path(folder)) as database,
         database.write() as scratch,
     ):
         copy_registry(live, scratch)
-        index = Index(live)
+        index = BatchIndex(live)
         for gateway in list_gateways(live):
-            Replay(live, scratch, gateway, rebuilt.note, index).run()
+            GatewayReplay(live, scratch, gateway, rebuilt.note, index).run()
     sources = select(tables.gateways.c.id).union(select("log:" + tables.logs.c.sha256))
     strays = select(_record.origin, _record.run, _record.seq).where(_record.origin.not_in(sources))
     for origin, run, seq in live.execute(strays):
         text = f"record {seq} of run {run} is from no known gateway or log. It was kept"
-        rebuilt.note(Finding(Fault.UNPROVEN, origin, text))
+        rebuilt.note(Discrepancy(DiscrepancyKind.UNPROVEN, origin, text))
 
 
 def _empty_what_follows(connection: Connection) -> None:
@@ -89,7 +89,7 @@ def _empty_what_follows(connection: Connection) -> None:
     start_series_again(connection)
 
 
-def _summarise(database: Database, rebuilt: Rebuilt) -> None:
+def _summarise(database: Database, rebuilt: RebuildResult) -> None:
     books = ReportService(database, most_accounts=1)
     with database.read() as connection:
         listed = registry.select_machines(connection, None, None, None)
@@ -102,7 +102,7 @@ def _summarise(database: Database, rebuilt: Rebuilt) -> None:
             rebuilt.problems.append(f"Machine {entry.id} has a record that cannot be read. Restore a backup.")
 
 
-def _write_series(database: Database, settings: Settings, rebuilt: Rebuilt) -> None:
+def _write_series(database: Database, settings: Settings, rebuilt: RebuildResult) -> None:
     if not settings.influx_url:
         return
     token = settings.influx_token.get_secret_value() if settings.influx_token else None

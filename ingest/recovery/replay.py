@@ -33,7 +33,7 @@ _batch, _record = tables.batches.c, tables.records.c
 _COMPARED = [column for column in _record if column.name not in ("id", "in_series")]
 
 
-class Fault(StrEnum):
+class DiscrepancyKind(StrEnum):
     BAD_BATCH = "bad_batch"
     DIFFERED = "differed"
     MISSING = "missing"
@@ -41,8 +41,8 @@ class Fault(StrEnum):
 
 
 @dataclass(frozen=True)
-class Finding:
-    fault: Fault
+class Discrepancy:
+    fault: DiscrepancyKind
     gateway: str
     text: str
     stored: _Row | None = None  # A record as it was, before it was replaced.
@@ -55,7 +55,7 @@ def copy_registry(live: Connection, scratch: Connection) -> None:
     scratch.execute(tables.gateways.update().values(revoked_ms=None, retired_ms=None))
 
 
-class Index:
+class BatchIndex:
     """Each gateway's batches and changes. Neither table is indexed by gateway, so each is read once."""
 
     def __init__(self, live: Connection) -> None:
@@ -75,7 +75,7 @@ class Index:
                 self.changes[later["name"]].append((changed_ms, kind, later))
 
 
-class Replay:
+class GatewayReplay:
     """Of one gateway. `scratch` holds the registry alone, before and after."""
 
     def __init__(
@@ -83,10 +83,10 @@ class Replay:
         live: Connection,
         scratch: Connection,
         gateway: Gateway,
-        found: Callable[[Finding], None],
-        index: Index | None = None,
+        found: Callable[[Discrepancy], None],
+        index: BatchIndex | None = None,
     ) -> None:
-        self._index = index or Index(live)
+        self._index = index or BatchIndex(live)
         self._live, self._scratch, self._gateway, self._found = live, scratch, gateway, found
         self._live_batch: dict[int, int] = {}  # By the batch's id in the scratch database.
         self._holding: set[int] = set()
@@ -125,7 +125,7 @@ class Replay:
         live_ids: dict[tuple[int, bytes], int] = {}
         for one, batch in group:
             if isinstance(one, Message) and (problem := self._problem_of(batch.message)):
-                self._find(Fault.BAD_BATCH, f"batch {batch.id} does not hold: {problem}")
+                self._find(DiscrepancyKind.BAD_BATCH, f"batch {batch.id} does not hold: {problem}")
                 continue
             holding.append(one)
             self._holding.add(batch.id)
@@ -151,7 +151,9 @@ class Replay:
         for seq, row in self._records(self._live, run).items() if unsigned else ():
             if seq not in unsigned:
                 continue
-            self._find(Fault.UNPROVEN, f"record {seq} of run {run} is in no batch that holds. It was kept")
+            self._find(
+                DiscrepancyKind.UNPROVEN, f"record {seq} of run {run} is in no batch that holds. It was kept"
+            )
             received_ms = self._live.scalar(select(_batch.received_ms).where(_batch.id == row["batch"]))
             with suppress(ValidationError):
                 record = Record.model_validate_json(row["body"])
@@ -165,13 +167,15 @@ class Replay:
             if seq not in stored:
                 if is_after_retirement(self._gateway.retired_ms, signed["start_ms"]):
                     continue
-                self._find(Fault.MISSING, f"{which} was missing. It was stored again")
+                self._find(DiscrepancyKind.MISSING, f"{which} was missing. It was stored again")
                 self._live.execute(tables.records.insert().values(**signed, in_series=False))
                 continue
             if stored[seq]["batch"] in self._holding:  # It may have been put off at first, and sent again.
                 signed["batch"] = stored[seq]["batch"]
             if stored[seq] != signed and (columns := ", ".join(_differences(stored[seq], signed))):
-                self._find(Fault.DIFFERED, f"{which} differed in {columns}. It was replaced", stored[seq])
+                self._find(
+                    DiscrepancyKind.DIFFERED, f"{which} differed in {columns}. It was replaced", stored[seq]
+                )
                 identity = (_record.origin == self._gateway.id, _record.run == run, _record.seq == seq)
                 self._live.execute(tables.records.update().where(*identity).values(signed))
 
@@ -183,8 +187,8 @@ class Replay:
         query = select(*_COMPARED).where(_record.origin == self._gateway.id, _record.run == run)
         return {row["seq"]: row for row in _rows(connection, query.order_by(_record.seq))}
 
-    def _find(self, fault: Fault, text: str, stored: _Row | None = None) -> None:
-        self._found(Finding(fault, self._gateway.id, text, stored))
+    def _find(self, fault: DiscrepancyKind, text: str, stored: _Row | None = None) -> None:
+        self._found(Discrepancy(fault, self._gateway.id, text, stored))
 
 
 def _differences(stored: _Row, signed: _Row) -> Iterator[str]:

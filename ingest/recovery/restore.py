@@ -11,7 +11,7 @@ from sqlalchemy import URL, exc, select
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
-from ingest.recovery.archive import Backup, Manifest, damaged
+from ingest.recovery.archive import Backup, BackupManifest, damaged
 from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names, sync
 from ingest.store import tables
 from ingest.store.database import (
@@ -32,13 +32,13 @@ _DATABASE_FILES = [DATABASE_NAME + end for end in ("", "-wal", "-shm", "-journal
 
 
 @dataclass(frozen=True)
-class Restored:
-    manifest: Manifest
+class RestoreResult:
+    manifest: BackupManifest
     earlier_state: Path | None  # None if the home held none.
     earlier_schema: str | None = None  # Of PostgreSQL, in which its earlier tables now are.
 
 
-def restore(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED) -> Restored:
+def restore(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED) -> RestoreResult:
     backup = Backup(file)
     server = location.resolve(home, url) or location.choose(home, url)  # SQLite only if the home uses it.
     with (
@@ -55,7 +55,7 @@ def restore(home: Path, file: Path, url: location.GivenUrl = location.CONFIGURED
             schema = _replace_tables(home, staged, server, aside)
             names = [*dict.fromkeys([*backup.manifest.keys, location.SERVER_KEY_NAME]), location.MARK_NAME]
         _swap(home, staged, names, aside)
-    return Restored(backup.manifest, aside if aside.exists() else None, schema)
+    return RestoreResult(backup.manifest, aside if aside.exists() else None, schema)
 
 
 def _prepare(staged: Path, file: Path) -> None:

@@ -9,7 +9,7 @@ from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
 from edge_agent.uplink.tls import client_context
 from ingest.domain import fleet
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.store import gateways, registry
 from ingest.store.database import Database
 
@@ -32,7 +32,7 @@ def register(database: Database, keys: Mapping[str, PrivateKey]) -> None:
             gateways.register_gateway(connection, name, name, public_key_text(key))
 
 
-def certify(authority: Authority, name: str, folder: Path) -> ssl.SSLContext:
+def certify(authority: CertificateAuthority, name: str, folder: Path) -> ssl.SSLContext:
     """With a certificate of the gateway's own, such as enrolment gives."""
     key, path = new_tls_key(), folder / "gateway.pem"
     certificate = authority.for_gateway(name, key.public_key(), datetime.now(UTC))

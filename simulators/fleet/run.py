@@ -12,7 +12,7 @@ from typing import Any
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.store.drivers.location import SERVER_KEY_NAME
 from simulators.fleet.duty import Duties
 from simulators.fleet.gateway import Gateway, Traffic
@@ -60,7 +60,7 @@ class FleetRun:
         self._gateways = [Gateway(name, key, server_key, self._traffic, packed) for name, key in keys.items()]
         self._swarm = Swarm(self.servers.broker.port, self._traffic)
         stack.callback(self._swarm.close)
-        authority = Authority(self.servers.home) if options.tls else None
+        authority = CertificateAuthority(self.servers.home) if options.tls else None
         for number, gateway in enumerate(self._gateways):
             gateway.prepare_backlog(self._duties.backlog(number))
             self._swarm.add(gateway, certify(authority, gateway.name, folder) if authority else None)

@@ -5,9 +5,9 @@ import pytest
 from cleanhours.core.time import now_ms
 from dashboard_api.runtime.alerting import alert_watcher
 from dashboard_api.services.backend import Backend
-from ingest.alerts.manager import Desk
+from ingest.alerts.manager import AlertManager
 from ingest.alerts.notify import deliver_next
-from ingest.alerts.states import Verdict
+from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import AlertKind
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.sender import HOUR_MS, MACHINE, MINUTE_MS, record
@@ -28,7 +28,9 @@ def admin(backend):
 
 def judge(backend, text):
     with backend.database.write() as connection:
-        Desk(connection, MACHINE, now_ms()).apply_verdict(Verdict(AlertKind.SERVICE_DUE, text, now_ms()))
+        AlertManager(connection, MACHINE, now_ms()).apply_verdict(
+            AlertCondition(AlertKind.SERVICE_DUE, text, now_ms())
+        )
 
 
 def deliver_all(backend, later_ms=0):

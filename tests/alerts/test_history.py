@@ -2,9 +2,9 @@ from datetime import date
 
 import pytest
 
-from ingest.alerts.states import Situation
+from ingest.alerts.states import MachineSituation
 from ingest.alerts.store import list_alerts
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
 from tests.alerts.conftest import alerts_of
@@ -18,7 +18,7 @@ MISSING = ((0, 4795, 31, False),)
 def on_day(sender):
     def on_day(day):
         # A new watcher each time: nothing may depend on what one remembers.
-        Watcher(sender.database, lambda _: {}).check_history(MACHINE, MARCH_MS + day * DAY_MS)
+        AlertWatcher(sender.database, lambda _: {}).check_history(MACHINE, MARCH_MS + day * DAY_MS)
         return alerts_of(sender.database)
 
     return on_day
@@ -68,8 +68,8 @@ def test_a_fault_that_was_told_live_is_not_told_again(sender, on_day):
     sender.send(record(0, faults=MISSING), record(1, faults=()))
     for minute, faults in ((0, [(4795, 31, True)]), (1, []), (11, [])):
         time_ms = MARCH_MS + minute * MINUTE_MS
-        now = {MACHINE: Situation(time_ms, True, {}, faults)}
-        Watcher(sender.database, lambda _, now=now: now).check_states(time_ms)
+        now = {MACHINE: MachineSituation(time_ms, True, {}, faults)}
+        AlertWatcher(sender.database, lambda _, now=now: now).check_states(time_ms)
     assert on_day(1) == [("filter_fault", False)]
 
 

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from ingest.alerts.states import Situation
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.states import MachineSituation
+from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Absence
 from ingest.store import registry
 from tests.alerts.conftest import alerts_of
@@ -16,10 +16,10 @@ MISSING = [(4795, 31, True)]
 def see(sender):
     """Shows the watcher the machine at a minute of its life. Returns every alert so far."""
     now = {}
-    watcher = Watcher(sender.database, lambda _: now, started_ms=0)
+    watcher = AlertWatcher(sender.database, lambda _: now, started_ms=0)
 
     def see(minute, faults=(), running=True, **values):
-        now[MACHINE] = Situation(MARCH_MS + minute * MINUTE_MS, running, values, faults)
+        now[MACHINE] = MachineSituation(MARCH_MS + minute * MINUTE_MS, running, values, faults)
         watcher.check_states(MARCH_MS + minute * MINUTE_MS)
         return alerts_of(sender.database)
 
@@ -73,7 +73,7 @@ def test_a_cold_engine_that_inhibits_an_unneeded_regeneration_is_no_alert(see):
 
 
 def test_a_gateway_is_silent_after_four_days_and_not_once_it_speaks(sender):
-    watcher = Watcher(sender.database, lambda _: {}, started_ms=0)
+    watcher = AlertWatcher(sender.database, lambda _: {}, started_ms=0)
     sender.send(record(0), received_ms=MARCH_MS)
     for days, expected in ((3.9, []), (4, [("gateway_silent", True)]), (9, [("gateway_silent", True)])):
         watcher.check_states(MARCH_MS + int(days * DAY_MS))
@@ -84,7 +84,7 @@ def test_a_gateway_is_silent_after_four_days_and_not_once_it_speaks(sender):
 
 
 def test_silence_is_no_alert_just_after_the_server_starts_or_while_the_machine_is_away(sender):
-    watcher = Watcher(sender.database, lambda _: {}, started_ms=MARCH_MS + 9 * DAY_MS)
+    watcher = AlertWatcher(sender.database, lambda _: {}, started_ms=MARCH_MS + 9 * DAY_MS)
     watcher.check_states(MARCH_MS + 9 * DAY_MS + MINUTE_MS)
     with sender.database.write() as connection:
         registry.change_entries(connection, added=[Absence(MACHINE, date(2024, 3, 14), date(2024, 3, 20))])

@@ -17,7 +17,7 @@ from edge_agent.diagnostics.status.report import read_status
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
 from edge_agent.uplink.tls import client_context
-from ingest.enrolment.authority import INGEST_USER, Authority, ingest_identity_file
+from ingest.enrolment.authority import INGEST_USER, CertificateAuthority, ingest_identity_file
 from ingest.enrolment.broker_files import MAX_PACKET_BYTES
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
@@ -96,7 +96,9 @@ def test_no_certificate_is_refused(server, board, connect):
 
 @pytest.mark.parametrize("flaw", ["foreign", "expired"])
 def test_bad_certificate_is_refused(server, board, connect, tmp_path, flaw):
-    authority = Authority(tmp_path if flaw == "foreign" else server.backend.settings.home, create=True)
+    authority = CertificateAuthority(
+        tmp_path if flaw == "foreign" else server.backend.settings.home, create=True
+    )
     issued = datetime.now(UTC) - timedelta(days=91 if flaw == "expired" else 0)
     certificate = authority.for_gateway(board.name, board.identity.key.public_key(), issued)
     assert connect(board.identity_file).answer == "Success"
@@ -105,7 +107,7 @@ def test_bad_certificate_is_refused(server, board, connect, tmp_path, flaw):
 
 
 def test_gateway_refuses_a_broker_of_another_authority(board, connect, tmp_path):
-    other = Authority(tmp_path, create=True).certificate
+    other = CertificateAuthority(tmp_path, create=True).certificate
     board.identity_file.write_bytes(replace(board.identity, authority=other).to_pem())
     with pytest.raises(ssl.SSLCertVerificationError):
         connect(board.identity_file)

@@ -25,7 +25,7 @@ from edge_agent.enrolment import enrol as enrolling
 from edge_agent.enrolment.renewal import is_due, renew
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from edge_agent.uplink.tls import client_context
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.reports.report import Months
 from ingest.store.gateways import list_gateways
 from tests.chain.gateway import play, settle, shift
@@ -39,7 +39,7 @@ from tests.web import client_for
 def backdate(board, server, days):
     issued = datetime.now(UTC) - timedelta(days=days)
     key = board.identity.key.public_key()
-    certificate = Authority(server.backend.settings.home).for_gateway(board.name, key, issued)
+    certificate = CertificateAuthority(server.backend.settings.home).for_gateway(board.name, key, issued)
     board.identity_file.write_bytes(replace(board.identity, certificate=certificate).to_pem())
 
 
@@ -137,7 +137,9 @@ def self_signed_url(server, tmp_path):
                 self.end_headers()
                 self.wfile.write(answer.read())
 
-    (tmp_path / "web.pem").write_bytes(Authority(tmp_path, create=True).for_broker(["web.example"]).to_pem())
+    (tmp_path / "web.pem").write_bytes(
+        CertificateAuthority(tmp_path, create=True).for_broker(["web.example"]).to_pem()
+    )
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "web.pem")
     with HTTPServer(("127.0.0.1", 0), Relay) as relay:

@@ -6,7 +6,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.messages import Batch
 from dashboard_api.api.live import live_states
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.intake.statuses import Statuses
 from ingest.store import dead_letter, tables
 from ingest.store.gateways import find_gateway, register_gateway
@@ -38,7 +38,7 @@ def test_a_retirement_cannot_be_dated_before_a_stored_record(sender):
 
 @pytest.mark.parametrize("change", [retire_gateway, revoke_gateway])
 def test_its_silence_alert_closes_and_no_other_opens(sender, change):
-    watcher = Watcher(sender.database, lambda _: {}, started_ms=0)
+    watcher = AlertWatcher(sender.database, lambda _: {}, started_ms=0)
     watcher.check_states(RECEIVED_MS)
     assert alerts_of(sender.database) == [("gateway_silent", True)]
     do(sender, change)

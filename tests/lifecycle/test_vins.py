@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from ingest.alerts.store import list_alerts
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.store.lifecycle import move_gateway
 from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, RECEIVED_MS, record
 from tests.lifecycle.conftest import OTHER, add_other, do
@@ -15,7 +15,7 @@ def see(sender, day, vin):
 
 def vin_alerts(sender, days_later=0):
     for machine in (MACHINE, OTHER):
-        Watcher(sender.database, lambda _: {}).check_history(machine, RECEIVED_MS + days_later * DAY_MS)
+        AlertWatcher(sender.database, lambda _: {}).check_history(machine, RECEIVED_MS + days_later * DAY_MS)
     with sender.database.read() as connection:
         return [alert for alert in list_alerts(connection, is_open=None) if alert.kind == "vin_changed"]
 

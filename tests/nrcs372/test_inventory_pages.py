@@ -9,7 +9,7 @@ import pytest
 from cleanhours.core.time import now_ms
 from dashboard_api.services.backend import Backend
 from ingest.alerts.store import list_alerts
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.domain.assessment import nine_items
@@ -76,7 +76,7 @@ def test_the_demos_project_is_complete_in_its_third_year_and_raises_no_alert(far
             registry.put_machine(connection, machine)
             registry.change_entries(connection, added=readings)
     add_repower_project(database, "demo", today)
-    Watcher(database, lambda _: {}).check_history(demo_farm.TRACTOR, now_ms())
+    AlertWatcher(database, lambda _: {}).check_history(demo_farm.TRACTOR, now_ms())
     with database.read() as connection:
         (project,) = projects.list_projects(connection)
         history, files = plans.history(connection, project.id), attachments.of_project(connection, project.id)

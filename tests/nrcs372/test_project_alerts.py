@@ -7,7 +7,7 @@ from sqlalchemy import event
 
 from ingest.alerts import notify
 from ingest.alerts.store import list_alerts
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Engine, Estimate, Machine, Maintenance, Reading
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
@@ -32,7 +32,7 @@ class Farm:
 
     def __init__(self, sender):
         self.database = sender.database
-        self.watcher = Watcher(self.database, lambda _: {})
+        self.watcher = AlertWatcher(self.database, lambda _: {})
         self.put_machine(TRACTOR)
         with self.database.write() as connection:
             notify.add_target(connection, "json://127.0.0.1:9", MARCH_MS)  # Nothing here sends.
@@ -84,7 +84,7 @@ def test_a_serial_registered_again_is_told_once_and_closes_when_corrected(farm, 
     assert list(farm.alerts()) == [MACHINE]
     for hidden in (TRACTOR, "roject", "2024-01-20"):
         assert hidden not in farm.alerts()[MACHINE]
-    Watcher(sender.database, lambda _: {}).check_history(MACHINE, MARCH_MS)  # As another process would.
+    AlertWatcher(sender.database, lambda _: {}).check_history(MACHINE, MARCH_MS)  # As another process would.
     assert told(sender) == ["Loader 1: Destroyed engine is back"]
     farm.put_machine(MACHINE, "RG6466-002")
     assert farm.alerts() == {}

@@ -8,7 +8,7 @@ from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Engine, Machine
 from ingest.recovery import rebuild as rebuild_module
 from ingest.recovery.rebuild import rebuild
-from ingest.recovery.replay import Fault
+from ingest.recovery.replay import DiscrepancyKind
 from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
@@ -71,7 +71,7 @@ def test_all_that_follows_from_the_batches_comes_back(home):
     ):
         sql(home, statement)
     sql(home, "UPDATE usage_days SET usage = 'junk'")
-    assert rebuild(settings_of(home)).faults == {Fault.MISSING: 9}
+    assert rebuild(settings_of(home)).faults == {DiscrepancyKind.MISSING: 9}
     assert state(home) == before
     assert minutes(home) == {MACHINE: 9, "Dozer": 3}
 
@@ -96,7 +96,7 @@ def test_a_batch_that_fails_is_reported_and_its_records_and_their_neighbours_sta
     sql(home, "DELETE FROM batches WHERE id = 3")
     before = state(home)
     rebuilt = rebuild(settings_of(home))
-    assert rebuilt.faults == {Fault.BAD_BATCH: 1, Fault.UNPROVEN: 6}
+    assert rebuilt.faults == {DiscrepancyKind.BAD_BATCH: 1, DiscrepancyKind.UNPROVEN: 6}
     assert "batch 1 does not hold: it is not signed" in rebuilt.first_findings[0].text
     assert sql(home, RECORDS) == before[0]
 
@@ -104,7 +104,7 @@ def test_a_batch_that_fails_is_reported_and_its_records_and_their_neighbours_sta
 @pytest.mark.parametrize("change", ["seq = 99", "origin = 'nobody'"])
 def test_a_record_that_no_gateway_signed_is_reported(home, change):
     sql(home, f"UPDATE records SET {change} WHERE batch = 1 AND seq = 2")
-    assert rebuild(settings_of(home)).faults == {Fault.UNPROVEN: 1, Fault.MISSING: 1}
+    assert rebuild(settings_of(home)).faults == {DiscrepancyKind.UNPROVEN: 1, DiscrepancyKind.MISSING: 1}
 
 
 def test_what_was_refused_after_a_retirement_stays_out(sender):

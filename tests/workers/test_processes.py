@@ -23,7 +23,7 @@ from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.alerts.notify import add_target, list_targets
 from ingest.domain.fleet import Maintenance
-from ingest.enrolment.authority import AUTHORITY_NAME, Authority
+from ingest.enrolment.authority import AUTHORITY_NAME, CertificateAuthority
 from ingest.intake.endpoint import server_key
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
@@ -52,7 +52,7 @@ class Gateway:
         self.key, self.unanswered, self.watched = key, {}, threading.Event()
         self._server_key = server_key(Settings.model_construct(home=home)).public_key()
         self._anchor_ms, self._seq = now_ms() - 2 * HOUR_MS, 0
-        authority, tls_key = Authority(home), new_tls_key()
+        authority, tls_key = CertificateAuthority(home), new_tls_key()
         certificate = authority.for_gateway(GATEWAY, tls_key.public_key(), datetime.now(UTC))
         identity_file = home.with_name("gateway.pem")
         identity_file.write_bytes(TlsIdentity(tls_key, certificate, authority.certificate).to_pem())

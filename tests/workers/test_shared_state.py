@@ -20,9 +20,9 @@ from dashboard_api.auth.attempts import Attempts
 from dashboard_api.cli.app import app
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind
-from ingest.alerts.watcher import Watcher
+from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Absence
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.intake.endpoint import server_key
 from ingest.intake.worker_group import share_group
 from ingest.runtime.service import IngestService
@@ -104,7 +104,7 @@ def test_a_server_with_no_intake_needs_an_outside_broker(sender):
 def test_first_starts_at_once_agree_on_the_keys(tmp_path):
     def start(_):
         key = server_key(Settings.model_construct(home=tmp_path))
-        return key.private_bytes_raw(), Authority(tmp_path, create=True).certificate
+        return key.private_bytes_raw(), CertificateAuthority(tmp_path, create=True).certificate
 
     with ThreadPoolExecutor(8) as pool:
         assert len(set(pool.map(start, range(8)))) == 1
@@ -134,7 +134,7 @@ def judge_silence(sender, time_ms, *listening_since):
     with sender.database.write() as connection:
         for number, since_ms in enumerate(listening_since):
             report_worker(connection, Worker(str(number), time_ms, 0, 0, since_ms))
-    Watcher(sender.database, lambda _: {}, time_ms, listening_since_ms).check_states(time_ms)
+    AlertWatcher(sender.database, lambda _: {}, time_ms, listening_since_ms).check_states(time_ms)
     return alerts_of(sender.database)
 
 

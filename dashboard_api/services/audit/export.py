@@ -19,8 +19,8 @@ from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import Library
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
-from ingest.audit.evidence import Evidence
-from ingest.audit.layout import Issue, Manifest, Selection
+from ingest.audit.evidence import EvidenceExporter
+from ingest.audit.layout import BundleManifest, Issue, Selection
 from ingest.reports.export import Units
 from ingest.reports.report import Months, Report
 from ingest.reports.service import ReportService
@@ -56,7 +56,7 @@ def export(
     issue_number: int | None = None,
     visible: registry.Visible = None,
     simulated: bool = False,
-) -> Manifest:
+) -> BundleManifest:
     if issue_number is not None and selection != Selection():
         raise UserError("An issued report has its own machines and months. Choose no others with it.")
     with database.read() as connection, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -81,13 +81,13 @@ def export(
         if not listed:
             raise UserError("There is no machine to export. Import the machines first.")
         machines = [entry.id for entry in listed]
-        evidence = Evidence(connection, machines, visible, former)
+        evidence = EvidenceExporter(connection, machines, visible, former)
         document, months = _reports(library, selection, units, {entry.timezone for entry in listed})
         bundle.add(layout.DOCUMENT, render(document, FileFormat.JSON))
         bundle.add(layout.DOCUMENT_PDF, render(document, FileFormat.PDF))
         bundle.add(layout.MONTHS, months.model_dump_json(indent=2).encode())
         evidence.write(bundle)
-        manifest = Manifest(
+        manifest = BundleManifest(
             format=layout.FORMAT,
             release=version("cleanhours"),
             made=document.made,

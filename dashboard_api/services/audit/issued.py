@@ -12,9 +12,9 @@ from dashboard_api.services.records.periods import last_day
 from dashboard_api.services.records.restatement import restate
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
-from ingest.audit.findings import Findings, Kind, differences
+from ingest.audit.findings import FindingKind, Findings, differences
 from ingest.audit.layout import ChangeLine, Issue
-from ingest.audit.replay import Arrival, Replay
+from ingest.audit.replay import Arrival, BundleReplay
 from ingest.hours.calendar import SiteCalendar
 from ingest.intake.usb import CHANGE_KIND as USB
 from ingest.store import registry, tables
@@ -28,7 +28,9 @@ _NO_CAUSE = (USB, *evidence.CHANGE_KINDS)  # No figure of a report follows from 
 class IssueCheck:
     """Its creation replays the batches, pausing where the report was issued."""
 
-    def __init__(self, bundle: Bundle, issue: Issue, replay: Replay, changes: Sequence[ChangeLine]) -> None:
+    def __init__(
+        self, bundle: Bundle, issue: Issue, replay: BundleReplay, changes: Sequence[ChangeLine]
+    ) -> None:
         self._bundle, self._issue, self._replay = bundle, issue, replay
         self._frozen = frozen = DOCUMENT.validate_json(bundle.read(layout.ISSUED))
         self._issued_ms = round(frozen.made.timestamp() * 1000)
@@ -54,7 +56,7 @@ class IssueCheck:
     def conclude(self, now: Document, findings: Findings) -> IssueSummary:
         pdf_sha256 = self._bundle.digest(layout.ISSUED_PDF)
         if pdf_sha256 != self._issue.pdf_sha256:
-            findings.add(Kind.ISSUED, "its PDF is not the one that was issued")
+            findings.add(FindingKind.ISSUED, "its PDF is not the one that was issued")
         entered = Counter(change.kind for change in self._later if change.kind not in _NO_CAUSE)
         causes = [f"{count:,} change(s) to {kind}" for kind, count in sorted(entered.items())]
         if late := self._replay.batches - self._batches_then:
@@ -66,10 +68,11 @@ class IssueCheck:
         if self._wrong_then and not entered and not self._was_close:
             state = "unexplained"
             findings.add(
-                Kind.ISSUED, "it does not follow from the evidence of its day, and no entry has changed"
+                FindingKind.ISSUED,
+                "it does not follow from the evidence of its day, and no entry has changed",
             )
             for text in self._wrong_then:
-                findings.add(Kind.FIGURE, text)
+                findings.add(FindingKind.FIGURE, text)
         elif self._wrong_then:
             # A restatement lists only months.
             years = restate(*(one.model_copy(update={"months": one.years}) for one in (self._frozen, now)))

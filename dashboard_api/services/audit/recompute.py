@@ -8,8 +8,8 @@ from pydantic import Field, TypeAdapter
 from dashboard_api.services.records.content import Document, SiteReport
 from dashboard_api.services.records.record import make_record
 from dashboard_api.services.records.site_report import make_site_report
-from ingest.audit.layout import Manifest
-from ingest.audit.replay import Replay
+from ingest.audit.layout import BundleManifest
+from ingest.audit.replay import BundleReplay
 from ingest.domain.fleet import Maintenance
 from ingest.reports.report import Months
 from ingest.store import registry
@@ -17,7 +17,7 @@ from ingest.store import registry
 DOCUMENT: TypeAdapter[Document] = TypeAdapter(Annotated[Document, Field(discriminator="kind")])
 
 
-def recompute(replay: Replay, manifest: Manifest, stated: Document, at: datetime) -> Document:
+def recompute(replay: BundleReplay, manifest: BundleManifest, stated: Document, at: datetime) -> Document:
     """Of `stated` it takes the units and the marks, and no figure."""
     chosen = manifest.selection
     months = Months(chosen.first, chosen.last)

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from cleanhours.core.console import printable
 from dashboard_api.services.records.restatement import Restatement
-from ingest.audit.findings import Finding, Kind
+from ingest.audit.findings import Finding, FindingKind
 from ingest.audit.layout import Selection
 from ingest.reports.rows import ReportRow
 from programmes.nrcs372.audit.checks import ProjectSummary
@@ -105,8 +105,8 @@ def _lines(verdict: Verdict) -> Iterator[str]:
     yield from _project_lines(verdict.projects)
     yield ""
     yield from (f"Note: {note}" for note in verdict.notes)
-    figures = [finding for finding in verdict.findings if finding.kind is Kind.FIGURE]
-    yield from (str(finding) for finding in verdict.findings if finding.kind is not Kind.FIGURE)
+    figures = [finding for finding in verdict.findings if finding.kind is FindingKind.FIGURE]
+    yield from (str(finding) for finding in verdict.findings if finding.kind is not FindingKind.FIGURE)
     yield from map(str, figures[:MOST_FIGURES_SHOWN])
     if len(figures) > MOST_FIGURES_SHOWN:
         yield f"figure: {len(figures) - MOST_FIGURES_SHOWN:,} more differ; --json lists them"

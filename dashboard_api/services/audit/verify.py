@@ -23,11 +23,11 @@ from dashboard_api.services.audit.recompute import DOCUMENT, recompute
 from dashboard_api.services.audit.verdict import GatewaySummary, HoursBasis, Verdict
 from dashboard_api.services.records.content import SiteReport
 from ingest.audit import checks, layout
-from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, UnreadableError
-from ingest.audit.findings import Findings, Kind, differences
+from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, UnreadableBundleError
+from ingest.audit.findings import FindingKind, Findings, differences
 from ingest.audit.history import check_history
-from ingest.audit.layout import ChangeLine, Manifest
-from ingest.audit.replay import Replay
+from ingest.audit.layout import BundleManifest, ChangeLine
+from ingest.audit.replay import BundleReplay
 from ingest.emissions.account import month_of
 from ingest.reports.report import Months, make_report
 from ingest.store import tables
@@ -67,12 +67,14 @@ def _in_one_line() -> Iterator[None]:
     except UserError as error:
         raise UserError(printable(str(error))) from None
     except ZIP_ERRORS:
-        raise UnreadableError("it is not a zip file, or is damaged") from None
+        raise UnreadableBundleError("it is not a zip file, or is damaged") from None
     except ValidationError as error:
-        raise UnreadableError(printable(f"a {error.title} is not valid ({first_problem(error)})")) from None
+        raise UnreadableBundleError(
+            printable(f"a {error.title} is not valid ({first_problem(error)})")
+        ) from None
     except Exception as error:  # Every value in it is a stranger's, and reaches all of the ledger.
         why = printable(f"{type(error).__name__}: {error}".partition("\n")[0][:200])
-        raise UnreadableError(f"its content is not valid ({why})") from error
+        raise UnreadableBundleError(f"its content is not valid ({why})") from error
     finally:
         intake_log.setLevel(level)
 
@@ -82,9 +84,9 @@ def _verify(connection: Connection, bundle: Bundle, server_key: str | None, find
     if len(set(manifest.machines)) < len(manifest.machines) or (
         chosen.machine is not None and manifest.machines != [chosen.machine]
     ):
-        raise UnreadableError("its list of machines is not valid")
+        raise UnreadableBundleError("its list of machines is not valid")
     changes = list(map(ChangeLine.model_validate_json, bundle.lines(layout.CHANGES, MAX_PROSE_LINE_BYTES)))
-    replay = Replay(connection, bundle, changes, findings)
+    replay = BundleReplay(connection, bundle, changes, findings)
     issue = IssueCheck(bundle, manifest.issue, replay, changes) if manifest.issue else None
     if issue is None:
         replay.take(replay.arrivals())
@@ -101,7 +103,7 @@ def _verify(connection: Connection, bundle: Bundle, server_key: str | None, find
     report = make_report(accounts, Months(chosen.first, chosen.last), True, chosen.machine)
     for name, recomputed in ((layout.DOCUMENT, document), (layout.MONTHS, report)):
         for text in differences(json.loads(bundle.read(name)), recomputed.model_dump(mode="json"), name):
-            findings.add(Kind.FIGURE, text)
+            findings.add(FindingKind.FIGURE, text)
     if manifest.release != version("cleanhours"):
         notes.append(f"This is release {version('cleanhours')}. If figures differ, verify with the bundle's.")
     if isinstance(stated, SiteReport) and not stated.whole_site:
@@ -142,7 +144,7 @@ def _summary(connection: Connection, gateway: Gateway) -> GatewaySummary:
     )
 
 
-def _basis(replay: Replay, manifest: Manifest, total_h: float) -> HoursBasis:
+def _basis(replay: BundleReplay, manifest: BundleManifest, total_h: float) -> HoursBasis:
     """Signed hours are those that remain without the logs. This takes the logs out of the replay."""
     replay.drop_logs()
     months = Months(manifest.selection.first, manifest.selection.last)

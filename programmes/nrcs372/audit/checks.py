@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from ingest.audit import layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
-from ingest.audit.findings import Findings, Kind
+from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import AttachmentLine, ChangeLine, PlanLine, ProjectLine
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import attachments, projects
@@ -44,11 +44,11 @@ def check_projects(bundle: Bundle, changes: Sequence[ChangeLine], findings: Find
     # A field that a later release adds has its default, and no entry in the history.
     defaults = _flat(Project().model_dump(mode="json"))
     sides = ({name: defaults | one for name, one in side.items()} for side in (stored, history.projects))
-    _compare(Kind.PROJECT, next(sides), next(sides), findings)
+    _compare(FindingKind.PROJECT, next(sides), next(sides), findings)
     stated = {_plan_name(one.project, one.number): _logged_plan(one) for one in versions}
-    _compare(Kind.PLAN, stated, history.plans, findings)
+    _compare(FindingKind.PLAN, stated, history.plans, findings)
     stated = {_attachment_name(one.project, one.id): _logged_attachment(one) for one in attached}
-    _compare(Kind.ATTACHMENT, stated, history.attachments, findings)
+    _compare(FindingKind.ATTACHMENT, stated, history.attachments, findings)
     _check_files(bundle, attached, findings)
 
     versions_of, attached_to = defaultdict(list), defaultdict(list)
@@ -96,7 +96,7 @@ class _History:
 
 
 def _compare(
-    kind: Kind, stored: Mapping[str, _Values], logged: Mapping[str, _Values], found: Findings
+    kind: FindingKind, stored: Mapping[str, _Values], logged: Mapping[str, _Values], found: Findings
 ) -> None:
     for name in {**stored, **logged}:
         if name not in logged:
@@ -113,11 +113,11 @@ def _check_plans(project: ProjectLine, versions: list[PlanLine], findings: Findi
     for version in versions:
         name, content = _plan_name(project.id, version.number), None
         if sha256(version.content.encode()).hexdigest() != version.sha256:
-            findings.add(Kind.PLAN, f"{name} has been edited: it no longer has its SHA-256")
+            findings.add(FindingKind.PLAN, f"{name} has been edited: it no longer has its SHA-256")
         else:
             content = json.loads(version.content)
             if (content["project"], content["amends"]) != (project.id, in_force):
-                findings.add(Kind.PLAN, f"{name} does not follow from the version that was in force")
+                findings.add(FindingKind.PLAN, f"{name} does not follow from the version that was in force")
         if version.state in (State.ACCEPTED, State.APPROVED):
             in_force, plan = version.sha256, content and content["plan"]
     if plan:
@@ -125,7 +125,9 @@ def _check_plans(project: ProjectLine, versions: list[PlanLine], findings: Findi
         now: _Values = {section: body.get(section) for section in PLAN_SECTIONS}
         defaults = _flat(Project().plan.model_dump(mode="json"))
         if differing := _differing(defaults | _flat(now), defaults | _flat(plan)):
-            findings.add(Kind.PLAN, f"project {project.id} departs from its plans in force, in {differing}")
+            findings.add(
+                FindingKind.PLAN, f"project {project.id} departs from its plans in force, in {differing}"
+            )
     return in_force
 
 
@@ -133,11 +135,13 @@ def _check_files(bundle: Bundle, attached: list[AttachmentLine], findings: Findi
     for one in attached:
         name = f"{_attachment_name(one.project, one.id)} ({one.name})"
         if one.file not in bundle.attachments:
-            findings.add(Kind.ATTACHMENT, f"the file of {name} is missing")
+            findings.add(FindingKind.ATTACHMENT, f"the file of {name} is missing")
         elif bundle.digest(one.file) != one.sha256:
-            findings.add(Kind.ATTACHMENT, f"the file of {name} has changed: it no longer has its SHA-256")
+            findings.add(
+                FindingKind.ATTACHMENT, f"the file of {name} has changed: it no longer has its SHA-256"
+            )
     for name in sorted(bundle.attachments - {one.file for one in attached}):
-        findings.add(Kind.FILE, f"{name} is not among the attachments")
+        findings.add(FindingKind.FILE, f"{name} is not among the attachments")
 
 
 def _lines(bundle: Bundle, name: str, model: type[_Line]) -> Iterator[_Line]:

@@ -30,7 +30,7 @@ from dashboard_api.services.records.library import Library
 from edge_agent.outbox.outbox import Outbox
 from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.enrolment.codes import issue_code
 from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up
@@ -96,7 +96,7 @@ def make(folder, work):
     home, gateway_key = work / "home", PrivateKey.generate()
     with Database(home) as database:
         server_key = load_or_create_key(home / SERVER_KEY_NAME)
-        Authority(home, create=True)
+        CertificateAuthority(home, create=True)
         with database.write(ACTOR) as connection:
             token = enter_registry(connection, gateway_key)
             issue_code(connection, ROLLER, server_key)

@@ -20,7 +20,7 @@ from pypdf import PdfReader
 
 from edge_agent.outbox.database import OutboxCounts, OutboxDatabase
 from edge_agent.outbox.outbox import Outbox
-from ingest.enrolment.authority import Authority
+from ingest.enrolment.authority import CertificateAuthority
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
 from ingest.settings import Settings
@@ -89,7 +89,7 @@ def test_the_stored_batches_still_hold_and_give_the_stored_records(tmp_path):
 def test_the_backup_holds_the_servers_keys(tmp_path):
     home = open_backup(tmp_path / "home")
     assert public_key_text(load_or_create_key(home / "server.key")) == KEYS["server"]
-    assert "cleanhours:authority" in Authority(home).certificate.subject.rfc4514_string()
+    assert "cleanhours:authority" in CertificateAuthority(home).certificate.subject.rfc4514_string()
 
 
 def test_the_outbox_keeps_its_waiting_settled_and_refused_records(tmp_path):
