@@ -8,7 +8,7 @@ from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.runtime.app import create_app
 
 
-def secret_for(database, name="admin", role=Role.ADMIN, assigned=(), kind=credentials.Kind.TOKEN):
+def secret_for(database, name="admin", role=Role.ADMIN, assigned=(), kind=credentials.CredentialKind.TOKEN):
     with database.write() as connection:
         if find_user(connection, name) is None:
             add_user(connection, User(name, Role(role), tuple(assigned)))
@@ -23,5 +23,5 @@ def client_for(backend, name="admin", role=Role.ADMIN, assigned=()):
 
 def sign_in(page, server, name, role, assigned=()):
     """Gives a browser page that person's session."""
-    secret = secret_for(server.database, name, role, assigned, credentials.Kind.SESSION)
+    secret = secret_for(server.database, name, role, assigned, credentials.CredentialKind.SESSION)
     page.context.add_cookies([{"name": SESSION_COOKIE, "value": secret, "url": server.url}])

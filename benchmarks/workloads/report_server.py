@@ -45,7 +45,7 @@ def serving(database: Database) -> Iterator[Client]:
     with database.write() as connection:
         if find_user(connection, "admin") is None:
             add_user(connection, User("admin", Role.ADMIN))
-        token = credentials.issue(connection, credentials.Kind.TOKEN, "admin")
+        token = credentials.issue(connection, credentials.CredentialKind.TOKEN, "admin")
     settings = environment(CLEANHOURS_HOME=str(database.home), CLEANHOURS_BROKER_PORT="0")
     command = [sys.executable, "-m", "dashboard_api", "serve", "--host", "127.0.0.1", "--port", "0"]
     log = database.home / "serve.log"

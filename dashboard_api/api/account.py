@@ -15,7 +15,7 @@ from dashboard_api.services.backend import Backend, UseBackend
 router = APIRouter(tags=["account"])
 
 
-class Identity(BaseModel):
+class SignedInUser(BaseModel):
     name: str
     role: Role
 
@@ -39,9 +39,9 @@ class Token(BaseModel):
 
 
 @router.get("/account")
-def identity(viewer: Reader) -> Identity:
+def identity(viewer: Reader) -> SignedInUser:
     """Whose token this is."""
-    return Identity(name=viewer.name, role=viewer.role)
+    return SignedInUser(name=viewer.name, role=viewer.role)
 
 
 @router.put("/account/password", status_code=204)

@@ -20,7 +20,7 @@ router = APIRouter(tags=["alerts"])
 AlertState = Literal["open", "closed"]
 
 
-class Alert(BaseModel):
+class AlertView(BaseModel):
     id: int
     machine: str
     site: str
@@ -42,7 +42,7 @@ def alerts(
     state: AlertState = "open",
     site: str | None = None,
     machine: str | None = None,
-) -> Page[Alert]:
+) -> Page[AlertView]:
     """Open alerts come most urgent first, and closed ones newest first."""
     with backend.database.read() as connection:
         site_of = {m.id: m.site for m in registry.select_machines(connection, viewer.visible, site, machine)}
@@ -50,7 +50,7 @@ def alerts(
     if state == "open":
         found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
     items = [
-        Alert(
+        AlertView(
             id=alert.id,
             machine=alert.machine,
             site=site_of[alert.machine],

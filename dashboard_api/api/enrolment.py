@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from cleanhours.protocol.enrolment import Signed, SignedWithCode
 from dashboard_api.api.common import to_datetime
-from dashboard_api.auth.attempts import WINDOW_S, Attempts
+from dashboard_api.auth.attempts import WINDOW_S, AttemptLimiter
 from dashboard_api.auth.rules import Admin, Anyone
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
@@ -64,7 +64,7 @@ def enrol(request: Request, backend: UseBackend, _viewer: Anyone, message: Signe
             return False
         return True
 
-    attempts: Attempts = request.app.state.code_attempts
+    attempts: AttemptLimiter = request.app.state.code_attempts
     try:
         attempts.check(address, address, is_right, backend.database)
     except HTTPException as error:

@@ -26,7 +26,7 @@ router = APIRouter(tags=["machines"])
 _gateway = tables.gateways.c
 
 
-class State(StrEnum):
+class MachineActivity(StrEnum):
     RUNNING = "running"
     OFF = "off"
     NO_CONTACT = "no_contact"  # Last seen running, or never seen.
@@ -47,7 +47,7 @@ class Live(BaseModel):
     """From the machine's latest record or its gateway's latest status, whichever is newer."""
 
     machine: str
-    state: State
+    state: MachineActivity
     as_of: datetime | None = None
     basis: Literal["record", "status"] | None = Field(None, description="A record's speed is a mean.")
     last_contact: datetime | None = None
@@ -91,7 +91,7 @@ def live_states(backend: Backend, machines: Iterable[str]) -> dict[str, Live]:
     return {
         machine: _live(machine, sources[machine], rules)
         if machine in sources
-        else Live(machine=machine, state=State.NO_GATEWAY)
+        else Live(machine=machine, state=MachineActivity.NO_GATEWAY)
         for machine in wanted
     }
 
@@ -99,10 +99,10 @@ def live_states(backend: Backend, machines: Iterable[str]) -> dict[str, Live]:
 def _live(machine: str, sources: LiveSources, rules: Sequence[VoidingRule]) -> Live:
     now = present_of(sources.record, sources.status)
     if now is None:
-        return Live(machine=machine, state=State.NO_CONTACT)
-    state = State.OFF
+        return Live(machine=machine, state=MachineActivity.NO_CONTACT)
+    state = MachineActivity.OFF
     if now.engine is EngineState.RUNNING:
-        state = State.RUNNING if now_ms() < now.stale_from_ms else State.NO_CONTACT
+        state = MachineActivity.RUNNING if now_ms() < now.stale_from_ms else MachineActivity.NO_CONTACT
     return Live(
         machine=machine,
         state=state,

@@ -17,7 +17,7 @@ from ingest.store.gateways import list_gateways
 router = APIRouter(tags=["machines"])
 
 
-class Machine(BaseModel):
+class MachineView(BaseModel):
     id: str
     site: str
     engine: Engine
@@ -34,12 +34,12 @@ def machines(
     paging: UsePaging,
     site: str | None = None,
     machine: str | None = None,
-) -> Page[Machine]:
+) -> Page[MachineView]:
     with backend.database.read() as connection:
         listed = registry.select_machines(connection, viewer.visible, site, machine)
         registered, gateways = registry.load_machines(connection), list_gateways(connection)
         items = [
-            Machine(
+            MachineView(
                 **vars(registered[entry.id]),
                 devices=list(registry.load_entries(connection, Device, entry.id)),
                 gateways=[gateway.id for gateway in gateways if gateway.machine == entry.id],

@@ -13,9 +13,9 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
 from dashboard_api.services.backend import Backend, UseBackend
 from dashboard_api.services.records import issuing
-from dashboard_api.services.records.content import Document, Record, SiteReport
-from dashboard_api.services.records.issuing import Issued, IssuedDetail
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.content import Document, FiveYearRecord, SiteReport
+from dashboard_api.services.records.issuing import IssuedDetail, IssuedDocument
+from dashboard_api.services.records.library import DocumentService
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import registry
@@ -29,7 +29,7 @@ _FILE: dict[str, Any] = {
 
 
 @dataclass
-class Choice:
+class RecordQuery:
     first: Annotated[str | None, Query(alias="from", description="The first month, as YYYY-MM.")] = None
     last: Annotated[str | None, Query(alias="to", description="The last month, as YYYY-MM.")] = None
     units: Units = Units.METRIC
@@ -39,19 +39,19 @@ class Choice:
         return Months(self.first or None, self.last or None)  # A form sends an empty field.
 
 
-UseChoice = Annotated[Choice, Depends()]
+UseChoice = Annotated[RecordQuery, Depends()]
 IssueNumber = Annotated[int, Query(alias="id", ge=0, lt=2**63)]
 AsFormat = Annotated[FileFormat, Query(alias="format")]
 
 
-def library_for(backend: Backend, viewer: Viewer) -> Library:
-    return Library(
+def library_for(backend: Backend, viewer: Viewer) -> DocumentService:
+    return DocumentService(
         backend.database, backend.books, viewer.visible, backend.simulated, backend.published_sites
     )
 
 
 @router.get("/record")
-def record(backend: UseBackend, viewer: Reader, machine: str, choice: UseChoice) -> Record:
+def record(backend: UseBackend, viewer: Reader, machine: str, choice: UseChoice) -> FiveYearRecord:
     """A machine's five-year record, from its start of operation. Numbers are not rounded."""
     return library_for(backend, viewer).record(machine, choice.months, choice.units)
 
@@ -94,7 +94,7 @@ def issue(
     choice: UseChoice,
     machine: str | None = None,
     site: str | None = None,
-) -> Issued:
+) -> IssuedDocument:
     """Freeze a machine's record or a site's report. With no `to`, the running month is left out."""
     if (machine is None) == (site is None):
         raise UserError("Name either a machine or a site to issue.")
@@ -123,7 +123,7 @@ def list_issued(
     paging: UsePaging,
     machine: str | None = None,
     site: str | None = None,
-) -> Page[Issued]:
+) -> Page[IssuedDocument]:
     """Newest first. `machine` picks that machine's records, and `site` that site's reports."""
     with backend.database.read() as connection:
         registry.select_machines(connection, viewer.visible, site, machine)
@@ -147,7 +147,7 @@ def issued_file(
     return _download(document, form, body)
 
 
-def _find(library: Library, number: int) -> Issued:
+def _find(library: DocumentService, number: int) -> IssuedDocument:
     issued = issuing.find_issued(library, number)
     if issued is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, "There is no issued report with that number.")

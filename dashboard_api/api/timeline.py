@@ -28,7 +28,7 @@ class EventKind(StrEnum):
     MAINTENANCE = "maintenance"
 
 
-class Event(BaseModel):
+class TimelineEvent(BaseModel):
     kind: EventKind
     start: datetime = Field(description="In the site's time zone. A date alone is that day's last second.")
     end: datetime | None = Field(None, description="Null for an instant, or for what has not ended.")
@@ -40,7 +40,7 @@ class Event(BaseModel):
 @router.get("/timeline")
 def timeline(
     backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str, kind: EventKind | None = None
-) -> Page[Event]:
+) -> Page[TimelineEvent]:
     """Newest first. Faults and regenerations are as exact as the records that hold them."""
     with backend.database.read() as connection:
         registry.select_machines(connection, viewer.visible, machine=machine)
@@ -49,12 +49,12 @@ def timeline(
     return paging.page(paging.of(events), len(events))
 
 
-def events_of(backend: Backend, connection: Connection, file: MachineFile) -> list[Event]:
+def events_of(backend: Backend, connection: Connection, file: MachineFile) -> list[TimelineEvent]:
     calendar = SiteCalendar(file.site)
     events = list(_entered(connection, file, calendar))
     for start_ms, end_ms, fault, is_open in backend.episodes.of(connection, file.machine.id):
         events.append(
-            Event(
+            TimelineEvent(
                 kind=EventKind.REGENERATION if fault is None else EventKind.FAULT,
                 start=calendar.local(start_ms),
                 end=None if is_open else calendar.local(end_ms),
@@ -89,10 +89,10 @@ def _last_second(calendar: SiteCalendar, day: date) -> datetime:
     return datetime.combine(day, time(23, 59, 59), calendar.zone)
 
 
-def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) -> Iterator[Event]:
+def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) -> Iterator[TimelineEvent]:
     machine = file.machine
     for device in file.devices:
-        yield Event(
+        yield TimelineEvent(
             kind=EventKind.DEVICE,
             start=local_time(calendar, device.installed),
             end=local_time(calendar, device.removed) if device.removed else None,
@@ -102,7 +102,7 @@ def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) 
         )
     if machine.repowered:
         engines = filter(None, (machine.old_engine, machine.engine))
-        yield Event(
+        yield TimelineEvent(
             kind=EventKind.REPOWER,
             start=local_time(calendar, machine.repowered),
             text="New engine",
@@ -110,4 +110,4 @@ def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) 
         )
     for job in registry.load_entries(connection, Maintenance, machine.id):
         start = local_time(calendar, job.time)
-        yield Event(kind=EventKind.MAINTENANCE, start=start, text=job.work, detail=job.by or "")
+        yield TimelineEvent(kind=EventKind.MAINTENANCE, start=start, text=job.work, detail=job.by or "")

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth import credentials, passwords, people, users
-from dashboard_api.auth.attempts import Attempts
-from dashboard_api.auth.credentials import Credential, Kind
+from dashboard_api.auth.attempts import AttemptLimiter
+from dashboard_api.auth.credentials import Credential, CredentialKind
 from dashboard_api.auth.users import Role, User
 from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
 from dashboard_api.services.backend import backend_of
@@ -42,7 +42,7 @@ def sign_out(request: Request, connection: Connection) -> None:
 
 def invited_by(connection: Connection, code: str) -> str | None:
     """Whose link this is: None for the first admin's. Raises a 404 if it is no good."""
-    link = credentials.look_up(connection, Kind.LINK, code)
+    link = credentials.look_up(connection, CredentialKind.LINK, code)
     if link is None or (link.user_name is None and users.has_admin(connection)):
         raise HTTPException(
             HTTPStatus.NOT_FOUND,
@@ -60,7 +60,7 @@ def accept_link(request: Request, code: str, chosen_name: str, password: str) ->
     with database.write(name) as connection:
         if invited_by(connection, code) is None:
             people.add(connection, User(name, Role.ADMIN))
-            credentials.revoke_all(connection, None, Kind.LINK)  # Each server may have printed one.
+            credentials.revoke_all(connection, None, CredentialKind.LINK)  # Each server may have printed one.
         credentials.revoke(connection, credentials.digest(code))
         _set_password(connection, name, new_hash)
         return _new_session(request, connection, name)
@@ -83,26 +83,28 @@ def change_password(request: Request, viewer: Viewer, current: str, new: str) ->
 
 def list_tokens(database: Database, viewer: Viewer) -> list[Credential]:
     with database.read() as connection:
-        return [] if viewer.is_demo else credentials.held_by(connection, viewer.name, Kind.TOKEN)
+        return [] if viewer.is_demo else credentials.held_by(connection, viewer.name, CredentialKind.TOKEN)
 
 
 def make_token(database: Database, viewer: Viewer, label: str) -> str:
     _require_account(viewer)
     label = people.checked_name(label)
     with database.write(viewer.name) as connection:
-        held = credentials.held_by(connection, viewer.name, Kind.TOKEN)
+        held = credentials.held_by(connection, viewer.name, CredentialKind.TOKEN)
         if any(token.label == label for token in held):
             raise UserError(f"You already have a token called '{label}'. Revoke it, or choose another name.")
         if len(held) >= MAX_TOKENS:
             raise UserError(f"You have {MAX_TOKENS} tokens. Revoke one first.")
         log_changes(connection, "tokens", [(None, None, {"name": viewer.name, "label": label})])
-        return credentials.issue(connection, Kind.TOKEN, viewer.name, label=label)
+        return credentials.issue(connection, CredentialKind.TOKEN, viewer.name, label=label)
 
 
 def revoke_token(database: Database, viewer: Viewer, label: str) -> None:
     _require_account(viewer)
     with database.write(viewer.name) as connection:
-        named = [t for t in credentials.held_by(connection, viewer.name, Kind.TOKEN) if t.label == label]
+        named = [
+            t for t in credentials.held_by(connection, viewer.name, CredentialKind.TOKEN) if t.label == label
+        ]
         if not named:
             raise HTTPException(HTTPStatus.NOT_FOUND, f"You have no token called '{label}'.")
         credentials.revoke(connection, named[0].sha256)
@@ -110,7 +112,7 @@ def revoke_token(database: Database, viewer: Viewer, label: str) -> None:
 
 
 def _is_right(request: Request, name: str, password: str, stored_hash: str | None) -> bool:
-    attempts: Attempts = request.app.state.attempts
+    attempts: AttemptLimiter = request.app.state.attempts
     key = users.folded(name)[: 4 * people.MAX_NAME_LENGTH]
     address = request.client.host if request.client else ""
     database = backend_of(request).database
@@ -120,12 +122,14 @@ def _is_right(request: Request, name: str, password: str, stored_hash: str | Non
 def _new_session(request: Request, connection: Connection, name: str) -> str:
     sign_out(request, connection)
     credentials.forget_expired(connection)
-    return credentials.issue(connection, Kind.SESSION, name, SESSION_LIFETIME_S)
+    return credentials.issue(connection, CredentialKind.SESSION, name, SESSION_LIFETIME_S)
 
 
 def _set_password(connection: Connection, name: str, new_hash: str, kept_session: str = "") -> None:
     users.set_password_hash(connection, name, new_hash)
-    credentials.revoke_all(connection, name, Kind.SESSION, Kind.LINK, kept_secret=kept_session)
+    credentials.revoke_all(
+        connection, name, CredentialKind.SESSION, CredentialKind.LINK, kept_secret=kept_session
+    )
     log_changes(connection, "passwords", [(None, None, {"name": name})])
 
 

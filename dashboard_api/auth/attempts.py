@@ -35,7 +35,7 @@ class _Attempt:
     time_s: float
 
 
-class Attempts:
+class AttemptLimiter:
     """Counts in memory, which turns a flood away cheaply, and in the database, for every other process."""
 
     def __init__(self, clock_s: Callable[[], float] = time.monotonic, kind: str = "password") -> None:

@@ -13,7 +13,7 @@ from ingest.store import tables
 _credentials = tables.credentials
 
 
-class Kind(StrEnum):
+class CredentialKind(StrEnum):
     SESSION = "session"
     TOKEN = "token"
     LINK = "link"
@@ -30,7 +30,11 @@ class Credential:
 
 
 def issue(
-    connection: Connection, kind: Kind, user_name: str | None, lifetime_s: int | None = None, label: str = ""
+    connection: Connection,
+    kind: CredentialKind,
+    user_name: str | None,
+    lifetime_s: int | None = None,
+    label: str = "",
 ) -> str:
     secret, created_ms = secrets.token_urlsafe(32), now_ms()
     expires_ms = None if lifetime_s is None else created_ms + lifetime_s * 1000
@@ -39,7 +43,7 @@ def issue(
     return secret
 
 
-def look_up(connection: Connection, kind: Kind, secret: str) -> Credential | None:
+def look_up(connection: Connection, kind: CredentialKind, secret: str) -> Credential | None:
     query = select(_credentials).where(
         _credentials.c.sha256 == digest(secret), _credentials.c.kind == kind.value
     )
@@ -49,7 +53,7 @@ def look_up(connection: Connection, kind: Kind, secret: str) -> Credential | Non
     return Credential(**row._mapping)
 
 
-def held_by(connection: Connection, user_name: str, kind: Kind) -> list[Credential]:
+def held_by(connection: Connection, user_name: str, kind: CredentialKind) -> list[Credential]:
     query = select(_credentials).where(
         _credentials.c.user_name == user_name, _credentials.c.kind == kind.value
     )
@@ -60,7 +64,9 @@ def revoke(connection: Connection, sha256: str) -> None:
     connection.execute(_credentials.delete().where(_credentials.c.sha256 == sha256))
 
 
-def revoke_all(connection: Connection, user_name: str | None, *kinds: Kind, kept_secret: str = "") -> None:
+def revoke_all(
+    connection: Connection, user_name: str | None, *kinds: CredentialKind, kept_secret: str = ""
+) -> None:
     connection.execute(
         _credentials.delete().where(
             _credentials.c.user_name == user_name,

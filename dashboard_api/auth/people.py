@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth import credentials, users
-from dashboard_api.auth.credentials import Kind
+from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.users import Role, User
 from ingest.store import registry
 from ingest.store.changes import log_changes
@@ -57,7 +57,7 @@ def change(connection: Connection, user: User) -> User:
         users.update_user(connection, user)
         log_changes(connection, "users", [(None, vars(earlier), vars(user))])
     if user.disabled:  # So that enabling them again revives nothing.
-        credentials.revoke_all(connection, user.name, *Kind)
+        credentials.revoke_all(connection, user.name, *CredentialKind)
     return user
 
 
@@ -77,12 +77,12 @@ def first_admin_link(connection: Connection, keeps_earlier: bool = False) -> str
 
 
 def _link(connection: Connection, name: str | None) -> str:
-    credentials.revoke_all(connection, name, Kind.LINK)
+    credentials.revoke_all(connection, name, CredentialKind.LINK)
     return _another_link(connection, name)
 
 
 def _another_link(connection: Connection, name: str | None) -> str:
-    return f"/welcome?code={credentials.issue(connection, Kind.LINK, name, LINK_LIFETIME_DAYS * 86_400)}"
+    return f"/welcome?code={credentials.issue(connection, CredentialKind.LINK, name, LINK_LIFETIME_DAYS * 86_400)}"
 
 
 def _with_checked_assignment(connection: Connection, user: User) -> User:

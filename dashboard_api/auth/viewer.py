@@ -42,7 +42,7 @@ def identify(request: Request) -> Viewer | None:
     secret = token.strip() if is_token else request.cookies.get(SESSION_COOKIE)
     if secret:
         with backend.database.read() as connection:
-            kind = credentials.Kind.TOKEN if is_token else credentials.Kind.SESSION
+            kind = credentials.CredentialKind.TOKEN if is_token else credentials.CredentialKind.SESSION
             credential = credentials.look_up(connection, kind, secret)
             user = (
                 find_user(connection, credential.user_name) if credential and credential.user_name else None

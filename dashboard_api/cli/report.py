@@ -13,7 +13,7 @@ from dashboard_api.documents import files
 from dashboard_api.documents.overwriting import holds_something_else
 from dashboard_api.documents.text import to_plain
 from dashboard_api.services.records.content import Document
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.library import DocumentService
 from ingest.reports import explain as working
 from ingest.reports.export import Units, to_csv, to_json
 from ingest.reports.report import Months, Report
@@ -75,7 +75,7 @@ def report(
         if output is not None:
             _check_output(output, database.path, overwrite)
         books = ReportService(database)
-        library = Library(database, books)
+        library = DocumentService(database, books)
         made: str | bytes
         if explain:
             made = _explanation(books, site, machine, months)

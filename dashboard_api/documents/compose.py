@@ -26,9 +26,9 @@ from dashboard_api.services.records.content import (
     Covered,
     Document,
     Figures,
+    FiveYearRecord,
     FiveYears,
     Period,
-    Record,
     SiteReport,
 )
 from dashboard_api.services.records.record import YEARS_KEPT
@@ -44,7 +44,7 @@ _NO_HOURS = Text(
 def lay_out(document: Document) -> Layout:
     made = time_name(document.made)
     stamp = f"Made {made}" if document.issued_by is None else f"Issued {made} by {document.issued_by}"
-    if isinstance(document, Record):
+    if isinstance(document, FiveYearRecord):
         title, subject, sections = "Five-year record", document.equipment.machine, _record(document)
         machines, signers = [document.equipment], ["Owner or operator", "Received for the programme"]
     else:
@@ -57,7 +57,7 @@ def lay_out(document: Document) -> Layout:
     return Layout(title, subject, lead, stamp, notes.warnings(document), sections, signers)
 
 
-def _record(record: Record) -> list[Section]:
+def _record(record: FiveYearRecord) -> list[Section]:
     equipment, five = record.equipment, record.five_years
     facts = [
         ("Kept for", "NRCS conservation practice 372, Combustion System Improvement"),

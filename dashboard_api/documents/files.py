@@ -5,7 +5,7 @@ import unicodedata
 from enum import StrEnum
 from urllib.parse import quote
 
-from dashboard_api.services.records.content import Document, Record
+from dashboard_api.services.records.content import Document, FiveYearRecord
 
 _LONGEST_NAME = 60
 
@@ -47,7 +47,7 @@ def csv_bytes(text: str) -> bytes:
 
 def content_disposition(document: Document, form: FileFormat) -> str:
     """RFC 6266: the name in UTF-8, and in ASCII for a client that knows no better."""
-    subject = document.equipment.machine if isinstance(document, Record) else document.site or ""
+    subject = document.equipment.machine if isinstance(document, FiveYearRecord) else document.site or ""
     parts = (
         "simulated" if document.simulated else None,
         "issued" if document.issued_by is not None else None,

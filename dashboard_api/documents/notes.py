@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from dashboard_api.documents.layout import UNKNOWN, Facts, Number, month_name
-from dashboard_api.services.records.content import Document, Equipment
+from dashboard_api.services.records.content import Document, EquipmentFacts
 from ingest.reports.export import Units
 
 _METHODS = {
@@ -25,7 +25,7 @@ def warnings(document: Document) -> list[str]:
     return found
 
 
-def limits(document: Document, machines: Sequence[Equipment]) -> Facts:
+def limits(document: Document, machines: Sequence[EquipmentFacts]) -> Facts:
     methods = sorted({one.method for one in machines})
     facts = [
         (

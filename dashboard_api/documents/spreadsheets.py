@@ -11,7 +11,7 @@ from openpyxl.utils import get_column_letter
 
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import UNKNOWN, Cell, Facts, Number, Progress, Table
-from dashboard_api.services.records.content import Document, Figures, Period, Record
+from dashboard_api.services.records.content import Document, Figures, FiveYearRecord, Period
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units, Value, write_csv
@@ -63,7 +63,7 @@ def to_xlsx(document: Document) -> bytes:
     _add_sheet(book, "About", about)
     _add_sheet(book, "Years", _flat(document, "year", [*document.years, document.total]))
     _add_sheet(book, "Months", _flat(document, "month", document.months))
-    if not isinstance(document, Record) and any(one.months for one in document.machines):
+    if not isinstance(document, FiveYearRecord) and any(one.months for one in document.machines):
         flats = [_flat(document, "month", one.months, one.equipment.machine) for one in document.machines]
         _add_sheet(book, "Machine months", [flats[0][0], *(row for flat in flats for row in flat[1:])])
     for table in blocks:
@@ -83,14 +83,14 @@ def _flat(
     for flag in document.flags:
         if machine in (None, flag.machine):
             remarks["flags", month_of(flag.day)].append(f"{flag.day}, {flag.machine}: {flag.text}")
-    for work in document.maintenance if isinstance(document, Record) else ():
+    for work in document.maintenance if isinstance(document, FiveYearRecord) else ():
         meter = None if work.hour_meter is None else f"at {work.hour_meter:.10g} h"
         parts = (f"{work.day}: {work.work}", meter, work.by and f"by {work.by}")
         remarks["maintenance", month_of(work.day)].append(", ".join(filter(None, parts)))
 
     def fields(period: Period) -> dict[str, Value]:
         row: dict[str, Value]
-        if isinstance(document, Record):
+        if isinstance(document, FiveYearRecord):
             coverage = period.coverage or document.total.coverage
             row = {"machine": document.equipment.machine, key: period.period, **dict(coverage or {})}
             row = {"coverage" if name == "state" else name: value for name, value in row.items()}
@@ -101,7 +101,7 @@ def _flat(
         row |= _flatten(period.figures, document.units, fuels)
         row["partial"] = " ".join(period.figures.partial) if period.figures else None
         if key == "month":
-            kinds = ("maintenance", "flags") if isinstance(document, Record) else ("flags",)
+            kinds = ("maintenance", "flags") if isinstance(document, FiveYearRecord) else ("flags",)
             row |= {kind: "\n".join(remarks[kind, period.period]) for kind in kinds}
         return row | {"simulated": _yes(document.simulated)}
 

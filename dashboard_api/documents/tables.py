@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Row, Table, month_name, span_name
-from dashboard_api.services.records.content import Covered, Document, Equipment, Figures, Period
+from dashboard_api.services.records.content import Covered, Document, EquipmentFacts, Figures, Period
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
 from ingest.emissions.lines import FIGURES
@@ -93,7 +93,7 @@ def period_rows(
     return rows
 
 
-def engine_table(machines: Sequence[Equipment]) -> Table:
+def engine_table(machines: Sequence[EquipmentFacts]) -> Table:
     rows = [
         Row(
             [
@@ -115,7 +115,7 @@ def engine_table(machines: Sequence[Equipment]) -> Table:
     return Table("Engines", header, rows, sheet="Engines")
 
 
-def device_table(machines: Sequence[Equipment]) -> Table:
+def device_table(machines: Sequence[EquipmentFacts]) -> Table:
     rows = [
         Row(
             [

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from cleanhours.core.time import now_ms
 from dashboard_api.api.fields import FIELDS
-from dashboard_api.api.live import ActiveFault, Live, State
+from dashboard_api.api.live import ActiveFault, Live, MachineActivity
 from dashboard_api.documents.quantities import Quantity
 from edge_agent.j1939.signals import SILENCE_MS
 from ingest.domain.fleet import MachineFile
@@ -48,7 +48,7 @@ def live_view(file: MachineFile, live: Live, rules: tuple[VoidingRule, ...]) -> 
     calendar, time_ms = SiteCalendar(file.site), now_ms()
     age_ms = time_ms - live.as_of.timestamp() * 1000 if live.as_of else None
     is_current = live.basis == "status" and age_ms is not None and age_ms < SILENCE_MS
-    values = live.values if is_current or live.state is State.RUNNING else lasting(live.values)
+    values = live.values if is_current or live.state is MachineActivity.RUNNING else lasting(live.values)
     voiding = [fault for fault in live.faults if _voids_credit(file, calendar, fault, rules)]
     return LiveView(
         live,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from dashboard_api.api.timeline import Event, EventKind
+from dashboard_api.api.timeline import EventKind, TimelineEvent
 
 LISTED_FAULTS = 200
 _FAULT_LANES = 5
@@ -32,11 +32,11 @@ class Lane:
 class Timeline:
     lanes: list[Lane]
     ticks: list[str]
-    listed: list[Event]  # A month's regenerations are one entry.
+    listed: list[TimelineEvent]  # A month's regenerations are one entry.
     unlisted_faults: int
 
 
-def timeline_of(events: list[Event], months: list[str], now: datetime) -> Timeline | None:
+def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -> Timeline | None:
     """`events` are newest first. It spans them and the `months` with hours, which are oldest first."""
     if not events:
         return None
@@ -50,7 +50,7 @@ def timeline_of(events: list[Event], months: list[str], now: datetime) -> Timeli
     span = max(end - start, timedelta(hours=1))
     faults = [event for event in events if event.kind is EventKind.FAULT]
     own_lanes = list(dict.fromkeys(fault.text for fault in faults))[:_FAULT_LANES]
-    by_lane: dict[tuple[EventKind, str], list[Event]] = defaultdict(list)
+    by_lane: dict[tuple[EventKind, str], list[TimelineEvent]] = defaultdict(list)
     for event in reversed(events):
         by_lane[event.kind, _lane_label(event, own_lanes)].append(event)
     pattern = "%b %Y" if span.days > 180 else "%d %b" if span.days > 4 else "%d %b %H:%M"
@@ -67,13 +67,13 @@ def timeline_of(events: list[Event], months: list[str], now: datetime) -> Timeli
     )
 
 
-def _lane_label(event: Event, own_lanes: list[str]) -> str:
+def _lane_label(event: TimelineEvent, own_lanes: list[str]) -> str:
     if event.kind is EventKind.FAULT:
         return event.text if event.text in own_lanes else "Other faults"
     return event.text if event.kind is EventKind.DEVICE else event.kind.capitalize()
 
 
-def _marks(events: list[Event], end: datetime, span: timedelta) -> list[Mark]:
+def _marks(events: list[TimelineEvent], end: datetime, span: timedelta) -> list[Mark]:
     """One that would be hidden by the mark before it joins that one."""
     marks: list[Mark] = []
     for event in events:
@@ -88,7 +88,7 @@ def _marks(events: list[Event], end: datetime, span: timedelta) -> list[Mark]:
     return marks
 
 
-def _by_month(events: list[Event]) -> Iterator[Event]:
+def _by_month(events: list[TimelineEvent]) -> Iterator[TimelineEvent]:
     regenerations = (event for event in events if event.kind is EventKind.REGENERATION)
     for _, group in groupby(regenerations, key=lambda event: (event.start.year, event.start.month)):
         month = list(group)

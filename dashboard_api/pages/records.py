@@ -15,7 +15,7 @@ from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend, UseBackend
 from dashboard_api.services.records import issuing
-from dashboard_api.services.records.content import Document, Record
+from dashboard_api.services.records.content import Document, FiveYearRecord
 from dashboard_api.services.records.restatement import restatement_tables
 from ingest.domain.fleet import Machine
 from ingest.reports.export import Units
@@ -108,14 +108,14 @@ def issue_form(
     return RedirectResponse(link("/issued", id=issued.id), HTTPStatus.SEE_OTHER)
 
 
-def _named_in(of: str, key: str, request: Request, choice: api.Choice) -> RedirectResponse:
+def _named_in(of: str, key: str, request: Request, choice: api.RecordQuery) -> RedirectResponse:
     """The form of months and units sends the name percent-encoded, as `of`."""
     names = parse_qs(of.removeprefix("?")).get(key)
     target = link(request.url.path, **{key: names[0]}, **_query(choice)) if names else "/records"
     return RedirectResponse(target, HTTPStatus.SEE_OTHER)
 
 
-def _query(choice: api.Choice) -> dict[str, str | None]:
+def _query(choice: api.RecordQuery) -> dict[str, str | None]:
     return {"from": choice.months.first, "to": choice.months.last, "units": choice.units.value}
 
 
@@ -125,9 +125,9 @@ def _document_page(
     viewer: Viewer,
     document: Document,
     subject: dict[str, str],
-    choice: api.Choice,
+    choice: api.RecordQuery,
 ) -> HTMLResponse:
-    may_issue = viewer.may_write and (isinstance(document, Record) or document.whole_site)
+    may_issue = viewer.may_write and (isinstance(document, FiveYearRecord) or document.whole_site)
     return page(
         request,
         "document.html",

@@ -10,9 +10,9 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from dashboard_api import pages
 from dashboard_api.api.errors import Error, handle_errors
-from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.body_limit import BodyLimit
-from dashboard_api.runtime.rate_limit import Allowances, RateLimit
+from dashboard_api.runtime.rate_limit import RateLimit, TokenBuckets
 from dashboard_api.services.backend import Backend
 
 API_ROUTERS = (
@@ -76,9 +76,9 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="cleanhours", version=version("cleanhours"), docs_url=None, redoc_url=None)
     app.state.backend = backend
-    app.state.attempts = Attempts()
-    app.state.code_attempts = Attempts(kind="code")
-    app.state.allowances = Allowances()
+    app.state.attempts = AttemptLimiter()
+    app.state.code_attempts = AttemptLimiter(kind="code")
+    app.state.allowances = TokenBuckets()
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit)
     handle_errors(app)

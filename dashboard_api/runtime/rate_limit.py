@@ -15,7 +15,7 @@ BURST_REQUESTS = 3_000
 MAX_ADDRESSES = 10_000
 
 
-class Allowances:
+class TokenBuckets:
     """A token bucket for each address. For the event loop's thread alone."""
 
     def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:

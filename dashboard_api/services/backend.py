@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from dashboard_api.services.view_cache import Shared
+from dashboard_api.services.view_cache import ViewCache
 from ingest.intake.statuses import Statuses
 from ingest.reports.recent import RecentSummaries
 from ingest.reports.service import ReportService
@@ -30,7 +30,7 @@ class Backend:
     def __post_init__(self) -> None:
         self.books = ReportService(self.database)
         self.recent = RecentSummaries(self.books, self.stopping)
-        self.shared = Shared()
+        self.shared = ViewCache()
         self.latest = LatestRecords()
         self.episodes = Episodes()
         self.sql_series = SqlSeries(self.database)  # For when InfluxDB is down.

@@ -21,7 +21,7 @@ class _Kept:
     rest_until_s: float = 0
 
 
-class Shared:
+class ViewCache:
     def __init__(self) -> None:
         self._kept = lru_cache(_MOST_VIEWS)(lambda _key: _Kept())
 

@@ -7,7 +7,7 @@ from functools import cache
 from fastapi.testclient import TestClient
 
 from dashboard_api.auth import people
-from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
@@ -23,7 +23,7 @@ def _app():
 def app_for(backend):
     """One application for all tests, as its routes are slow to build."""
     app = _app()
-    app.state.backend, app.state.attempts = backend, Attempts()
+    app.state.backend, app.state.attempts = backend, AttemptLimiter()
     return app
 
 

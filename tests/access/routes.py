@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.api.data_entry.held import HeldFiles
+from dashboard_api.api.data_entry.held import PendingUploads
 from tests.access.office import PASSWORD
 from tests.access.world import MACHINE, SITE, SPARE, UNSENT_TARGET
 from tests.imports.test_can_logs import log
@@ -102,7 +102,7 @@ def entry_rows(kind, admits, values):
 
 
 def held_readings(world, who):
-    token, path = HeldFiles(world.database).make(who, "readings.csv")
+    token, path = PendingUploads(world.database).make(who, "readings.csv")
     path.write_text(csv_of(READING))
     return token
 

@@ -38,7 +38,7 @@ def test_no_input_gives_a_server_error(world, schema, method, path):
     name = secrets.token_hex()  # No input can name it, to disable it or revoke its token.
     with world.database.write() as connection:
         add_user(connection, User(name, Role.ADMIN))
-        token = credentials.issue(connection, credentials.Kind.TOKEN, name, label=name)
+        token = credentials.issue(connection, credentials.CredentialKind.TOKEN, name, label=name)
     headers = {"Authorization": f"Bearer {token}"}
     real = {each.name: REAL[each.name] for each in operation.query if each.name in REAL}
     if "machine" in real:

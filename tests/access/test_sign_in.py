@@ -8,7 +8,7 @@ from fastapi import HTTPException
 
 from cleanhours.core.time import now_ms
 from dashboard_api.auth import credentials, passwords
-from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.auth.cookies import own_path
 from tests.access.office import PASSWORD
 
@@ -90,7 +90,7 @@ def test_thirty_wrong_passwords_close_an_address_and_no_other(office):
 
 def test_right_passwords_are_not_counted_and_wrong_ones_are_forgotten():
     clock_s = Mock(return_value=0)
-    attempts = Attempts(clock_s)
+    attempts = AttemptLimiter(clock_s)
     for is_right in [True] * 40 + [False] * 10:
         assert attempts.check("a", "", Mock(return_value=is_right)) == is_right
     clock_s.return_value = 899

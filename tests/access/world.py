@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.auth import credentials, passwords, users
-from dashboard_api.auth.credentials import Kind
+from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.services.backend import Backend
 from ingest.alerts import notify
@@ -77,14 +77,14 @@ class World:
         self._register()
         self.enrolment, self.renewal = signed_requests(sender)
         self.sessions = {
-            name: secret_for(self.database, name, role, assigned, Kind.SESSION)
+            name: secret_for(self.database, name, role, assigned, CredentialKind.SESSION)
             for name, (role, assigned) in PEOPLE.items()
         }
         with self.database.write() as connection:
             for name in PEOPLE:
                 users.set_password_hash(connection, name, passwords.hash_new(PASSWORD, name))
-                credentials.issue(connection, Kind.TOKEN, name, label="export")
-            self.link_code = credentials.issue(connection, Kind.LINK, "other owner")
+                credentials.issue(connection, CredentialKind.TOKEN, name, label="export")
+            self.link_code = credentials.issue(connection, CredentialKind.LINK, "other owner")
         self.client = TestClient(self._new_app(), follow_redirects=False, client=("127.0.0.1", 1))
         self.can_log = log(quarry.MARCH_MS // 1000, 120)
         self._as_admin("POST", "/api/v1/imports/can-log", params={"machine": MACHINE}, content=self.can_log)

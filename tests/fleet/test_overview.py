@@ -6,7 +6,7 @@ from html import unescape
 import pytest
 
 from dashboard_api.runtime.app import create_app
-from dashboard_api.services.view_cache import Shared
+from dashboard_api.services.view_cache import ViewCache
 from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.reports import recent
 from ingest.store import registry, tables
@@ -110,7 +110,7 @@ def test_a_large_fleet_has_no_total_until_every_machine_is_worked_out(backend, m
     assert (fleet["total"], fleet["pending"]) == (None, 26)
     assert {one["total"] for one in fleet["machines"]["items"]} == {None}
     finish_background()
-    backend.shared = Shared()  # Or the view would rest for a moment.
+    backend.shared = ViewCache()  # Or the view would rest for a moment.
     assert client.get("/api/v1/fleet").json()["total"]["hours"]["total"] == pytest.approx(26 * 27 / 2)
 
 
@@ -136,7 +136,7 @@ def test_a_machine_with_no_factor_is_named_and_only_its_totals_are_withheld(back
 
 
 def test_a_view_is_made_once_for_each_version():
-    shared, made = Shared(), iter(range(9))
+    shared, made = ViewCache(), iter(range(9))
     asked = [("a", 1), ("a", 1), ("b", 1), ("a", 2)]
     assert [shared.get(key, version, made.__next__) for key, version in asked] == [0, 0, 1, 2]
 

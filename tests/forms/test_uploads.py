@@ -69,7 +69,7 @@ def test_held_files_are_private_bounded_and_swept(admin, owner, database, monkey
     assert [client.get(pages[3].url).status_code for client in (owner, admin)] == [200, 404]
     monkeypatch.setattr(held, "HELD_FOR_S", -1)
     assert owner.get(pages[3].url).status_code == 404
-    held.HeldFiles(database).sweep()
+    held.PendingUploads(database).sweep()
     assert held_files(database) == []
 
 

@@ -6,7 +6,7 @@ import pytest
 from cleanhours.protocol.envelope import seal
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.topics import TopicKind, topic
-from dashboard_api.runtime.rate_limit import Allowances
+from dashboard_api.runtime.rate_limit import TokenBuckets
 from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.throttled_log import ThrottledLog
@@ -62,7 +62,7 @@ def test_a_server_clock_from_before_the_registration_does_not_misdate_a_record(s
 
 def test_request_rate(backend):
     admin, now_s = client_for(backend), 0.0
-    allowances = admin.app.state.allowances = Allowances(lambda: now_s)
+    allowances = admin.app.state.allowances = TokenBuckets(lambda: now_s)
     assert not any(allowances.spend("testclient") for _ in range(2999))
     assert admin.get("/api/v1/gateways").status_code == 200
     refused = admin.get("/api/v1/gateways")

@@ -65,7 +65,9 @@ def _prepare_homes(folder):
     settings = Settings.model_construct(home=folder / "server")
     with Database(settings.home) as database, database.write() as connection:
         add_user(connection, User("reader", Role.ADMIN))
-        (folder / "token").write_text(credentials.issue(connection, credentials.Kind.TOKEN, "reader"))
+        (folder / "token").write_text(
+            credentials.issue(connection, credentials.CredentialKind.TOKEN, "reader")
+        )
         registry.put_site(connection, fleet.Site("yard", "UTC"))
         for name in ("simulator", "recording", "kernel"):
             engine = fleet.Engine(method="in-use", pm_g_h=10)

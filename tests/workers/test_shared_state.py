@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from dashboard_api.auth import accounts, attempts, people
-from dashboard_api.auth.attempts import Attempts
+from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.cli.app import app
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind
@@ -118,7 +118,7 @@ def test_each_servers_link_for_the_first_admin_stays_good(sender):
 
 def test_wrong_guesses_add_up_across_processes_and_right_ones_do_not(sender, monkeypatch):
     def guess(is_right, kind="password"):
-        return Attempts(kind=kind).check("a", "192.0.2.1", lambda: is_right, sender.database)
+        return AttemptLimiter(kind=kind).check("a", "192.0.2.1", lambda: is_right, sender.database)
 
     assert [guess(True) for _ in range(11)] == [True] * 11
     assert [guess(False) for _ in range(10)] == [False] * 10

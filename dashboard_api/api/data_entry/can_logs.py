@@ -18,7 +18,7 @@ from ingest.store import logs, registry
 router = APIRouter(tags=["entries"])
 
 
-class CanLog(BaseModel):
+class CanLogView(BaseModel):
     id: str = Field(description="The file's SHA-256.")
     machine: str
     name: str
@@ -27,7 +27,7 @@ class CanLog(BaseModel):
     imported: datetime
 
 
-def logs_of(connection: Connection, viewer: Viewer, machine: str | None) -> list[CanLog]:
+def logs_of(connection: Connection, viewer: Viewer, machine: str | None) -> list[CanLogView]:
     """Latest first."""
     found = [
         _described(connection, log)
@@ -45,9 +45,9 @@ def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) 
     return log
 
 
-def _described(connection: Connection, log: logs.ImportedLog) -> CanLog:
+def _described(connection: Connection, log: logs.ImportedLog) -> CanLogView:
     calendar = SiteCalendar(registry.site_of(connection, log.machine))
-    return CanLog(
+    return CanLogView(
         id=log.sha256,
         machine=log.machine,
         name=log.name,
@@ -60,14 +60,14 @@ def _described(connection: Connection, log: logs.ImportedLog) -> CanLog:
 @router.get("/can-logs")
 def list_can_logs(
     backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None
-) -> Page[CanLog]:
+) -> Page[CanLogView]:
     with backend.database.read() as connection:
         found = logs_of(connection, viewer, machine)
     return paging.page(paging.of(found), len(found))
 
 
 @router.delete("/can-logs")
-def withdraw_can_log(backend: UseBackend, viewer: Writer, machine: str, sha256: EntryId) -> CanLog:
+def withdraw_can_log(backend: UseBackend, viewer: Writer, machine: str, sha256: EntryId) -> CanLogView:
     """Its hours and fuel no longer count."""
     with backend.database.write(viewer.name) as connection:
         log = find_log(connection, viewer, machine, sha256)

@@ -22,7 +22,7 @@ class NewGateway(BaseModel):
     key: str = Field(max_length=200, description="What 'cleanhours-agent key' prints on the gateway.")
 
 
-class Gateway(NewGateway):
+class GatewayView(NewGateway):
     state: GatewayState
     registered: datetime
     last_contact: datetime | None
@@ -44,14 +44,14 @@ def setup_of(backend: Backend, name: str) -> GatewaySetup:
 @router.get("/gateways")
 def gateways(
     backend: UseBackend, viewer: Admin, paging: UsePaging, machine: str | None = None
-) -> Page[Gateway]:
+) -> Page[GatewayView]:
     with backend.database.read() as connection:
         wanted = {
             listed.id for listed in registry.select_machines(connection, viewer.visible, machine=machine)
         }
         found = [gateway for gateway in list_gateways(connection) if gateway.machine in wanted]
     items = [
-        Gateway(
+        GatewayView(
             name=gateway.id,
             machine=gateway.machine,
             key=gateway.public_key,

@@ -39,7 +39,7 @@ async def refuse_by_length(request: Request) -> None:
         raise too_large()
 
 
-class HeldFiles:
+class PendingUploads:
     """Each file has a folder of its own, so that it keeps its name: messages and some formats need it."""
 
     def __init__(self, database: Database) -> None:

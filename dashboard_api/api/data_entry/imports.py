@@ -32,7 +32,7 @@ class ImportQuery(FileOptions):
     name: str = Field("upload", description="The file's name, which a CAN log is listed by.")
 
 
-class Imported(BaseModel):
+class ImportResult(BaseModel):
     dry_run: bool
     added: int
     replaced: int
@@ -65,7 +65,7 @@ def _add_route(kind: str) -> None:
         backend: UseBackend,
         viewer: Annotated[Viewer, Depends(rule_for(kind))],
         query: Annotated[ImportQuery, Query()],
-    ) -> Imported:
+    ) -> ImportResult:
         await held.refuse_by_length(request)
         with TemporaryDirectory() as folder:
             path = Path(folder, held.file_name(query.name))
@@ -77,7 +77,7 @@ def _add_route(kind: str) -> None:
         if result.errors:
             lines = (*map(for_api, result.errors), *(f"warning: {warning}" for warning in warnings))
             raise UserError("\n".join(("Nothing was stored.", *lines)))
-        return Imported(
+        return ImportResult(
             dry_run=query.dry_run,
             added=result.outcome.added,
             replaced=result.outcome.replaced,

@@ -35,7 +35,7 @@ Count = Annotated[int | None, Query(ge=0, le=10**9)]
 async def _sweeping(app: FastAPI) -> AsyncIterator[None]:
     async def sweep() -> None:
         while True:
-            await run_in_threadpool(held.HeldFiles(app.state.backend.database).sweep)
+            await run_in_threadpool(held.PendingUploads(app.state.backend.database).sweep)
             await asyncio.sleep(SWEEP_EVERY_S)
 
     task = asyncio.create_task(sweep())
@@ -88,7 +88,7 @@ def confirm(request: Request, backend: UseBackend, viewer: Writer, token: str, k
 
 @router.post("/upload/discard")
 def discard(backend: UseBackend, viewer: Writer, token: str) -> Response:
-    held.HeldFiles(backend.database).discard(viewer.name, token)
+    held.PendingUploads(backend.database).discard(viewer.name, token)
     return go_to("/upload")
 
 
@@ -121,7 +121,7 @@ def _hold(request: Request, backend: Backend, viewer: Viewer, form: FormData) ->
         return _start(request, backend, viewer, kind, machine, error="Choose a file.")
     if (file.size or 0) > held.MAX_UPLOAD_BYTES:
         raise held.too_large()
-    token, path = held.HeldFiles(backend.database).make(viewer.name, file.filename)
+    token, path = held.PendingUploads(backend.database).make(viewer.name, file.filename)
     with file_errors("hold the file"), path.open("wb") as copy:
         shutil.copyfileobj(file.file, copy)
     return go_to("/upload/preview", token=token, kind=kind, machine=machine)
@@ -131,7 +131,7 @@ def _import(
     request: Request, backend: Backend, viewer: Viewer, token: str, kind: str, dry_run: bool
 ) -> Response:
     _require_kind(viewer, kind)
-    files = held.HeldFiles(backend.database)
+    files = held.PendingUploads(backend.database)
     path, choice = (
         files.find(viewer.name, token),
         choose(backend, viewer, request.query_params.get("machine")),

@@ -16,7 +16,7 @@ from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.documents.files import FileFormat, render
 from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.library import DocumentService
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.evidence import EvidenceExporter
@@ -62,7 +62,7 @@ def export(
     with database.read() as connection, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         snapshot, bundle = _Snapshot(database, connection), BundleWriter(archive)
         library, units, issue = (
-            Library(snapshot, ReportService(snapshot), visible, simulated),
+            DocumentService(snapshot, ReportService(snapshot), visible, simulated),
             Units.METRIC,
             None,
         )
@@ -101,7 +101,9 @@ def export(
     return manifest
 
 
-def _reports(library: Library, chosen: Selection, units: Units, zones: set[str]) -> tuple[Document, Report]:
+def _reports(
+    library: DocumentService, chosen: Selection, units: Units, zones: set[str]
+) -> tuple[Document, Report]:
     def days() -> list[object]:
         return [datetime.now(UTC).astimezone(ZoneInfo(zone)).date() for zone in zones]
 

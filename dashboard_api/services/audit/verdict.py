@@ -53,7 +53,7 @@ class IssueSummary(BaseModel):
     causes: list[str]
 
 
-class Verdict(BaseModel):
+class BundleVerdict(BaseModel):
     ok: bool
     made: datetime
     release: str
@@ -72,11 +72,11 @@ class Verdict(BaseModel):
     findings: list[Finding]
 
 
-def describe(verdict: Verdict) -> str:
+def describe(verdict: BundleVerdict) -> str:
     return "\n".join(map(printable, _lines(verdict)))
 
 
-def _lines(verdict: Verdict) -> Iterator[str]:
+def _lines(verdict: BundleVerdict) -> Iterator[str]:
     chosen, hours = verdict.selection, verdict.hours
     yield (
         f"{chosen.machine or chosen.site or 'All sites'}, {chosen.first or 'first month'} to "

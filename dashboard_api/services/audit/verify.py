@@ -20,7 +20,7 @@ from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.messages import first_problem
 from dashboard_api.services.audit.issued import IssueCheck
 from dashboard_api.services.audit.recompute import DOCUMENT, recompute
-from dashboard_api.services.audit.verdict import GatewaySummary, HoursBasis, Verdict
+from dashboard_api.services.audit.verdict import BundleVerdict, GatewaySummary, HoursBasis
 from dashboard_api.services.records.content import SiteReport
 from ingest.audit import checks, layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, UnreadableBundleError
@@ -36,7 +36,7 @@ from ingest.store.gateways import Gateway, placements_of
 from programmes.nrcs372.audit.checks import check_projects
 
 
-def verify(path: Path, server_key: str | None = None) -> Verdict:
+def verify(path: Path, server_key: str | None = None) -> BundleVerdict:
     """Raises UserError if the bundle cannot be read at all."""
     try:
         server_key = None if server_key is None else normal_public_key(server_key)
@@ -79,7 +79,9 @@ def _in_one_line() -> Iterator[None]:
         intake_log.setLevel(level)
 
 
-def _verify(connection: Connection, bundle: Bundle, server_key: str | None, findings: Findings) -> Verdict:
+def _verify(
+    connection: Connection, bundle: Bundle, server_key: str | None, findings: Findings
+) -> BundleVerdict:
     manifest, chosen = bundle.manifest, bundle.manifest.selection
     if len(set(manifest.machines)) < len(manifest.machines) or (
         chosen.machine is not None and manifest.machines != [chosen.machine]
@@ -109,7 +111,7 @@ def _verify(connection: Connection, bundle: Bundle, server_key: str | None, find
     if isinstance(stated, SiteReport) and not stated.whole_site:
         notes.append("The site has other machines, which are not in this bundle.")
     issue_summary = issue.conclude(document, findings) if issue else None
-    return Verdict(
+    return BundleVerdict(
         ok=not findings,
         made=manifest.made,
         release=manifest.release,

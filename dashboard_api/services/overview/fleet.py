@@ -11,10 +11,10 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.live import State, live_states
+from dashboard_api.api.live import MachineActivity, live_states
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.machines import (
-    Fitted,
+    FittedMachine,
     FleetMachine,
     fleet_machine,
     measured_share,
@@ -90,7 +90,7 @@ def _gather(backend: Backend, listed: Sequence[ListedMachine]) -> Overview:
     )
     machines, alerts = _machines(backend, listed, recent)
     count = Counter(machine.site for machine in machines)
-    running = Counter(machine.site for machine in machines if machine.state is State.RUNNING)
+    running = Counter(machine.site for machine in machines if machine.state is MachineActivity.RUNNING)
     site_of = dict(_members(listed))
     alerted = Counter(site_of[alert.machine] for alert in alerts)
     sites = [
@@ -147,6 +147,6 @@ def _machines(
     shown = []
     for name, live in live_states(backend, ids & machines.keys()).items():
         machine, summary = machines[name], recent.summaries.get(name)
-        fitted = Fitted.at(time_ms, machine, devices[name], calendars[machine.site])
+        fitted = FittedMachine.at(time_ms, machine, devices[name], calendars[machine.site])
         shown.append(fleet_machine(fitted, live, kinds[name], summary.total if summary else None, rules))
     return shown, alerts

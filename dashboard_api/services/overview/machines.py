@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from dashboard_api.api.live import Live, State
+from dashboard_api.api.live import Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
 from ingest.emissions.control import control_of
@@ -21,7 +21,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.reports.rows import Hours, ReportRow
 
 
-class Health(StrEnum):
+class FilterHealth(StrEnum):
     """Most urgent first."""
 
     FAULT = "fault"
@@ -37,9 +37,9 @@ class FleetMachine(BaseModel):
     site: str
     type: str | None
     controls: list[str] = Field(description="The devices fitted now, and 'Repower' after one.")
-    state: State
+    state: MachineActivity
     last_contact: datetime | None
-    health: Health = Field(description="Of the filter or other aftertreatment.")
+    health: FilterHealth = Field(description="Of the filter or other aftertreatment.")
     voiding_spns: list[int] = Field(description="Of active faults that touch a part that this machine has.")
     soot_pct: float | None
     measured_share: float | None
@@ -59,7 +59,7 @@ class Sort(StrEnum):
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedMachine:
     machine: Machine
     devices: tuple[Device, ...]
     repowered: bool
@@ -67,7 +67,7 @@ class Fitted:
     @classmethod
     def at(
         cls, time_ms: int, machine: Machine, devices: Iterable[Device], calendar: SiteCalendar
-    ) -> "Fitted":
+    ) -> "FittedMachine":
         def is_past(moment: Moment | None) -> bool:
             return moment is not None and calendar.instant_ms(moment) <= time_ms
 
@@ -81,12 +81,12 @@ def natural(name: str) -> str:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name.casefold())
 
 
-_RANK_OF_STATE = {state: rank for rank, state in enumerate(State)}
-_RANK_OF_HEALTH = {health: rank for rank, health in enumerate(Health)}
+_RANK_OF_STATE = {state: rank for rank, state in enumerate(MachineActivity)}
+_RANK_OF_HEALTH = {health: rank for rank, health in enumerate(FilterHealth)}
 _HEALTH_OF_ALERT = {
-    AlertKind.FILTER_FAULT: Health.FAULT,
-    AlertKind.HIGH_SOOT: Health.HIGH_SOOT,
-    AlertKind.REGENERATION_INHIBITED: Health.REGENERATION_INHIBITED,
+    AlertKind.FILTER_FAULT: FilterHealth.FAULT,
+    AlertKind.HIGH_SOOT: FilterHealth.HIGH_SOOT,
+    AlertKind.REGENERATION_INHIBITED: FilterHealth.REGENERATION_INHIBITED,
 }
 _KEY_OF: dict[Sort, Callable[[FleetMachine], Any]] = {
     Sort.NAME: lambda one: natural(one.id),
@@ -106,21 +106,21 @@ def measured_share(hours: Hours) -> float | None:
 
 
 def fleet_machine(
-    fitted: Fitted,
+    fitted: FittedMachine,
     live: Live,
     alerts: Iterable[AlertKind],
     total: ReportRow | None,
     rules: Sequence[VoidingRule],
 ) -> FleetMachine:
-    values = {} if live.state is State.NO_CONTACT else live.values
+    values = {} if live.state is MachineActivity.NO_CONTACT else live.values
     voiding_spns = _voiding_spns(fitted, live, rules)
-    signs = [_HEALTH_OF_ALERT.get(kind, Health.NO_DATA) for kind in alerts]
+    signs = [_HEALTH_OF_ALERT.get(kind, FilterHealth.NO_DATA) for kind in alerts]
     if voiding_spns:
-        signs.append(Health.FAULT)
-    if live.state is State.RUNNING and values.get("dpf_regenerating") == 1:
-        signs.append(Health.REGENERATING)
+        signs.append(FilterHealth.FAULT)
+    if live.state is MachineActivity.RUNNING and values.get("dpf_regenerating") == 1:
+        signs.append(FilterHealth.REGENERATING)
     if "dpf_soot_pct" in values:
-        signs.append(Health.OK)
+        signs.append(FilterHealth.OK)
     return FleetMachine(
         id=fitted.machine.id,
         site=fitted.machine.site,
@@ -128,7 +128,7 @@ def fleet_machine(
         controls=[device.type for device in fitted.devices] + ["Repower"] * fitted.repowered,
         state=live.state,
         last_contact=live.last_contact,
-        health=min(signs, key=_RANK_OF_HEALTH.__getitem__, default=Health.NO_DATA),
+        health=min(signs, key=_RANK_OF_HEALTH.__getitem__, default=FilterHealth.NO_DATA),
         voiding_spns=voiding_spns,
         soot_pct=values.get("dpf_soot_pct"),
         measured_share=measured_share(total.hours) if total else None,
@@ -149,7 +149,7 @@ def find(machines: Iterable[FleetMachine], search: str, sort: Sort, descending: 
     return known + [one for one in found if key(one) is None]
 
 
-def _voiding_spns(fitted: Fitted, live: Live, rules: Sequence[VoidingRule]) -> list[int]:
+def _voiding_spns(fitted: FittedMachine, live: Live, rules: Sequence[VoidingRule]) -> list[int]:
     active = [(fault.spn, fault.fmi) for fault in live.faults if fault.is_voiding]
     if not active:
         return []

@@ -63,7 +63,7 @@ class DeviceFacts(BaseModel):
     efficiency_pct: dict[str, float]
 
 
-class Equipment(BaseModel):
+class EquipmentFacts(BaseModel):
     """As it stood at the end of the last month."""
 
     machine: str
@@ -109,17 +109,17 @@ class _Document(BaseModel):
     flags: list[ReportFlag]
 
 
-class Record(_Document):
+class FiveYearRecord(_Document):
     """One machine's five-year record."""
 
     kind: Literal["record"] = "record"
-    equipment: Equipment
+    equipment: EquipmentFacts
     five_years: FiveYears | None
     maintenance: list[Work]
 
 
 class MachineShare(BaseModel):
-    equipment: Equipment
+    equipment: EquipmentFacts
     figures: Figures | None
     baseline_g_per_h: dict[str, float | None] = Field(description="The mean over the machine's hours.")
     hours_by_year: dict[str, float]
@@ -134,4 +134,4 @@ class SiteReport(_Document):
     cumulative_reduced: dict[str, Masses] = Field(description="By month: all that was reduced up to its end.")
 
 
-Document = Record | SiteReport
+Document = FiveYearRecord | SiteReport

@@ -12,7 +12,7 @@ from ingest.hours.usage import DayUsage
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CoveredDays:
     covered: frozenset[date]
     glimpsed: frozenset[date]  # A CAN log saw some of the day, and says nothing of the rest.
 
@@ -27,7 +27,7 @@ class Evidence:
         return Coverage(state=state, covered_days=count, days=len(days))
 
 
-def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> Evidence:
+def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> CoveredDays:
     calendar = SiteCalendar(file.site)
     days = sorted(usage, key=lambda one: one.day)
     bus_meter = [point for one in days for point in one.hour_meter]
@@ -51,4 +51,4 @@ def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> 
     for gateway in {name for one in days for name in one.gateways}:
         heard = [one.day for one in days if gateway in one.gateways]
         estimated.difference_update(days_from(heard[0], heard[-1]))
-    return Evidence(frozenset(covered | estimated), frozenset(one.day for one in days))
+    return CoveredDays(frozenset(covered | estimated), frozenset(one.day for one in days))

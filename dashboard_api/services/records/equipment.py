@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from dashboard_api.services.records.content import DeviceFacts, EngineFacts, Equipment
+from dashboard_api.services.records.content import DeviceFacts, EngineFacts, EquipmentFacts
 from ingest.domain.fleet import Engine, MachineFile, Moment
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import efficiency
@@ -16,7 +16,7 @@ def local_day(moment: Moment, calendar: SiteCalendar) -> date:
     return calendar.day_of(calendar.instant_ms(moment)) if isinstance(moment, datetime) else moment
 
 
-def equipment_of(file: MachineFile, last_month: str | None) -> Equipment:
+def equipment_of(file: MachineFile, last_month: str | None) -> EquipmentFacts:
     machine, calendar, rates = file.machine, SiteCalendar(file.site), rates_for(file.machine)
 
     def passed(moment: Moment | None) -> date | None:
@@ -31,7 +31,7 @@ def equipment_of(file: MachineFile, last_month: str | None) -> Equipment:
     else:
         engines = [_engine(machine.engine), _engine(machine.old_engine, replaced=True)]
         notes = (*rates.engine.notes, *rates.old_engine.notes)
-    return Equipment(
+    return EquipmentFacts(
         machine=machine.id,
         site=file.site.id,
         timezone=file.site.timezone,

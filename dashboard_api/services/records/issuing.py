@@ -9,8 +9,8 @@ from sqlalchemy import Row, select
 
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.files import FileFormat, render
-from dashboard_api.services.records.content import Document, Record
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.content import Document, FiveYearRecord
+from dashboard_api.services.records.library import DocumentService
 from dashboard_api.services.records.periods import first_day
 from dashboard_api.services.records.restatement import Restatement, restate
 from ingest.emissions.account import month_of
@@ -31,7 +31,7 @@ class _Options(BaseModel):
     machines: list[str] = Field(description="Only someone who may see all of these may see it.")
 
 
-class Issued(_Options):
+class IssuedDocument(_Options):
     id: int
     machine: str | None
     site: str | None
@@ -40,7 +40,7 @@ class Issued(_Options):
     sha256: str = Field(description="Of the PDF, which in turn states that of the JSON.")
 
 
-class IssuedDetail(Issued):
+class IssuedDetail(IssuedDocument):
     content: Document
     restatement: Restatement | None = Field(description="Null if its months still give the same figures.")
     caveat: str | None = Field(description="Why the comparison is incomplete, or could not be made.")
@@ -55,7 +55,7 @@ def months_to_issue(document: Document, asked: Months) -> Months | None:
     return Months(document.first, document.last)
 
 
-def issue(library: Library, document: Document, actor: str) -> int:
+def issue(library: DocumentService, document: Document, actor: str) -> int:
     from dashboard_api.documents.pdf import to_pdf  # Slow to import.
 
     if document.first is None or document.last is None:
@@ -63,7 +63,7 @@ def issue(library: Library, document: Document, actor: str) -> int:
     document = document.model_copy(update={"issued_by": actor})
     content = render(document, FileFormat.JSON)
     pdf = to_pdf(document, sha256(content).hexdigest())
-    if isinstance(document, Record):
+    if isinstance(document, FiveYearRecord):
         subject, machines = {"machine": document.equipment.machine}, [document.equipment.machine]
     else:
         subject, machines = {"site": str(document.site)}, [one.equipment.machine for one in document.machines]
@@ -81,7 +81,9 @@ def issue(library: Library, document: Document, actor: str) -> int:
         return int(connection.execute(insert.returning(_issued.c.id)).scalar_one())
 
 
-def list_issued(library: Library, machine: str | None = None, site: str | None = None) -> list[Issued]:
+def list_issued(
+    library: DocumentService, machine: str | None = None, site: str | None = None
+) -> list[IssuedDocument]:
     """Newest first."""
     with library.database.read() as connection:
         rows = connection.execute(select(*_LISTED).order_by(_issued.c.id.desc())).all()
@@ -89,13 +91,13 @@ def list_issued(library: Library, machine: str | None = None, site: str | None =
     return [issued for issued in wanted if _may_see(library, issued)]
 
 
-def find_issued(library: Library, number: int) -> Issued | None:
+def find_issued(library: DocumentService, number: int) -> IssuedDocument | None:
     with library.database.read() as connection:
         row = connection.execute(select(*_LISTED).where(_issued.c.id == number)).first()
     return issued if row and _may_see(library, issued := _listed(row)) else None
 
 
-def issued_file(library: Library, issued: Issued, form: FileFormat) -> tuple[Document, bytes]:
+def issued_file(library: DocumentService, issued: IssuedDocument, form: FileFormat) -> tuple[Document, bytes]:
     """The PDF and the JSON are the stored bytes. The others are made from that JSON."""
     with library.database.read() as connection:
         query = select(_issued.c.content, _issued.c.pdf).where(_issued.c.id == issued.id)
@@ -110,7 +112,7 @@ def issued_file(library: Library, issued: Issued, form: FileFormat) -> tuple[Doc
     return document, content.encode() if form is FileFormat.JSON else render(document, form)
 
 
-def with_restatement(library: Library, issued: Issued) -> IssuedDetail:
+def with_restatement(library: DocumentService, issued: IssuedDocument) -> IssuedDetail:
     content, _ = issued_file(library, issued, FileFormat.JSON)
     months, restatement, caveat = Months(issued.first, issued.last), None, None
     try:
@@ -127,8 +129,8 @@ def with_restatement(library: Library, issued: Issued) -> IssuedDetail:
     return IssuedDetail(**dict(issued), content=content, restatement=restatement, caveat=caveat)
 
 
-def _listed(row: Row[Any]) -> Issued:
-    return Issued(
+def _listed(row: Row[Any]) -> IssuedDocument:
+    return IssuedDocument(
         **dict(_Options.model_validate_json(row.options)),
         id=row.id,
         machine=row.machine,
@@ -139,5 +141,5 @@ def _listed(row: Row[Any]) -> Issued:
     )
 
 
-def _may_see(library: Library, issued: Issued) -> bool:
+def _may_see(library: DocumentService, issued: IssuedDocument) -> bool:
     return library.visible is None or library.visible.issuperset(issued.machines)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from dashboard_api.services.records.content import Record, SiteReport
+from dashboard_api.services.records.content import FiveYearRecord, SiteReport
 from dashboard_api.services.records.record import make_record
 from dashboard_api.services.records.site_report import make_site_report
 from ingest.domain.fleet import Maintenance
@@ -15,14 +15,14 @@ from ingest.store.database import Database
 
 
 @dataclass(frozen=True)
-class Library:
+class DocumentService:
     database: Database
     books: ReportService
     visible: registry.Visible = None
     simulated: bool = False
     published_sites: tuple[str, ...] = ()
 
-    def record(self, machine: str, months: Months, units: Units, site: str | None = None) -> Record:
+    def record(self, machine: str, months: Months, units: Units, site: str | None = None) -> FiveYearRecord:
         (account,) = self.books.accounts(site, machine, self.visible)
         with self.database.read() as connection:
             days, _ = usage.load(connection, account.file)

@@ -5,8 +5,8 @@ from datetime import date, datetime
 from typing import Literal
 
 from dashboard_api.services.records import periods
-from dashboard_api.services.records.content import Covered, FiveYears, Period, Record, Work
-from dashboard_api.services.records.coverage import Evidence, find_evidence
+from dashboard_api.services.records.content import Covered, FiveYearRecord, FiveYears, Period, Work
+from dashboard_api.services.records.coverage import CoveredDays, find_evidence
 from dashboard_api.services.records.equipment import equipment_of, local_day
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.account import Account, month_of
@@ -28,7 +28,7 @@ def make_record(
     units: Units,
     now: datetime,
     simulated: bool = False,
-) -> Record:
+) -> FiveYearRecord:
     file, calendar = account.file, SiteCalendar(account.file.site)
     today = now.astimezone(calendar.zone).date()
     evidence = find_evidence(file, usage, today)
@@ -64,7 +64,7 @@ def make_record(
         return Period(period=name, coverage=coverage, figures=figures)
 
     through = min(today, periods.last_day(months[-1])) if months else today
-    return Record(
+    return FiveYearRecord(
         made=now,
         simulated=simulated,
         units=units,
@@ -102,7 +102,7 @@ def _fifth_year_end(start: date) -> date:
     return start.replace(year=start.year + YEARS_KEPT, day=1) + (start.day - 2) * ONE_DAY
 
 
-def _five_years(start: date, basis: _Basis, through: date, evidence: Evidence) -> FiveYears:
+def _five_years(start: date, basis: _Basis, through: date, evidence: CoveredDays) -> FiveYears:
     end = _fifth_year_end(start)
     elapsed = list(days_from(start, min(end, through)))
     return FiveYears(

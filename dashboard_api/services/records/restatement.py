@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from dashboard_api.documents.layout import Number, Row, Table, month_name
 from dashboard_api.documents.tables import HOURS
-from dashboard_api.services.records.content import Document, Period, Record, SiteReport
+from dashboard_api.services.records.content import Document, FiveYearRecord, Period, SiteReport
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
@@ -86,7 +86,7 @@ def _named(period: Period, units: Units) -> dict[tuple[str, str], float | None]:
 
 
 def _other_changes(issued: Document, now: Document) -> Iterator[str]:
-    if isinstance(issued, Record) and isinstance(now, Record):
+    if isinstance(issued, FiveYearRecord) and isinstance(now, FiveYearRecord):
         if issued.equipment != now.equipment:
             yield "The details of the machine or its devices have changed."
         for verb, works, others in (("added", now, issued), ("withdrawn", issued, now)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
 
-from dashboard_api.services.records.coverage import Evidence, find_evidence
+from dashboard_api.services.records.coverage import CoveredDays, find_evidence
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
@@ -42,7 +42,7 @@ class Planned:
         return Installed(rates, installation.installed_on, installation.serial)
 
 
-def measured_evidence(file: MachineFile, usage: Sequence[DayUsage], today: date) -> Evidence:
+def measured_evidence(file: MachineFile, usage: Sequence[DayUsage], today: date) -> CoveredDays:
     """The five-year record's coverage, less the days that only an estimate speaks for."""
     return find_evidence(replace(file, estimates=()), usage, today)
 
@@ -129,7 +129,7 @@ def _with_known_rules(proposal: Proposal) -> Proposal:
     return proposal if is_known else proposal.model_copy(update={"rule_set": DEFAULT_RULE_SET})
 
 
-def _term(work: Installed, through: date, evidence: Evidence) -> Term:
+def _term(work: Installed, through: date, evidence: CoveredDays) -> Term:
     start, years = work.installed_on + ONE_DAY, work.rates.proposal.rules.record_years
     # Counted from the first of the month, as 29 February has no anniversary.
     end = start.replace(year=start.year + years, day=1) + (start.day - 2) * ONE_DAY
@@ -144,7 +144,7 @@ def _term(work: Installed, through: date, evidence: Evidence) -> Term:
     )
 
 
-def _year(year: int, days: list[date], earned: Earned, work: Installed, evidence: Evidence) -> Reductions:
+def _year(year: int, days: list[date], earned: Earned, work: Installed, evidence: CoveredDays) -> Reductions:
     calculation, on_record = work.rates.calculation, len(evidence.covered.intersection(days))
     share, share_on_record = (count / (365 + isleap(year)) for count in (len(days), on_record))
     measured_h = sum(hours for source, hours in earned.hours.items() if source != "estimated")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cleanhours.core.errors import UserError
-from dashboard_api.services.records.content import Record
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.content import FiveYearRecord
+from dashboard_api.services.records.library import DocumentService
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from programmes.nrcs372.documents.packet_files import Files, gather_files
@@ -25,7 +25,7 @@ class PacketContent:
     history: list[plans.Version]
     services: list[ServiceState]
     inventory: ProjectInventory
-    record: Record
+    record: FiveYearRecord
     files: Files
     simulated: bool
 
@@ -34,7 +34,7 @@ class PacketContent:
         return self.standing.project.content
 
 
-def gather(library: Library, project_id: int) -> PacketContent:
+def gather(library: DocumentService, project_id: int) -> PacketContent:
     with library.database.read() as connection:
         stored = projects.load(connection, project_id, library.visible)
         standing = standing_of(connection, stored)

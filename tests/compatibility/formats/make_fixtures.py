@@ -26,7 +26,7 @@ from sqlalchemy import select
 
 from dashboard_api.auth import credentials, passwords, users
 from dashboard_api.services.records.issuing import issue
-from dashboard_api.services.records.library import Library
+from dashboard_api.services.records.library import DocumentService
 from edge_agent.outbox.outbox import Outbox
 from ingest.alerts import notify
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
@@ -70,7 +70,7 @@ def enter_registry(connection, gateway_key):
     notify.add_target(connection, "json://127.0.0.1:9", MARCH_MS)
     users.add_user(connection, users.User(ACTOR, users.Role.ADMIN, ()))
     users.set_password_hash(connection, ACTOR, passwords.hash_new(PASSWORD, ACTOR))
-    return credentials.issue(connection, credentials.Kind.TOKEN, ACTOR, label="export")
+    return credentials.issue(connection, credentials.CredentialKind.TOKEN, ACTOR, label="export")
 
 
 def take_batches(connection, gateway_key, server_key, folder):
@@ -103,7 +103,7 @@ def make(folder, work):
             take_batches(connection, gateway_key, server_key, folder)
         (work / "drive.log").write_text(log(MARCH_MS // 1000, 180))
         import_can_log(database, work / "drive.log", ROLLER, actor=ACTOR)
-        library = Library(database, ReportService(database))
+        library = DocumentService(database, ReportService(database))
         issue(library, library.record(MACHINE, Months("2024-03", "2024-03"), Units.METRIC), ACTOR)
         library.books.report(Months())
         with database.read() as connection:
