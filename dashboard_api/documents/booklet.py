@@ -26,7 +26,7 @@ class Prose:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class VerdictLine:
     title: str
     word: str
     is_good: bool
@@ -35,7 +35,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Verdicts:
-    verdicts: Sequence[Verdict]
+    verdicts: Sequence[VerdictLine]
 
 
 @dataclass(frozen=True)

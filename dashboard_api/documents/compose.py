@@ -7,13 +7,13 @@ from dashboard_api.documents.layout import (
     UNKNOWN,
     Block,
     Chart,
-    Facts,
+    FactList,
     Layout,
     Number,
-    Progress,
-    Row,
+    ProgressBar,
     Section,
     Table,
+    TableRow,
     Text,
     Tile,
     Tiles,
@@ -72,7 +72,7 @@ def _record(record: FiveYearRecord) -> list[Section]:
         facts.append(("Months", f"{full} fully covered, {part} partly covered, {none} with no record"))
     if (total := record.total.figures) and not total.fuel and total.kwh is None:
         facts.append(("Fuel or electricity", "None was measured or entered"))
-    summary = [_tiles(record), *([_progress(five)] if five else []), Facts(facts + notes.quality(record))]
+    summary = [_tiles(record), *([_progress(five)] if five else []), FactList(facts + notes.quality(record))]
     devices = _or_text(tables.device_table([equipment]), "No retrofit device is on record.")
     sections = [
         Section("Summary", summary),
@@ -84,7 +84,7 @@ def _record(record: FiveYearRecord) -> list[Section]:
             emissions = tables.emission_tables(record, f"Emissions by {name}", periods)
             sections.append(Section(f"By calendar {name}", [hours, *emissions]))
     works = [
-        Row([str(one.day), one.work, Number(one.hour_meter, 1), one.by or UNKNOWN])
+        TableRow([str(one.day), one.work, Number(one.hour_meter, 1), one.by or UNKNOWN])
         for one in record.maintenance
     ]
     table = Table("Work done", ["Date", "Work", "Hour meter", "By"], works, sheet="Maintenance")
@@ -94,14 +94,14 @@ def _record(record: FiveYearRecord) -> list[Section]:
     ]
 
 
-def _progress(five: FiveYears) -> Progress:
+def _progress(five: FiveYears) -> ProgressBar:
     # Rounded down, so that it reads 5.0 only when the five years are over.
     years = YEARS_KEPT * 10 * five.elapsed_days // five.days / 10
     text = (
         f"This record reaches {years:.1f} of the {YEARS_KEPT} years, which end on {five.end}. "
         f"Data covers {five.covered_days:,} of those {five.elapsed_days:,} days."
     )
-    return Progress(five.elapsed_days / five.days, five.covered_days / five.days, text)
+    return ProgressBar(five.elapsed_days / five.days, five.covered_days / five.days, text)
 
 
 def _site_report(report: SiteReport) -> list[Section]:
@@ -110,7 +110,7 @@ def _site_report(report: SiteReport) -> list[Section]:
     facts = [("Machines", f"{len(machines):,}, of which {fitted:,} retrofitted or repowered")]
     engines = _or_text(tables.engine_table(machines), "No machine is on record.")
     sections = [
-        Section("Summary", [_tiles(report), Facts(facts + notes.quality(report))]),
+        Section("Summary", [_tiles(report), FactList(facts + notes.quality(report))]),
         Section("Equipment", [engines]),
     ]
     devices = _or_text(tables.device_table(machines), "No retrofit device is on record.")
@@ -162,7 +162,7 @@ def _credited(total: Figures) -> str:
 def _hours_by_machine(report: SiteReport) -> Table:
     years = [year.period for year in report.years if year.figures]
     rows = [
-        Row(
+        TableRow(
             [
                 one.equipment.machine,
                 *(Number(one.hours_by_year.get(year), 1) for year in years),
@@ -176,7 +176,9 @@ def _hours_by_machine(report: SiteReport) -> Table:
 
 def _factors(report: SiteReport, names: Sequence[str]) -> Table:
     rows = [
-        Row([one.equipment.machine, one.equipment.method, *(Number(one.baseline_g_per_h[n]) for n in names)])
+        TableRow(
+            [one.equipment.machine, one.equipment.method, *(Number(one.baseline_g_per_h[n]) for n in names)]
+        )
         for one in report.machines
     ]
     header = ["Machine", "Method", *(LABELS[name] for name in names)]
@@ -184,11 +186,11 @@ def _factors(report: SiteReport, names: Sequence[str]) -> Table:
 
 
 def _reduced_by_machine(report: SiteReport, names: Sequence[str]) -> Table:
-    def row(label: str, figures: Figures | None, style: str = "") -> Row:
+    def row(label: str, figures: Figures | None, style: str = "") -> TableRow:
         if figures is None:
-            return Row([label, "No hours on record"], "gap")
+            return TableRow([label, "No hours on record"], "gap")
         masses = (tables.mass(report, figures.reduced[name], name in figures.partial) for name in names)
-        return Row([label, Number(figures.hours.total, 1), *masses], style)
+        return TableRow([label, Number(figures.hours.total, 1), *masses], style)
 
     rows = [row(one.equipment.machine, one.figures) for one in report.machines]
     return Table(

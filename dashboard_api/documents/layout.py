@@ -37,7 +37,7 @@ Cell = str | Number
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     cells: Sequence[Cell]  # In a gap there are fewer than columns, and the last takes the rest of the row.
     style: str = ""  # 'total' or 'gap'.
 
@@ -47,7 +47,7 @@ class Table:
     kind: ClassVar[str] = "table"
     title: str
     header: Sequence[str]
-    rows: Sequence[Row]
+    rows: Sequence[TableRow]
     groups: Sequence[tuple[str, int]] = ()  # Titles above the header, each with its number of columns.
     sheet: str | None = None  # Its name in a workbook. Tables of periods have flat sheets instead.
 
@@ -74,13 +74,13 @@ class Tiles:
 
 
 @dataclass(frozen=True)
-class Facts:
+class FactList:
     kind: ClassVar[str] = "facts"
     facts: Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class Progress:
+class ProgressBar:
     kind: ClassVar[str] = "progress"
     elapsed_share: float
     covered_share: float
@@ -104,7 +104,7 @@ class Chart:
     series: dict[str, list[float | None]]
 
 
-Block = Table | Tiles | Facts | Progress | Text | Chart
+Block = Table | Tiles | FactList | ProgressBar | Text | Chart
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
-from dashboard_api.documents.layout import UNKNOWN, Facts, Number, month_name
+from dashboard_api.documents.layout import UNKNOWN, FactList, Number, month_name
 from dashboard_api.services.records.content import Document, EquipmentFacts
 from ingest.reports.export import Units
 
@@ -25,7 +25,7 @@ def warnings(document: Document) -> list[str]:
     return found
 
 
-def limits(document: Document, machines: Sequence[EquipmentFacts]) -> Facts:
+def limits(document: Document, machines: Sequence[EquipmentFacts]) -> FactList:
     methods = sorted({one.method for one in machines})
     facts = [
         (
@@ -59,7 +59,9 @@ def limits(document: Document, machines: Sequence[EquipmentFacts]) -> Facts:
     for one in machines:
         for text in one.assumptions:
             assumed.setdefault(text, []).append(one.machine)
-    return Facts([*facts, *(("Assumed", f"{text} ({', '.join(names)})") for text, names in assumed.items())])
+    return FactList(
+        [*facts, *(("Assumed", f"{text} ({', '.join(names)})") for text, names in assumed.items())]
+    )
 
 
 def quality(document: Document) -> list[tuple[str, str]]:

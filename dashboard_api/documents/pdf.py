@@ -13,7 +13,17 @@ from reportlab.pdfgen.canvas import Canvas
 
 from dashboard_api.documents import pdf_style as style
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import Block, Chart, Facts, Heading, Layout, Progress, Table, Text, Tiles
+from dashboard_api.documents.layout import (
+    Block,
+    Chart,
+    FactList,
+    Heading,
+    Layout,
+    ProgressBar,
+    Table,
+    Text,
+    Tiles,
+)
 from dashboard_api.documents.pdf_charts import draw_chart
 from dashboard_api.documents.pdf_style import paragraph
 from dashboard_api.documents.pdf_tables import draw_table
@@ -92,7 +102,7 @@ def draw_block(block: Block, width: float) -> Iterator[platypus.Flowable]:
             yield paragraph(block.text, color=style.MUTED, spaceBefore=2, spaceAfter=6)
         case Tiles():
             yield _tiles(block, width)
-        case Progress():
+        case ProgressBar():
             bar = Drawing(width, 12)
             layers = (1, style.LINE), (block.elapsed_share, style.GAP), (block.covered_share, style.ACCENT)
             for share, color in layers:
@@ -100,7 +110,7 @@ def draw_block(block: Block, width: float) -> Iterator[platypus.Flowable]:
                 bar.add(Rect(0, 4, width * share, 5, **paint))
             yield bar
             yield paragraph(block.text, spaceAfter=6)
-        case Facts():
+        case FactList():
             rows = [[paragraph(name, color=style.MUTED), paragraph(text)] for name, text in block.facts]
             yield grid(rows, [100, width - 100], ("LEFTPADDING", (0, 0), (-1, -1), 0))
 

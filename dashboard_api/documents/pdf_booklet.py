@@ -13,8 +13,8 @@ from reportlab.lib.pagesizes import LETTER
 from dashboard_api.documents import booklet, pdf, pdf_append
 from dashboard_api.documents import pdf_style as style
 from dashboard_api.documents.booklet import Booklet, Chapter, Part
-from dashboard_api.documents.layout import Facts
-from dashboard_api.documents.pdf_flowables import Line, Mark, Numbers, PageOf, Picture, wrapped
+from dashboard_api.documents.layout import FactList
+from dashboard_api.documents.pdf_flowables import Numbers, PageAnchor, PageOf, Picture, TextLine, wrapped
 from dashboard_api.documents.pdf_style import paragraph
 
 _WIDTH = LETTER[0] - 2 * pdf.MARGIN
@@ -49,7 +49,7 @@ def _binary_streams() -> Iterator[None]:
 @dataclass
 class _Story:
     document: Booklet
-    appended: list[tuple[Mark, bytes]] = field(default_factory=list)
+    appended: list[tuple[PageAnchor, bytes]] = field(default_factory=list)
 
     def flowables(self) -> Iterator[platypus.Flowable]:
         is_long = len(style.drawable(self.document.subject)) > _LONGEST_HEADLINE
@@ -60,7 +60,7 @@ class _Story:
         for number, chapter in enumerate(self.document.chapters, 1):
             breaks = chapter.own_page or after_own_page
             yield platypus.PageBreak() if breaks else platypus.CondPageBreak(2.2 * pdf.ROOM_FOR_A_START)
-            starts.append(Mark(_numbered(number, chapter)))
+            starts.append(PageAnchor(_numbered(number, chapter)))
             yield starts[-1]
             yield paragraph(
                 _numbered(number, chapter), 14, style.BOLD, spaceBefore=0 if breaks else 22, spaceAfter=6
@@ -93,7 +93,7 @@ class _Story:
                 yield from _contents(self.document.chapters)
             case booklet.Appended():
                 yield from self._appended(part)
-            case Facts():
+            case FactList():
                 yield from _facts(part.facts)
             case _:
                 yield from pdf.draw_block(part, _WIDTH)
@@ -102,7 +102,7 @@ class _Story:
         for number in range(1, part.page_count + 1):
             yield platypus.PageBreak()
             if number == 1:
-                self.appended.append((Mark(), part.pdf))
+                self.appended.append((PageAnchor(), part.pdf))
                 yield self.appended[-1][0]
             label: list[platypus.Flowable] = [
                 paragraph(f"{part.label}: page {number} of {part.page_count}", 8, style.BOLD),
@@ -142,7 +142,7 @@ def _facts(facts: Sequence[tuple[str, str]]) -> Iterator[platypus.Flowable]:
             yield pdf.grid(rows, [_LABEL_WIDTH, _WIDTH - _LABEL_WIDTH], _FLUSH_LEFT, *tight)
 
 
-def _verdicts(verdicts: Sequence[booklet.Verdict]) -> platypus.Flowable:
+def _verdicts(verdicts: Sequence[booklet.VerdictLine]) -> platypus.Flowable:
     rows = [
         [
             paragraph(one.title),
@@ -160,7 +160,7 @@ def _prose(part: booklet.Prose) -> Iterator[platypus.Flowable]:
     yield paragraph(part.label, color=style.MUTED, spaceBefore=9, spaceAfter=2)
     # Empty lines are left out: thousands of them would be pages of nothing.
     for text in filter(str.strip, part.text.split("\n")):
-        yield from map(Line, wrapped(style.drawable(" ".join(text.split())), _WIDTH))
+        yield from map(TextLine, wrapped(style.drawable(" ".join(text.split())), _WIDTH))
         yield platypus.Spacer(0, 3)
 
 

@@ -15,7 +15,7 @@ from dashboard_api.documents import pdf_style as style
 _PROSE_SIZE = 8.5
 
 
-class Mark(platypus.Flowable):
+class PageAnchor(platypus.Flowable):
     """Takes no room, and notes the page that it lands on."""
 
     _ZEROSIZE = True
@@ -31,7 +31,7 @@ class Mark(platypus.Flowable):
             self.canv.addOutlineEntry(self.bookmark, self.bookmark)
 
 
-class Line(platypus.Flowable):
+class TextLine(platypus.Flowable):
     def __init__(self, text: str) -> None:
         super().__init__()
         self.text, self.height = text, 1.35 * _PROSE_SIZE
@@ -53,8 +53,8 @@ class PageOf(platypus.Flowable):
         self.canv.doForm(f"chapter{self.chapter}")
 
 
-class Numbers(Mark):
-    def __init__(self, starts: Sequence[Mark]) -> None:
+class Numbers(PageAnchor):
+    def __init__(self, starts: Sequence[PageAnchor]) -> None:
         super().__init__()
         self.starts = starts
 

@@ -10,7 +10,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import UNKNOWN, Cell, Facts, Number, Progress, Table
+from dashboard_api.documents.layout import UNKNOWN, Cell, FactList, Number, ProgressBar, Table
 from dashboard_api.services.records.content import Document, Figures, FiveYearRecord, Period
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
@@ -58,8 +58,8 @@ def to_xlsx(document: Document) -> bytes:
         ("Made", layout.stamp),
     ]
     about += [("Warning", text) for text in layout.warnings]
-    about += [("Five years", block.text) for block in blocks if isinstance(block, Progress)]
-    about += [fact for block in blocks if isinstance(block, Facts) for fact in block.facts]
+    about += [("Five years", block.text) for block in blocks if isinstance(block, ProgressBar)]
+    about += [fact for block in blocks if isinstance(block, FactList) for fact in block.facts]
     _add_sheet(book, "About", about)
     _add_sheet(book, "Years", _flat(document, "year", [*document.years, document.total]))
     _add_sheet(book, "Months", _flat(document, "month", document.months))

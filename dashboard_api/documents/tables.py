@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Row, Table, month_name, span_name
+from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Table, TableRow, month_name, span_name
 from dashboard_api.services.records.content import Covered, Document, EquipmentFacts, Figures, Period
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
@@ -78,7 +78,7 @@ def emission_tables(document: Document, title: str, periods: Sequence[Period]) -
 
 def period_rows(
     document: Document, periods: Sequence[Period], cells: Callable[[Period, Figures], Sequence[Cell]]
-) -> list[Row]:
+) -> list[TableRow]:
     """With the total. Gaps that follow each other share a row."""
     rows = []
     for is_gap, group in groupby(periods, key=lambda period: period.figures is None):
@@ -86,16 +86,16 @@ def period_rows(
         if is_gap:
             text = "No record" if document.kind == "record" else "No hours on record"
             text += f", {span_name(run[0].period, run[-1].period)}" if len(run) > 1 else ""
-            rows.append(Row([month_name(run[0].period), text], "gap"))
-        rows += [Row([month_name(one.period), *cells(one, one.figures)]) for one in run if one.figures]
+            rows.append(TableRow([month_name(run[0].period), text], "gap"))
+        rows += [TableRow([month_name(one.period), *cells(one, one.figures)]) for one in run if one.figures]
     if document.total.figures:
-        rows.append(Row([month_name(TOTAL), *cells(document.total, document.total.figures)], "total"))
+        rows.append(TableRow([month_name(TOTAL), *cells(document.total, document.total.figures)], "total"))
     return rows
 
 
 def engine_table(machines: Sequence[EquipmentFacts]) -> Table:
     rows = [
-        Row(
+        TableRow(
             [
                 one.machine,
                 f"Replaced {one.repowered}" if engine.replaced else "Current",
@@ -117,7 +117,7 @@ def engine_table(machines: Sequence[EquipmentFacts]) -> Table:
 
 def device_table(machines: Sequence[EquipmentFacts]) -> Table:
     rows = [
-        Row(
+        TableRow(
             [
                 one.machine,
                 device.type,
@@ -136,7 +136,7 @@ def device_table(machines: Sequence[EquipmentFacts]) -> Table:
 
 
 def flag_table(document: Document) -> Table:
-    rows = [Row([str(flag.day), flag.machine, flag.text]) for flag in document.flags]
+    rows = [TableRow([str(flag.day), flag.machine, flag.text]) for flag in document.flags]
     return Table("Things to check", ["Date", "Machine", "Flag"], rows, sheet="Flags")
 
 

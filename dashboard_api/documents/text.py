@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cleanhours.core.console import paragraph, printable
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import Block, Facts, Progress, Table, Text, Tiles
+from dashboard_api.documents.layout import Block, FactList, ProgressBar, Table, Text, Tiles
 from dashboard_api.services.records.content import Document
 from ingest.reports.text import text_table
 
@@ -20,9 +20,9 @@ def to_plain(document: Document) -> str:
 
 def _lines(block: Block) -> Iterator[str]:
     match block:
-        case Text() | Progress():
+        case Text() | ProgressBar():
             yield block.text
-        case Facts():
+        case FactList():
             yield from (paragraph(printable(f"{name}: {text}")) for name, text in block.facts)
         case Tiles():
             yield from (f"{tile.label}: {tile.figure} {tile.unit}. {tile.note}" for tile in block.tiles)

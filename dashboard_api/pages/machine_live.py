@@ -27,7 +27,7 @@ _EXHAUST_SPNS = range(3216, 5247)  # From the first NOx sensor to the SCR's indu
 
 
 @dataclass(frozen=True)
-class Health:
+class HealthBadge:
     tone: str  # good, warning, danger or muted
     text: str
 
@@ -40,7 +40,7 @@ class LiveView:
     last_contact: datetime | None
     engine: dict[str, tuple[str, Quantity]]
     exhaust: dict[str, tuple[str, Quantity]]
-    health: Health
+    health: HealthBadge
     voiding: list[ActiveFault]  # Those that touch a part that this machine has.
 
 
@@ -87,17 +87,17 @@ def _voids_credit(
     return bool(control_of(running, fitted, triggered(rules, [(fault.spn, fault.fmi)]), repowered).faults)
 
 
-def _health(live: Live, values: dict[str, float], voiding: list[ActiveFault]) -> Health:
+def _health(live: Live, values: dict[str, float], voiding: list[ActiveFault]) -> HealthBadge:
     if voiding:
-        return Health("danger", "Failed: a fault voids credit")
+        return HealthBadge("danger", "Failed: a fault voids credit")
     if any(not fault.ambiguous and fault.spn in _EXHAUST_SPNS for fault in live.faults):
-        return Health("warning", "A fault is active")
+        return HealthBadge("warning", "A fault is active")
     if values.get("dpf_regenerating") == 1:
-        return Health("good", "Regenerating")
+        return HealthBadge("good", "Regenerating")
     if values.get("dpf_regeneration_inhibited") == 1:
-        return Health("warning", "Regeneration is inhibited")
+        return HealthBadge("warning", "Regeneration is inhibited")
     if values.get("dpf_regeneration_need") or values.get("dpf_soot_pct", 0) >= 100:
-        return Health("warning", "Regeneration is needed")
+        return HealthBadge("warning", "Regeneration is needed")
     if any(name.startswith("dpf_") for name in values):
-        return Health("good", "No filter fault reported")
-    return Health("muted", "No filter data on the bus")
+        return HealthBadge("good", "No filter fault reported")
+    return HealthBadge("muted", "No filter data on the bus")

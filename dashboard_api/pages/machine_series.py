@@ -35,19 +35,19 @@ _UNITS_S = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 
 
 @dataclass
-class Choice:
+class ChartQuery:
     field: str = "engine_speed_rpm"
     span: str | None = None
     first: Annotated[str, Query(alias="from")] = ""
     last: Annotated[str, Query(alias="to")] = ""
 
 
-UseChoice = Annotated[Choice, Depends()]
+UseChoice = Annotated[ChartQuery, Depends()]
 
 
 @dataclass(frozen=True)
 class Plot:
-    choice: Choice
+    choice: ChartQuery
     problem: str | None = None
     shown: SeriesField | None = None
     step: str = ""
@@ -59,7 +59,7 @@ class Plot:
     points: list[tuple[str, float | None]] = field(default_factory=list)  # None breaks the line.
 
 
-def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: Choice) -> Plot | None:
+def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: ChartQuery) -> Plot | None:
     """None for a machine with no records."""
     record, calendar = tables.records.c, SiteCalendar(file.site)
     with backend.database.read() as connection:
@@ -73,14 +73,14 @@ def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: Choice)
         return Plot(choice, problem=str(error))
 
 
-def _with_defaults(choice: Choice, newest_ms: int, calendar: SiteCalendar) -> Choice:
+def _with_defaults(choice: ChartQuery, newest_ms: int, calendar: SiteCalendar) -> ChartQuery:
     """A machine that has been quiet opens on the day of its last record."""
     day = calendar.day_of(newest_ms).isoformat()
     span = choice.span or (CUSTOM if choice.first or now_ms() - newest_ms > 23 * MS_PER_HOUR else "24h")
     return replace(choice, span=span, first=choice.first or day, last=choice.last or day)
 
 
-def _plot(backend: Backend, viewer: Viewer, machine: str, choice: Choice, calendar: SiteCalendar) -> Plot:
+def _plot(backend: Backend, viewer: Viewer, machine: str, choice: ChartQuery, calendar: SiteCalendar) -> Plot:
     if choice.field not in FIELDS:
         raise UserError("Choose a field from the list.")
     start_ms, end_ms = _span_ms(choice, calendar)
@@ -107,7 +107,7 @@ def _plot(backend: Backend, viewer: Viewer, machine: str, choice: Choice, calend
     )
 
 
-def _span_ms(choice: Choice, calendar: SiteCalendar) -> tuple[int, int]:
+def _span_ms(choice: ChartQuery, calendar: SiteCalendar) -> tuple[int, int]:
     if choice.span in SPANS:
         end_ms = now_ms()
         return end_ms - SPANS[choice.span][1] * MS_PER_HOUR, end_ms

@@ -15,7 +15,7 @@ _TICKS_PCT = (0, 25, 50, 75, 100)
 
 
 @dataclass(frozen=True)
-class Mark:
+class TimelineMark:
     left_pct: float
     right_pct: float
     title: str
@@ -25,18 +25,18 @@ class Mark:
 class Lane:
     kind: EventKind
     label: str
-    marks: list[Mark]
+    marks: list[TimelineMark]
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimelineView:
     lanes: list[Lane]
     ticks: list[str]
     listed: list[TimelineEvent]  # A month's regenerations are one entry.
     unlisted_faults: int
 
 
-def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -> Timeline | None:
+def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -> TimelineView | None:
     """`events` are newest first. It spans them and the `months` with hours, which are oldest first."""
     if not events:
         return None
@@ -56,7 +56,7 @@ def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -
     pattern = "%b %Y" if span.days > 180 else "%d %b" if span.days > 4 else "%d %b %H:%M"
     listed = [event for event in events if event.kind not in (EventKind.FAULT, EventKind.REGENERATION)]
     listed += [*faults[:LISTED_FAULTS], *_by_month(events)]
-    return Timeline(
+    return TimelineView(
         lanes=[
             Lane(*lane, _marks(by_lane[lane], end, span))
             for lane in sorted(by_lane, key=lambda lane: list(EventKind).index(lane[0]))
@@ -73,18 +73,20 @@ def _lane_label(event: TimelineEvent, own_lanes: list[str]) -> str:
     return event.text if event.kind is EventKind.DEVICE else event.kind.capitalize()
 
 
-def _marks(events: list[TimelineEvent], end: datetime, span: timedelta) -> list[Mark]:
+def _marks(events: list[TimelineEvent], end: datetime, span: timedelta) -> list[TimelineMark]:
     """One that would be hidden by the mark before it joins that one."""
-    marks: list[Mark] = []
+    marks: list[TimelineMark] = []
     for event in events:
         until = event.end or (end if event.is_open else event.start)
         left, right = (100 - 100 * (end - moment) / span for moment in (event.start, until))
         left = min(left, 100 - _NARROWEST_PCT)
         right = max(right, left + _NARROWEST_PCT)
         if marks and left < marks[-1].right_pct - _NARROWEST_PCT / 2:
-            marks[-1] = Mark(marks[-1].left_pct, max(right, marks[-1].right_pct), "Several: see the list")
+            marks[-1] = TimelineMark(
+                marks[-1].left_pct, max(right, marks[-1].right_pct), "Several: see the list"
+            )
         else:
-            marks.append(Mark(left, right, f"{event.text}, {event.start:%Y-%m-%d}"))
+            marks.append(TimelineMark(left, right, f"{event.text}, {event.start:%Y-%m-%d}"))
     return marks
 
 

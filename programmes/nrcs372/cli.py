@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
-from dashboard_api.documents.layout import Block, Facts, Table, Text
+from dashboard_api.documents.layout import Block, FactList, Table, Text
 from ingest.reports.text import text_table
 from programmes.nrcs372.documents.review_layout import calculation_blocks, criteria_blocks
 from programmes.nrcs372.domain.answer import Answer
@@ -189,7 +189,7 @@ def _lines(block: Block) -> Iterator[str]:
     match block:
         case Text():
             yield paragraph(printable(block.text))
-        case Facts():
+        case FactList():
             yield from (paragraph(printable(f"{name}: {text}")) for name, text in block.facts)
         case Table():
             yield text_table(block.title, block.header, [list(map(str, row.cells)) for row in block.rows], 1)

@@ -8,7 +8,7 @@ from pypdf.generic import DictionaryObject, NameObject, TextStringObject
 from reportlab.pdfgen.canvas import Canvas
 
 from dashboard_api.documents.booklet import Appended, Booklet, Chapter, Contents, Prose
-from dashboard_api.documents.layout import Facts
+from dashboard_api.documents.layout import FactList
 from dashboard_api.documents.pdf_append import NotAppendableError, pages_only
 from dashboard_api.documents.pdf_booklet import to_pdf
 from tests.nrcs372.pdfs import page_texts, pdf_of, writer_of, written
@@ -33,7 +33,7 @@ def test_the_contents_give_the_page_of_each_chapter_after_prose_of_several_pages
 
 
 def test_a_fact_that_is_one_word_longer_than_a_page_loses_no_letter():
-    pages = page_texts(booklet_of(Chapter("Long", [Facts([("Label", "W" * 10_000)])])))
+    pages = page_texts(booklet_of(Chapter("Long", [FactList([("Label", "W" * 10_000)])])))
     assert "".join(pages).count("W") == 10_000
 
 

@@ -23,7 +23,7 @@ Offset = Annotated[int, Query(ge=0, le=10**9)]
 
 
 @dataclass(frozen=True)
-class Choice:
+class MachineChoice:
     machines: list[ListedMachine]
     chosen: ListedMachine | None
 
@@ -36,15 +36,15 @@ class Choice:
         return self.chosen.timezone if self.chosen else "UTC"
 
 
-def choose(backend: Backend, viewer: Viewer, machine: str | None, or_the_only: bool = True) -> Choice:
+def choose(backend: Backend, viewer: Viewer, machine: str | None, or_the_only: bool = True) -> MachineChoice:
     with backend.database.read() as connection:
         machines = registry.select_machines(connection, viewer.visible)
         if not machine:
-            return Choice(machines, machines[0] if or_the_only and len(machines) == 1 else None)
+            return MachineChoice(machines, machines[0] if or_the_only and len(machines) == 1 else None)
         # A browser sends each newline of a chosen option as CRLF.
         sent_as = {re.sub(r"\r\n?|\n", "\r\n", each.id): each for each in machines}
         found = (sent_as | {each.id: each for each in machines}).get(machine)
-        return Choice(
+        return MachineChoice(
             machines, found or registry.select_machines(connection, viewer.visible, machine=machine)[0]
         )
 

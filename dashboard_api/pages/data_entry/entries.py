@@ -10,7 +10,15 @@ from dashboard_api.api.data_entry.entries import EntryId, gone_as_not_found, wit
 from dashboard_api.api.data_entry.permissions import rule_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import (
+    MachineChoice,
+    Offset,
+    choose,
+    go_to,
+    paging_at,
+    show,
+    typed_fields,
+)
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.services.backend import Backend, UseBackend
@@ -33,11 +41,13 @@ def hub(request: Request, backend: UseBackend, viewer: Reader, machine: str | No
     return show(request, "hub", choice=choose(backend, viewer, machine), kinds=list(ABOUT))
 
 
-def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None) -> Choice:
+def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None) -> MachineChoice:
     return choose(backend, viewer, machine, or_the_only=kind in ENTRY_KINDS)
 
 
-def _find(backend: Backend, viewer: Viewer, kind: TableKind, choice: Choice, entry_id: str) -> StoredRow:
+def _find(
+    backend: Backend, viewer: Viewer, kind: TableKind, choice: MachineChoice, entry_id: str
+) -> StoredRow:
     with gone_as_not_found(), backend.database.read() as connection:
         return find_stored(connection, kind, choice.id, entry_id, viewer.visible)
 
@@ -47,7 +57,7 @@ def _page(
     backend: Backend,
     viewer: Viewer,
     form: Form,
-    choice: Choice,
+    choice: MachineChoice,
     earlier: StoredRow | None,
     offset: int = 0,
     done: str | None = None,
@@ -76,7 +86,7 @@ def _page(
     )
 
 
-def _suggestions(kind: TableKind, choice: Choice, stored: list[StoredRow]) -> dict[str, list[str]]:
+def _suggestions(kind: TableKind, choice: MachineChoice, stored: list[StoredRow]) -> dict[str, list[str]]:
     if kind is TableKind.MACHINES:
         types = [row["word"] for row in table("equipment_aliases")]
         return {

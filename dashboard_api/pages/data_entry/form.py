@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from dashboard_api.api.data_entry.entries import gone_as_not_found
 from dashboard_api.api.data_entry.wording import for_page
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.labels import Label, caption, label_of
+from dashboard_api.pages.data_entry.labels import ColumnLabel, caption, label_of
 from dashboard_api.services.backend import Backend
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import enter
@@ -37,9 +37,9 @@ _PLAINER = {
 
 
 @dataclass(frozen=True)
-class Field:
+class FormField:
     name: str
-    label: Label
+    label: ColumnLabel
     required: bool
     is_date: bool
     has_clock: bool
@@ -62,9 +62,9 @@ class Form:
         return [column for column in COLUMNS[self.kind] if column.name not in _NOT_ASKED]
 
     @property
-    def fields(self) -> dict[str, Field]:
+    def fields(self) -> dict[str, FormField]:
         return {
-            column.name: Field(
+            column.name: FormField(
                 column.name,
                 label_of(self.kind, column.name),
                 column.required,
@@ -80,8 +80,8 @@ class Form:
         }
 
     @property
-    def groups(self) -> dict[str, list[Field]]:
-        groups: dict[str, list[Field]] = {}
+    def groups(self) -> dict[str, list[FormField]]:
+        groups: dict[str, list[FormField]] = {}
         for name, each in self.fields.items():
             groups.setdefault(_group_of(name) if self.kind is TableKind.MACHINES else "", []).append(each)
         return groups

@@ -8,7 +8,15 @@ from cleanhours.core.errors import UserError
 from dashboard_api.api.data_entry.gateways import gateways, setup_of
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import Choice, Offset, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import (
+    MachineChoice,
+    Offset,
+    choose,
+    go_to,
+    paging_at,
+    show,
+    typed_fields,
+)
 from dashboard_api.pages.data_entry.form import sentence
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.gateways import GatewayFieldError, add_gateway
@@ -58,7 +66,7 @@ def register(
 
 
 def _page(
-    request: Request, backend: Backend, viewer: Viewer, choice: Choice, offset: int, **context: object
+    request: Request, backend: Backend, viewer: Viewer, choice: MachineChoice, offset: int, **context: object
 ) -> Response:
     listed = gateways(backend, viewer, paging_at(offset), choice.id)
     return show(request, "gateways", choice=choice, listed=listed, **context)

@@ -10,7 +10,7 @@ from cleanhours.core.time import now_ms
 from dashboard_api.api.data_entry.entries import EntryId, withdraw
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import Choice, choose, go_to, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, show, typed_fields
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.services.backend import Backend, UseBackend
 from ingest.imports.columns import TableKind
@@ -62,7 +62,7 @@ def _page(
     request: Request,
     backend: Backend,
     viewer: Viewer,
-    choice: Choice,
+    choice: MachineChoice,
     form: Form,
     saved_id: str | None = None,
     undone: bool = False,

@@ -2,7 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-from dashboard_api.documents.layout import Block, Cell, Facts, Number, Progress, Row, Table, Text, Tile, Tiles
+from dashboard_api.documents.layout import (
+    Block,
+    Cell,
+    FactList,
+    Number,
+    ProgressBar,
+    Table,
+    TableRow,
+    Text,
+    Tile,
+    Tiles,
+)
 from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import Difference
@@ -30,7 +41,7 @@ def inventory_blocks(inventory: ProjectInventory) -> list[Block]:
         return [Text(f"{why}. The inventory starts once the plans are accepted and the work is installed.")]
     plan = f"Amendment {inventory.plan_number}" if inventory.plan_number else "The plans as accepted"
     facts = [("In operation from", str(inventory.term.start)), ("Factors and promise", plan)]
-    blocks: list[Block] = [_progress(inventory.term), Facts(facts)]
+    blocks: list[Block] = [_progress(inventory.term), FactList(facts)]
     if inventory.total:
         blocks += _figures(inventory.years, inventory.total, inventory.rog_label)
     blocks += map(Text, inventory.notes)
@@ -58,7 +69,7 @@ def programme_blocks(inventory: ProgrammeInventory) -> list[Block]:
         f"Projects in the sums: {len(terms):,} of {len(inventory.projects):,}. Of their years of record, "
         f"{_percent(elapsed, days)} has passed and {_percent(on_record, days)} is on record."
     )
-    progress = Progress(elapsed / days, on_record / days, text)
+    progress = ProgressBar(elapsed / days, on_record / days, text)
     return [progress, *_figures(inventory.years, inventory.total, rog_label)]
 
 
@@ -84,7 +95,9 @@ def differences_table(differences: Sequence[Difference]) -> Table:
     rows = []
     for one in differences:
         words = field_words(one.field)
-        rows.append(Row([words[0].upper() + words[1:], one.in_entry or "empty", one.in_project or "empty"]))
+        rows.append(
+            TableRow([words[0].upper() + words[1:], one.in_entry or "empty", one.in_project or "empty"])
+        )
     return Table("Where they differ", ["Field", "Entry", "Project"], rows)
 
 
@@ -158,7 +171,7 @@ def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> 
 
 
 def _hours_table(periods: Sequence[Reductions]) -> Table:
-    def row(one: Reductions) -> Row:
+    def row(one: Reductions) -> TableRow:
         hours = one.hours
         measured = (hours.measured, hours.observed, hours.meter, hours.reported, hours.lost_credit)
         return _row(
@@ -187,16 +200,16 @@ def _legend(total: Reductions) -> Iterator[str]:
         yield "Where a retrofit saves hours, the baseline's hours are assumed from the plan, not measured."
 
 
-def _progress(term: Term) -> Progress:
+def _progress(term: Term) -> ProgressBar:
     text = (
         f"{_percent(term.days_on_record, term.days)} of the {term.years} years, which end on {term.end}, "
         f"is on record: measurements cover {term.days_on_record:,} of the {term.elapsed_days:,} days so far."
     )
-    return Progress(term.elapsed_days / term.days, term.days_on_record / term.days, text)
+    return ProgressBar(term.elapsed_days / term.days, term.days_on_record / term.days, text)
 
 
-def _row(period: Reductions, *cells: Cell) -> Row:
-    return Row([str(period.year or "Total"), *cells], "" if period.year else "total")
+def _row(period: Reductions, *cells: Cell) -> TableRow:
+    return TableRow([str(period.year or "Total"), *cells], "" if period.year else "total")
 
 
 def _measured(period: Reductions, name: Pollutant) -> Number:

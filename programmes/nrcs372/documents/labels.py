@@ -2,7 +2,7 @@
 
 import re
 
-from dashboard_api.pages.data_entry.labels import Choices, Label, label_of
+from dashboard_api.pages.data_entry.labels import Choices, ColumnLabel, label_of
 from programmes.nrcs372.domain.project import Project, Section
 from programmes.nrcs372.domain.proposal import Kind, Proposal
 from programmes.nrcs372.domain.rules import RuleSet, rule_sets
@@ -37,89 +37,93 @@ _POLLUTANTS = {"nox": "NOx", "rog": "ROG", "pm10": "PM10"}
 _FUELS: Choices = (label_of("machines", "fuel").choices or ())[1:]
 
 
-def _question(text: str, hint: str | None = None) -> Label:
-    return Label(text, hint, choices=_YES_NO)
+def _question(text: str, hint: str | None = None) -> ColumnLabel:
+    return ColumnLabel(text, hint, choices=_YES_NO)
 
 
 # By the end of the path. The longest end wins.
 _LABELS = {
-    "about.name": Label("Project name", "Such as Tractor repower."),
-    "programme": Label("Programme", "Such as EQIP 2024. The inventory adds up each programme."),
-    "producer": Label("Producer"),
-    "farm": Label("Farm"),
-    "county": Label("County"),
-    "contract": Label("Contract number"),
-    "field_office": Label("NRCS field office"),
-    "rule_set": Label("Rule set", choices=tuple((name, each.state) for name, each in rule_sets().items())),
-    "kind": Label("Kind of project", "An electric motor is a replacement.", choices=_KINDS),
-    "purpose": Label("Purpose", choices=_PURPOSES),
-    "equipment_type": Label("Kind of machine", "Such as tractor, combine or irrigation pump."),
-    "annual_hours": Label("Hours run in a year", unit="h"),
-    "hours_basis": Label("Where the hours come from", "Such as the hour meter, or fuel bills."),
-    "cost_usd": Label("Cost", "Gives the dollars per ton.", "$"),
-    "life_years": Label("Life of the project", "10 if left empty.", "years"),
-    "fuel": Label("Fuel", choices=(("", "Not given (diesel)"), *_FUELS)),
-    "new.fuel": Label(
+    "about.name": ColumnLabel("Project name", "Such as Tractor repower."),
+    "programme": ColumnLabel("Programme", "Such as EQIP 2024. The inventory adds up each programme."),
+    "producer": ColumnLabel("Producer"),
+    "farm": ColumnLabel("Farm"),
+    "county": ColumnLabel("County"),
+    "contract": ColumnLabel("Contract number"),
+    "field_office": ColumnLabel("NRCS field office"),
+    "rule_set": ColumnLabel(
+        "Rule set", choices=tuple((name, each.state) for name, each in rule_sets().items())
+    ),
+    "kind": ColumnLabel("Kind of project", "An electric motor is a replacement.", choices=_KINDS),
+    "purpose": ColumnLabel("Purpose", choices=_PURPOSES),
+    "equipment_type": ColumnLabel("Kind of machine", "Such as tractor, combine or irrigation pump."),
+    "annual_hours": ColumnLabel("Hours run in a year", unit="h"),
+    "hours_basis": ColumnLabel("Where the hours come from", "Such as the hour meter, or fuel bills."),
+    "cost_usd": ColumnLabel("Cost", "Gives the dollars per ton.", "$"),
+    "life_years": ColumnLabel("Life of the project", "10 if left empty.", "years"),
+    "fuel": ColumnLabel("Fuel", choices=(("", "Not given (diesel)"), *_FUELS)),
+    "new.fuel": ColumnLabel(
         "Fuel", "If not given: diesel, or in a retrofit as before.", None, (("", "Not given"), *_FUELS)
     ),
-    "year": Label("Model year", "The engine's, in four digits."),
-    "rated_hp": Label("Rated power", unit="hp"),
+    "year": ColumnLabel("Model year", "The engine's, in four digits."),
+    "rated_hp": ColumnLabel("Rated power", unit="hp"),
     "tier": label_of("machines", "tier"),
-    "make": Label("Make"),
-    "model": Label("Model"),
-    "serial": Label("Serial number"),
-    "load_factor": Label(
+    "make": ColumnLabel("Make"),
+    "model": ColumnLabel("Model"),
+    "serial": ColumnLabel("Serial number"),
+    "load_factor": ColumnLabel(
         "Load factor", "The usual share of full power. Given once, it holds for both engines."
     ),
-    **{f"{key}_g_bhp_h": Label(f"{name} factor", unit="g/bhp-h") for key, name in _POLLUTANTS.items()},
-    "source_test": Label("Source test", "The test or certificate that the factors are from."),
-    "device_type": Label("Kind of device", "DPF (filter), SCR, DOC, several joined by +, or other."),
-    **{f"{key}_pct": Label(f"{name} removed", unit="%") for key, name in _POLLUTANTS.items()},
-    "retrofit.annual_hours": Label("Hours a year afterwards", "Only if the same work takes fewer.", "h"),
+    **{f"{key}_g_bhp_h": ColumnLabel(f"{name} factor", unit="g/bhp-h") for key, name in _POLLUTANTS.items()},
+    "source_test": ColumnLabel("Source test", "The test or certificate that the factors are from."),
+    "device_type": ColumnLabel("Kind of device", "DPF (filter), SCR, DOC, several joined by +, or other."),
+    **{f"{key}_pct": ColumnLabel(f"{name} removed", unit="%") for key, name in _POLLUTANTS.items()},
+    "retrofit.annual_hours": ColumnLabel(
+        "Hours a year afterwards", "Only if the same work takes fewer.", "h"
+    ),
     "mainly_agricultural": _question("Mainly used in agriculture or forestry"),
     "under_conservation_plan": _question("Part of an approved conservation plan"),
-    "conservation_plan": Label("Conservation plan", "Its number or date."),
+    "conservation_plan": ColumnLabel("Conservation plan", "Its number or date."),
     "in_working_order": _question("The existing engine starts and works fully"),
-    "months_in_state": Label("Time it has run in this state", unit="months"),
+    "months_in_state": ColumnLabel("Time it has run in this state", unit="months"),
     "is_pumping_plant": _question("It drives a pumping plant"),
     "under_practice_533": _question("It is under practice 533, Pumping Plant"),
-    "efficiency_gain_pct": Label("Gain in energy efficiency", unit="%"),
-    "efficiency_certified_by": Label("Gain certified by"),
-    "and_or_reading": Label("The field office's ruling on NOx and/or PM10", choices=_READINGS),
-    "narrative": Label("Condition of the engine", "Say how you know that it works."),
-    "certified_by": Label("Certified as working by"),
-    "certified_on": Label("Certified on"),
-    "equipment_description": Label("The equipment that it powers"),
-    "vin_or_model": Label("The equipment's VIN or model number"),
-    "location_and_use": Label("Where it is, and what it is used for"),
-    "years_at_location": Label("Time at that place", unit="years"),
-    "year_purchased": Label("Year bought"),
-    "annual_fuel_gal": Label("Fuel used in a year", unit="US gallons"),
-    "scrapping_place": Label("Where it will be scrapped"),
-    "specifications.work": Label("The work", "The new system, or the changes to the existing one."),
-    "disposal_requirements": Label("How the old engine must be disposed of"),
-    "records_required": Label("Records to keep", "How use and emissions will be documented."),
-    "materials": Label("Construction and materials"),
-    "other_practices": Label("Other practices that it needs"),
-    "prepared_by": Label("Prepared by"),
-    "operation": Label("How to run it"),
-    "safety": Label("Safety"),
-    "services": Label("Services"),
-    "work": Label("Job"),
-    "interval_hours": Label("Due every", unit="h"),
-    "installed_on": Label("Installed on", "Operation counts from the next day."),
-    "installation.serial": Label("Serial number", "Of the new engine, motor or device."),
-    "installed_by": Label("Installed by"),
-    "method": Label("Method", choices=(*_DESTROYED, ("reuse", "Reused in place of a dirtier engine"))),
-    "disposed_on": Label("Destroyed on"),
-    "place": Label("Place"),
-    "dismantler": Label("Dismantler"),
-    "hole_diameter_in": Label("Width of the hole", unit="inches"),
+    "efficiency_gain_pct": ColumnLabel("Gain in energy efficiency", unit="%"),
+    "efficiency_certified_by": ColumnLabel("Gain certified by"),
+    "and_or_reading": ColumnLabel("The field office's ruling on NOx and/or PM10", choices=_READINGS),
+    "narrative": ColumnLabel("Condition of the engine", "Say how you know that it works."),
+    "certified_by": ColumnLabel("Certified as working by"),
+    "certified_on": ColumnLabel("Certified on"),
+    "equipment_description": ColumnLabel("The equipment that it powers"),
+    "vin_or_model": ColumnLabel("The equipment's VIN or model number"),
+    "location_and_use": ColumnLabel("Where it is, and what it is used for"),
+    "years_at_location": ColumnLabel("Time at that place", unit="years"),
+    "year_purchased": ColumnLabel("Year bought"),
+    "annual_fuel_gal": ColumnLabel("Fuel used in a year", unit="US gallons"),
+    "scrapping_place": ColumnLabel("Where it will be scrapped"),
+    "specifications.work": ColumnLabel("The work", "The new system, or the changes to the existing one."),
+    "disposal_requirements": ColumnLabel("How the old engine must be disposed of"),
+    "records_required": ColumnLabel("Records to keep", "How use and emissions will be documented."),
+    "materials": ColumnLabel("Construction and materials"),
+    "other_practices": ColumnLabel("Other practices that it needs"),
+    "prepared_by": ColumnLabel("Prepared by"),
+    "operation": ColumnLabel("How to run it"),
+    "safety": ColumnLabel("Safety"),
+    "services": ColumnLabel("Services"),
+    "work": ColumnLabel("Job"),
+    "interval_hours": ColumnLabel("Due every", unit="h"),
+    "installed_on": ColumnLabel("Installed on", "Operation counts from the next day."),
+    "installation.serial": ColumnLabel("Serial number", "Of the new engine, motor or device."),
+    "installed_by": ColumnLabel("Installed by"),
+    "method": ColumnLabel("Method", choices=(*_DESTROYED, ("reuse", "Reused in place of a dirtier engine"))),
+    "disposed_on": ColumnLabel("Destroyed on"),
+    "place": ColumnLabel("Place"),
+    "dismantler": ColumnLabel("Dismantler"),
+    "hole_diameter_in": ColumnLabel("Width of the hole", unit="inches"),
     "hole_takes_oil_pan_rail": _question("The hole takes in the oil pan rail"),
     "no_parts_reused": _question("No part of the destroyed engine will be used again"),
-    "sha256": Label("SHA-256"),
-    "displaced_type": Label("Machine that the dirtier engine was in"),
-    "displaced_method": Label("How the dirtier engine was destroyed", choices=_DESTROYED),
+    "sha256": ColumnLabel("SHA-256"),
+    "displaced_type": ColumnLabel("Machine that the dirtier engine was in"),
+    "displaced_method": ColumnLabel("How the dirtier engine was destroyed", choices=_DESTROYED),
 }
 _PARTS = {
     "old": "Existing engine",
@@ -130,12 +134,12 @@ _PARTS = {
 _PARTS_BY_KIND = {Kind.NEW_INSTALLATION: {"old": "Usual alternative"}, Kind.RETROFIT: {"new": "Afterwards"}}
 
 
-def field_label(path: str, rules: RuleSet | None = None) -> Label:
+def field_label(path: str, rules: RuleSet | None = None) -> ColumnLabel:
     """For a form, where a heading says which engine it is."""
     names = path.split(".")
     ends = (".".join(names[start:]) for start in range(len(names)))
     found = next((_LABELS[end] for end in ends if end in _LABELS), None)
-    found = found or Label(names[-1].replace("_", " ").capitalize())
+    found = found or ColumnLabel(names[-1].replace("_", " ").capitalize())
     return found._replace(text=found.text.replace("ROG", rules.rog_label if rules else "ROG/VOC"))
 
 

@@ -11,11 +11,11 @@ from dashboard_api.documents.booklet import (
     Prose,
     Signatures,
     Subheading,
-    Verdict,
+    VerdictLine,
     Verdicts,
 )
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import Facts, Text, time_name
+from dashboard_api.documents.layout import FactList, Text, time_name
 from programmes.nrcs372.documents import certificate, packet_cover
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.labels import section_facts
@@ -72,7 +72,7 @@ def _criteria(content: PacketContent) -> Iterator[Part]:
     yield _checks(content.review.criteria)
     if not_checked := content.review.not_checked:
         yield Subheading("Not checked for this project", is_short=True)
-        yield Facts([(left.title, left.reason) for left in not_checked])
+        yield FactList([(left.title, left.reason) for left in not_checked])
     yield from _entered(content, "eligibility", "As entered")
     yield from content.files.of_topics(Topic.EFFICIENCY)
 
@@ -146,12 +146,14 @@ def _signatures(content: PacketContent) -> Part:
 
 
 def _checks(checks: Iterable[Check]) -> Verdicts:
-    return Verdicts([Verdict(one.title, one.words, one.status is Status.MET, one.reason) for one in checks])
+    return Verdicts(
+        [VerdictLine(one.title, one.words, one.status is Status.MET, one.reason) for one in checks]
+    )
 
 
 def _entered(content: PacketContent, section: Section, title: str) -> Iterator[Part]:
     yield Subheading(title, is_short=True)
     if facts := section_facts(content.project, section):
-        yield Facts(facts)
+        yield FactList(facts)
     else:
         yield Text("Nothing is entered yet.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dashboard_api.documents.booklet import Part, Prose, Subheading
-from dashboard_api.documents.layout import Facts, Number, Row, Table, Text
+from dashboard_api.documents.layout import FactList, Number, Table, TableRow, Text
 from programmes.nrcs372.documents.certificate import SIMULATED
 from programmes.nrcs372.documents.labels import shown
 from programmes.nrcs372.domain.checks import ADVICE, Status
@@ -29,11 +29,13 @@ def cover(content: PacketContent) -> list[Part]:
     gaps = _gaps(content)
     return [
         Subheading("Project"),
-        Facts([(name, text) for name, text in _project(content) if text]),
+        FactList([(name, text) for name, text in _project(content) if text]),
         Subheading("Promised and measured"),
         *_reductions(content),
         Subheading("Still missing", is_short=True),
-        Facts(gaps) if gaps else Text("Nothing that this tool checks for. The signatures are still to come."),
+        FactList(gaps)
+        if gaps
+        else Text("Nothing that this tool checks for. The signatures are still to come."),
         Prose("Who decides", ADVICE),
     ]
 
@@ -86,11 +88,11 @@ def _reductions(content: PacketContent) -> Iterator[Part]:
         yield Text("There are no figures until the proposal is complete.")
         return
 
-    def row(name: Pollutant) -> Row:
+    def row(name: Pollutant) -> TableRow:
         annual = (calculation.old_tons, calculation.new_tons, calculation.reduction_tons)
         measured = total.measured_tons[name] if total and total.measured_tons else None
         so_far = (total.promised_tons[name], total.promised_on_record_tons[name]) if total else (None, None)
-        return Row(
+        return TableRow(
             [
                 content.project.proposal.rules.label(name),
                 *(Number(tons[name], _TON_DECIMALS) for tons in annual),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dashboard_api.documents.booklet import Appended, Part, Photo
-from dashboard_api.documents.layout import Facts, Text
+from dashboard_api.documents.layout import FactList, Text
 from dashboard_api.documents.pdf_append import NotAppendableError, pages_only
 from ingest.store.database import Database
 from programmes.nrcs372.domain.attachment import Attachment, Topic
@@ -36,12 +36,12 @@ class Files:
             )
             for one in self.listed
         ]
-        return [Text("The last line of each is the SHA-256 of the file as it was uploaded."), Facts(rows)]
+        return [Text("The last line of each is the SHA-256 of the file as it was uploaded."), FactList(rows)]
 
     def _part(self, one: Attachment) -> Part:
         if one.id not in self.previews:
             said = (one.name, one.caption, self.whereabouts[one.id])
-            return Facts([(f"{one.topic.words}\nAttachment {one.id}", "\n".join(filter(None, said)))])
+            return FactList([(f"{one.topic.words}\nAttachment {one.id}", "\n".join(filter(None, said)))])
         labels = [
             (f"Attachment {one.id}", one.topic.words),
             ("Serial number", one.serial or "Not given"),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from dashboard_api.api.common import to_datetime
-from dashboard_api.documents.layout import Block, Facts, Number, Row, Table, Text, time_name
+from dashboard_api.documents.layout import Block, FactList, Number, Table, TableRow, Text, time_name
 from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain.plan_changes import field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent
@@ -32,7 +32,7 @@ def version_title(version: Version) -> str:
 
 
 def version_blocks(version: Version, history: Sequence[Version]) -> list[Block]:
-    record = Facts(list(_record(version)))
+    record = FactList(list(_record(version)))
     before = amended_by(version, history)
     if before is None:
         return [record, *open_criteria_blocks(version.content, "when the plans were accepted")]
@@ -51,7 +51,7 @@ def open_criteria_blocks(content: PlanContent, when: str) -> list[Block]:
         return []
     return [
         Text(f"Criteria not met, or without evidence, {when}:"),
-        Facts([(check.title, f"{check.status.words}. {check.reason}") for check in content.open_criteria]),
+        FactList([(check.title, f"{check.status.words}. {check.reason}") for check in content.open_criteria]),
     ]
 
 
@@ -59,7 +59,7 @@ def service_blocks(states: Sequence[ServiceState]) -> list[Block]:
     if not states:
         return [Text("The plan has no service intervals.")]
     return [
-        Facts([(state.work, service_words(state)) for state in states]),
+        FactList([(state.work, service_words(state)) for state in states]),
         Text("Intervals run on measured hours. A maintenance entry of the same name starts one again."),
     ]
 
@@ -91,7 +91,7 @@ def _record(version: Version) -> Iterator[tuple[str, str]]:
     yield "SHA-256", version.sha256
 
 
-def _fields(before: Version, after: Version) -> Facts:
+def _fields(before: Version, after: Version) -> FactList:
     proposal, facts = after.plan.proposal, []
     for change in field_changes(before.plan, after.plan):
         label = labels.label(change.field, labels.rules_of(proposal), proposal.kind)
@@ -99,7 +99,7 @@ def _fields(before: Version, after: Version) -> Facts:
             (f"{label}, {side}", labels.shown(change.field, value) or _EMPTY)
             for side, value in (("before", change.before), ("after", change.after))
         ]
-    return Facts(facts)
+    return FactList(facts)
 
 
 def _tons(before: Version, after: Version) -> Block:
@@ -113,5 +113,7 @@ def _tons(before: Version, after: Version) -> Block:
     }
     if all(earlier == later for earlier, later in figures.values()):
         return Text("The tons do not change.")
-    rows = [Row((title, *(Number(tons, _TON_DECIMALS) for tons in both))) for title, both in figures.items()]
+    rows = [
+        TableRow((title, *(Number(tons, _TON_DECIMALS) for tons in both))) for title, both in figures.items()
+    ]
     return Table(f"Short tons a year, with amendment {after.number}", ("", "Before", "After"), rows)

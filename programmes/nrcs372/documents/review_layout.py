@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from dashboard_api.documents.layout import Block, Facts, Number, Row, Table, Text
+from dashboard_api.documents.layout import Block, FactList, Number, Table, TableRow, Text
 from ingest.emissions.tiers import tier_name
 from programmes.nrcs372.domain.calculator import GRAMS_PER_TON, Calculation, Cost, Side
 from programmes.nrcs372.domain.checks import Status
@@ -27,10 +27,10 @@ def calculation_blocks(proposal: Proposal, calculation: Calculation) -> list[Blo
     return [
         _tons(rules, calculation),
         *(Text(f"Note: {tiers_spelt_out(note)}") for note in calculation.notes),
-        Facts([("Rule set", rules.source), *hours_basis]),
+        FactList([("Rule set", rules.source), *hours_basis]),
         Text(f"Short tons a year = factor (g/bhp-h) x rated hp x hours x load factor / {GRAMS_PER_TON:,}."),
-        Facts(list(_working(rules, old_name, old))),
-        Facts(list(_working(rules, "Electric motor" if new.load_factor is None else new_name, new))),
+        FactList(list(_working(rules, old_name, old))),
+        FactList(list(_working(rules, "Electric motor" if new.load_factor is None else new_name, new))),
         *(_cost(rules, calculation.cost) if calculation.cost else ()),
     ]
 
@@ -39,12 +39,12 @@ def criteria_blocks(review: Review) -> list[Block]:
     counts = Counter(check.status for check in review.criteria)
     blocks: list[Block] = [
         Text("; ".join(f"{status.words}: {counts[status]}" for status in Status) + "."),
-        Facts([(check.title, f"{check.status.words}. {check.reason}") for check in review.criteria]),
+        FactList([(check.title, f"{check.status.words}. {check.reason}") for check in review.criteria]),
     ]
     if review.not_checked:
         blocks += [
             Text("Not checked for this project:"),
-            Facts([(left.title, left.reason) for left in review.not_checked]),
+            FactList([(left.title, left.reason) for left in review.not_checked]),
         ]
     return [*blocks, Text(review.advice)]
 
@@ -52,7 +52,7 @@ def criteria_blocks(review: Review) -> list[Block]:
 def _tons(rules: RuleSet, result: Calculation) -> Table:
     columns = (result.old_tons, result.new_tons, result.reduction_tons)
     rows = [
-        Row(
+        TableRow(
             (
                 rules.label(name),
                 *(Number(tons[name], _TON_DECIMALS) for tons in columns),
@@ -82,12 +82,14 @@ def _working(rules: RuleSet, title: str, side: Side) -> Iterator[tuple[str, str]
 
 def _cost(rules: RuleSet, cost: Cost) -> list[Block]:
     rows = [
-        Row((rules.label(name), Number(cost.usd_per_ton[name], 0), Number(cost.usd_per_annual_ton[name], 0)))
+        TableRow(
+            (rules.label(name), Number(cost.usd_per_ton[name], 0), Number(cost.usd_per_annual_ton[name], 0))
+        )
         for name in POLLUTANTS
     ]
     combined = cost.combined_usd_per_ton
     in_one_year = None if combined is None else combined * cost.life_years
-    rows.append(Row(("All three", Number(combined, 0), Number(in_one_year, 0)), "total"))
+    rows.append(TableRow(("All three", Number(combined, 0), Number(in_one_year, 0)), "total"))
     life = f"{cost.life_years:g} year{'s' * (cost.life_years != 1)}"
     return [
         Table("Dollars per ton reduced", ("", f"Over {life}", "Per annual ton"), rows),

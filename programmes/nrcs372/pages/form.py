@@ -10,7 +10,7 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from dashboard_api.pages.data_entry.form import Field, sentence
+from dashboard_api.pages.data_entry.form import FormField, sentence
 from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, ColumnKind
 from ingest.sources.spreadsheets.fields import read_fields
@@ -51,7 +51,7 @@ _PLAINER = {
 
 
 @dataclass(frozen=True)
-class Input(Field):
+class Input(FormField):
     is_prose: bool
     conditions: list[str]
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.documents.layout import Block, Facts
+from dashboard_api.documents.layout import Block, FactList
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import UseBackend, backend_of
@@ -115,7 +115,7 @@ def _show(
     content = current.content if current else ready.content if ready else None
     proposal = project.content.proposal
     sections: list[tuple[str, str | None, list[Block]]] = [
-        (labels.SECTION_TITLES[name], name, [Facts(facts)] if facts else [])
+        (labels.SECTION_TITLES[name], name, [FactList(facts)] if facts else [])
         for name in PLAN_SECTIONS
         for facts in [labels.section_facts(project.content, name)]
     ]
