@@ -30,7 +30,7 @@ from ingest.store import registry, tables, usage
 from ingest.store.database import Database
 from ingest.store.leader_lock import LeaderLock
 from ingest.timeseries.live_state import IN_SERVICE
-from programmes.nrcs372.alerts import KeptRegister
+from programmes.nrcs372.alerts import CachedRegister
 from programmes.nrcs372.domain.upkeep import running_intervals
 from programmes.nrcs372.store import projects
 
@@ -71,7 +71,7 @@ class AlertWatcher:
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}
         self._history_seen: dict[str, tuple[int, int]] = {}  # machine: (revision, when)
         self._last_change = 0
-        self._destroyed = KeptRegister()
+        self._destroyed = CachedRegister()
         self._due: deque[registry.ListedMachine] = deque()
         self._relist_s = 0.0
         self._stopping = threading.Event()

@@ -13,7 +13,7 @@ from ingest.store import registry, tables
 from ingest.store.record_json import identity_in_sql
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.rules import DisposalMethod
 from programmes.nrcs372.domain.serials import serial_key
 from programmes.nrcs372.store import projects
@@ -40,7 +40,7 @@ class Reappearance:
     how: str  # Tells only of `machine`, whose people may have no right to see the destruction.
 
 
-class Register:
+class DestroyedRegister:
     """The destroyed engines, and where their numbers have been typed since."""
 
     def __init__(self, connection: Connection) -> None:
@@ -95,20 +95,20 @@ class Register:
                         yield Reappearance(destruction, project.machine, how)
 
 
-class KeptRegister:
+class CachedRegister:
     """Reads the register again only after a project, machine or site has changed."""
 
     def __init__(self) -> None:
-        self._register: Register | None = None
+        self._register: DestroyedRegister | None = None
         self._last_change = 0
-        self._searched: Register | None = None
+        self._searched: DestroyedRegister | None = None
 
-    def current(self, connection: Connection) -> Register:
+    def current(self, connection: Connection) -> DestroyedRegister:
         change = tables.changes.c
         latest = connection.scalar(select(func.max(change.id))) or 0
         news = select(change.id).where(change.id > self._last_change, change.kind.in_(_KINDS_THAT_MATTER))
         if self._register is None or (latest != self._last_change and connection.scalar(news.limit(1))):
-            self._register = Register(connection)
+            self._register = DestroyedRegister(connection)
         self._last_change = latest
         return self._register
 
@@ -168,5 +168,5 @@ def _is_explained(destruction: Destruction, by: StoredProject, other: StoredProj
     # The engine's earlier life: an earlier project of the same machine installed or retrofitted it.
     installed_on = other.content.installation.installed_on
     replaced_on = min(by.content.installation.installed_on or date.max, destruction.day)
-    stayed_in = role == "new" or (role == "old" and other.content.proposal.kind is Kind.RETROFIT)
+    stayed_in = role == "new" or (role == "old" and other.content.proposal.kind is ProjectKind.RETROFIT)
     return stayed_in and other.machine == by.machine and (installed_on or date.max) < replaced_on

@@ -12,10 +12,10 @@ from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import Block, FactList, Table, Text
 from ingest.reports.text import text_table
 from programmes.nrcs372.documents.review_layout import calculation_blocks, criteria_blocks
-from programmes.nrcs372.domain.answer import Answer
+from programmes.nrcs372.domain.answer import CalculatorResult
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.domain.proposal import Eligibility, Kind, Proposal, Purpose
+from programmes.nrcs372.domain.proposal import Eligibility, ProjectKind, Proposal, Purpose
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, POLLUTANTS
 
 _ENGINE_FIELDS: dict[str, str] = {
@@ -91,7 +91,7 @@ def nrcs372(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with nothing rounded.")] = False,
     rule_set: Annotated[str, typer.Option(help="The state whose rules apply.")] = DEFAULT_RULE_SET,
     kind: Annotated[
-        Kind | None, typer.Option(help="For a new installation, --old-* is the usual alternative.")
+        ProjectKind | None, typer.Option(help="For a new installation, --old-* is the usual alternative.")
     ] = None,
     purpose: Annotated[Purpose, typer.Option(help="What the project is for.")] = Purpose.AIR_QUALITY,
     old_load_factor: _LoadFactor = None,
@@ -132,7 +132,7 @@ def nrcs372(
     """
     given = {path: context.params[name] for name, path in _PATHS.items()}
     if kind is None and (device is not None or new_hours is not None):
-        given["proposal.kind"] = Kind.RETROFIT
+        given["proposal.kind"] = ProjectKind.RETROFIT
     if machine is not None:
         if hours is not None:
             raise UserError("Give --hours or --machine, but not both.")
@@ -145,7 +145,7 @@ def nrcs372(
     if made.calculation is None:
         raise _naming_options({f"proposal.{path}": problem for path, problem in made.problems.items()})
     if as_json:
-        print(Answer.of(asked.proposal, made).model_dump_json(indent=2))
+        print(CalculatorResult.of(asked.proposal, made).model_dump_json(indent=2))
         return
     blocks = [*calculation_blocks(asked.proposal, made.calculation), Text("CRITERIA"), *criteria_blocks(made)]
     print("\n\n".join("\n".join(_lines(block)) for block in blocks))

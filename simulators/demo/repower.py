@@ -9,7 +9,7 @@ from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.domain import media
-from programmes.nrcs372.domain.attachment import Label, Topic
+from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.measured_hours import MeasuredYear, twelve_measured_months
@@ -42,7 +42,9 @@ def add_repower_project(database: Database, actor: str, today: date) -> None:
         project = projects.create(connection, farm.TRACTOR, _content(installed_on, year_before))
         _accept_and_amend(connection, project, installed_on)
         for topic, drawing in drawings:
-            label = Label(serial=farm.OLD_SERIAL, caption="Simulated: a drawing in place of a photograph")
+            label = AttachmentLabel(
+                serial=farm.OLD_SERIAL, caption="Simulated: a drawing in place of a photograph"
+            )
             attachments.add(connection, project, topic, f"simulated-{topic}.jpg", drawing, label)
 
 

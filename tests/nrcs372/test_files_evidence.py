@@ -23,7 +23,7 @@ from ingest.recovery.restore import restore
 from ingest.store import registry, tables
 from ingest.store.database import Database
 from programmes.nrcs372.audit.checks import check_projects
-from programmes.nrcs372.domain.attachment import Label, Topic
+from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
 from programmes.nrcs372.store import attachments, plans, projects
@@ -43,7 +43,7 @@ def fill(connection):
     """Project 1 has been through every kind of change. Project 2 is a neighbour's."""
     project = projects.create(connection, MACHINE, REPOWER)
     photo, _ = attachments.add(connection, project, Topic.ENGINE_PHOTO, "a.jpg", examine(jpeg()))
-    attachments.relabel(connection, photo, Label(serial="RG6466-001", caption="Left side"))
+    attachments.relabel(connection, photo, AttachmentLabel(serial="RG6466-001", caption="Left side"))
     attachments.add(connection, project, Topic.ASSESSMENT, "a.jpg", examine(jpeg()))
     paper, _ = attachments.add(connection, project, Topic.PLANS, "b.pdf", examine(pdf()))
     attachments.withdraw(connection, paper)

@@ -13,7 +13,7 @@ from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.sources.can_log import import_can_log
 from ingest.store import registry, tables
-from programmes.nrcs372.alerts import Register
+from programmes.nrcs372.alerts import DestroyedRegister
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
 from tests.imports.test_can_logs import log
@@ -140,7 +140,7 @@ def test_which_uses_of_the_number_in_a_project_count(farm):
 
     def found():
         with farm.database.read() as connection:
-            return [one.how for one in Register(connection).typed]
+            return [one.how for one in DestroyedRegister(connection).typed]
 
     farm.change(earlier, **UNDISPOSED, installation={"serial": SERIAL, "installed_on": "2010-05-01"})
     assert found() == []
@@ -165,7 +165,7 @@ def test_the_search_uses_the_indexes_and_a_quiet_round_reads_no_record(farm):
         assert farm.watcher._destroyed.newly_affected(connection) == set()
         assert not any("records" in query for query, _ in asked)
         for machine in (None, MACHINE):
-            Register(connection).heard(connection, machine)
+            DestroyedRegister(connection).heard(connection, machine)
         searches = [one for one in asked if "FROM records" in one[0]]
         assert len(searches) == 4
         for query, values in searches if farm.database.is_sqlite else ():

@@ -22,7 +22,7 @@ from programmes.nrcs372.domain.attachment import (
     MOST_FILE_BYTES,
     SUFFIXES,
     Attachment,
-    Label,
+    AttachmentLabel,
     Topic,
     safe_name,
 )
@@ -43,7 +43,7 @@ _FILE_HEADERS = {
 }
 
 
-class Upload(Label):
+class Upload(AttachmentLabel):
     id: int = Field(description="The project's.")
     topic: Topic
     name: str = Field("file", max_length=1000, description="The file's name. Its content decides its type.")
@@ -77,7 +77,13 @@ class SiteAssessment(BaseModel):
 
 
 def attach(
-    backend: Backend, viewer: Viewer, project_id: int, topic: Topic, name: str, content: bytes, label: Label
+    backend: Backend,
+    viewer: Viewer,
+    project_id: int,
+    topic: Topic,
+    name: str,
+    content: bytes,
+    label: AttachmentLabel,
 ) -> tuple[Attachment, bool]:
     """The attachment, and whether it is new."""
     examined = media.examine(content)
@@ -130,12 +136,14 @@ async def add_attachment(
 
 
 @router.patch("/attachment")
-def correct_label(backend: UseBackend, viewer: Writer, attachment_id: AttachmentId, label: Label) -> Attached:
+def correct_label(
+    backend: UseBackend, viewer: Writer, attachment_id: AttachmentId, label: AttachmentLabel
+) -> Attached:
     """What is left out stays, and null clears."""
     with backend.database.write(viewer.name) as connection:
         stored = attachments.load(connection, attachment_id, viewer.visible)
         kept = {"serial": stored.serial, "caption": stored.caption}
-        corrected = Label(**kept | label.model_dump(exclude_unset=True))
+        corrected = AttachmentLabel(**kept | label.model_dump(exclude_unset=True))
         return Attached.of(attachments.relabel(connection, stored, corrected))
 
 

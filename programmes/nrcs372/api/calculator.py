@@ -5,7 +5,7 @@ from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, Validatio
 
 from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Reader
-from programmes.nrcs372.domain.answer import Answer
+from programmes.nrcs372.domain.answer import CalculatorResult
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal
@@ -44,12 +44,12 @@ class Question(BaseModel):
 
 
 @router.post("/calculate")
-def calculate(_: Reader, question: Question) -> Answer:
+def calculate(_: Reader, question: Question) -> CalculatorResult:
     """Annual emissions before and after, and each criterion. Nothing is stored."""
     made = review(question.proposal, question.eligibility)
     if made.calculation is None:
         raise FieldErrors({f"proposal.{path}": problem for path, problem in made.problems.items()})
-    return Answer.of(question.proposal, made)
+    return CalculatorResult.of(question.proposal, made)
 
 
 @router.get("/rule-sets")

@@ -10,7 +10,7 @@ from dashboard_api.api.common import Page, UsePaging
 from dashboard_api.auth.rules import Admin
 from dashboard_api.services.backend import UseBackend
 from ingest.store.database import Database
-from programmes.nrcs372.alerts import Destruction, Register
+from programmes.nrcs372.alerts import DestroyedRegister, Destruction
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 
@@ -31,7 +31,7 @@ class Destroyed(BaseModel):
 def destroyed_engines(database: Database) -> list[Destroyed]:
     seen: dict[Destruction, list[SeenAgain]] = defaultdict(list)
     with database.read() as connection:
-        register = Register(connection)
+        register = DestroyedRegister(connection)
         for found in dict.fromkeys(register.reappearances(connection)):
             seen[found.destruction].append(SeenAgain(machine=found.machine, how=found.how))
     return [

@@ -13,8 +13,8 @@ from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.services.backend import UseBackend
 from programmes.nrcs372.api.projects import ProjectId
-from programmes.nrcs372.domain.fields import Facts, FieldErrors, Prose
-from programmes.nrcs372.domain.plan_changes import FieldChange, field_changes
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
+from programmes.nrcs372.domain.plan_changes import PlanChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
 from programmes.nrcs372.domain.proposal import Proposal
@@ -32,10 +32,10 @@ VersionNumber = Annotated[
 
 class PlanVersion(BaseModel):
     number: int
-    state: plans.State
+    state: plans.PlanState
     sha256: str
     content: PlanContent
-    changes: list[FieldChange] = Field(description="From the version that it amends.")
+    changes: list[PlanChange] = Field(description="From the version that it amends.")
     reason: str | None
     proposed_by: str
     proposed: datetime
@@ -58,7 +58,7 @@ class Plans(BaseModel):
     versions: list[PlanVersion]
 
 
-class Amendment(Facts):
+class Amendment(ProjectSection):
     """A section is given whole. One that is left out stays as it is, or as a pending amendment has it."""
 
     reason: Prose

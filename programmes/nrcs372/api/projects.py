@@ -15,10 +15,10 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend, UseBackend
 from programmes.nrcs372.domain.checks import Check
 from programmes.nrcs372.domain.criteria import Review
-from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section, model_of
 from programmes.nrcs372.services import editing
-from programmes.nrcs372.services.standing import Standing, Step, standing_of
+from programmes.nrcs372.services.standing import ProjectProgress, Step, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject
 
@@ -160,7 +160,7 @@ def withdraw_project(backend: Backend, viewer: Viewer, project_id: int) -> None:
         projects.withdraw(connection, projects.load(connection, project_id, viewer.visible))
 
 
-def _checked(model: type[Facts], values: dict[str, JsonValue]) -> Facts:
+def _checked(model: type[ProjectSection], values: dict[str, JsonValue]) -> ProjectSection:
     """Strictly, or true would pass for one horsepower. An error has each field's whole path."""
     try:
         return model.model_validate_json(json.dumps(values), strict=True)
@@ -168,7 +168,7 @@ def _checked(model: type[Facts], values: dict[str, JsonValue]) -> Facts:
         raise FieldErrors.of(error) from None
 
 
-def _listed(standing: Standing) -> ListedProject:
+def _listed(standing: ProjectProgress) -> ListedProject:
     project = standing.project
     return ListedProject(
         id=project.id,

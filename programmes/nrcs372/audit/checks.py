@@ -14,7 +14,7 @@ from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import AttachmentLine, ChangeLine, PlanLine, ProjectLine
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import attachments, projects
-from programmes.nrcs372.store.plans import State
+from programmes.nrcs372.store.plans import PlanState
 
 _Line = TypeVar("_Line", bound=BaseModel)
 _Values = dict[str, Any]
@@ -61,7 +61,7 @@ def check_projects(bundle: Bundle, changes: Sequence[ChangeLine], findings: Find
             id=line.id,
             machine=line.machine,
             plan_sha256=_check_plans(line, versions_of[line.id], findings),
-            amendments=sum(version.state == State.APPROVED for version in versions_of[line.id]),
+            amendments=sum(version.state == PlanState.APPROVED for version in versions_of[line.id]),
             attachments=attached_to[line.id].count(False),
             withdrawn_attachments=attached_to[line.id].count(True),
         )
@@ -118,7 +118,7 @@ def _check_plans(project: ProjectLine, versions: list[PlanLine], findings: Findi
             content = json.loads(version.content)
             if (content["project"], content["amends"]) != (project.id, in_force):
                 findings.add(FindingKind.PLAN, f"{name} does not follow from the version that was in force")
-        if version.state in (State.ACCEPTED, State.APPROVED):
+        if version.state in (PlanState.ACCEPTED, PlanState.APPROVED):
             in_force, plan = version.sha256, content and content["plan"]
     if plan:
         body = json.loads(project.body)

@@ -16,17 +16,17 @@ from dashboard_api.documents.layout import (
 )
 from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
-from programmes.nrcs372.domain.to_machine import Difference
+from programmes.nrcs372.domain.to_machine import EntryDifference
 from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
     ProgrammeInventory,
     ProjectInventory,
+    PromiseStatus,
     Reductions,
-    Standing,
     Term,
 )
 
-STANDING_WORDS = {Standing.NO_PLAN: "No accepted plan", Standing.NOT_INSTALLED: "Not installed yet"}
+STANDING_WORDS = {PromiseStatus.NO_PLAN: "No accepted plan", PromiseStatus.NOT_INSTALLED: "Not installed yet"}
 
 _TON_DECIMALS = 4
 _FIELDS_NAMED = 5
@@ -91,7 +91,7 @@ def project_facts(inventory: ProjectInventory) -> list[tuple[str, str]]:
     return facts
 
 
-def differences_table(differences: Sequence[Difference]) -> Table:
+def differences_table(differences: Sequence[EntryDifference]) -> Table:
     rows = []
     for one in differences:
         words = field_words(one.field)

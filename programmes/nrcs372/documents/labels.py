@@ -4,7 +4,7 @@ import re
 
 from dashboard_api.pages.data_entry.labels import Choices, ColumnLabel, label_of
 from programmes.nrcs372.domain.project import Project, Section
-from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import RuleSet, rule_sets
 from programmes.nrcs372.store.projects import flatten
 
@@ -131,7 +131,10 @@ _PARTS = {
     "retrofit": "Retrofit",
     "displaced": "Dirtier engine",
 }
-_PARTS_BY_KIND = {Kind.NEW_INSTALLATION: {"old": "Usual alternative"}, Kind.RETROFIT: {"new": "Afterwards"}}
+_PARTS_BY_KIND = {
+    ProjectKind.NEW_INSTALLATION: {"old": "Usual alternative"},
+    ProjectKind.RETROFIT: {"new": "Afterwards"},
+}
 
 
 def field_label(path: str, rules: RuleSet | None = None) -> ColumnLabel:
@@ -143,7 +146,7 @@ def field_label(path: str, rules: RuleSet | None = None) -> ColumnLabel:
     return found._replace(text=found.text.replace("ROG", rules.rog_label if rules else "ROG/VOC"))
 
 
-def label(path: str, rules: RuleSet | None = None, kind: Kind = Kind.REPLACEMENT) -> str:
+def label(path: str, rules: RuleSet | None = None, kind: ProjectKind = ProjectKind.REPLACEMENT) -> str:
     """Stands by itself: it has the unit, and says which engine or service is meant."""
     found, part = field_label(path, rules), path.rpartition(".")[0].rpartition(".")[2]
     parts = _PARTS | _PARTS_BY_KIND.get(kind, {})

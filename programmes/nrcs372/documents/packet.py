@@ -23,7 +23,7 @@ from programmes.nrcs372.documents.plans_layout import service_blocks, version_bl
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
 from programmes.nrcs372.domain.attachment import Topic
-from programmes.nrcs372.domain.checks import ADVICE, Check, Status
+from programmes.nrcs372.domain.checks import ADVICE, Check, CheckStatus
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.services.packet_content import PacketContent
 
@@ -147,7 +147,7 @@ def _signatures(content: PacketContent) -> Part:
 
 def _checks(checks: Iterable[Check]) -> Verdicts:
     return Verdicts(
-        [VerdictLine(one.title, one.words, one.status is Status.MET, one.reason) for one in checks]
+        [VerdictLine(one.title, one.words, one.status is CheckStatus.MET, one.reason) for one in checks]
     )
 
 

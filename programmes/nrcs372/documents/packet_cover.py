@@ -6,11 +6,11 @@ from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import FactList, Number, Table, TableRow, Text
 from programmes.nrcs372.documents.certificate import SIMULATED
 from programmes.nrcs372.documents.labels import shown
-from programmes.nrcs372.domain.checks import ADVICE, Status
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind
+from programmes.nrcs372.domain.checks import ADVICE, CheckStatus
+from programmes.nrcs372.domain.proposal import ProjectKind, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.services.packet_content import PacketContent
-from programmes.nrcs372.services.standing import Standing, State
+from programmes.nrcs372.services.standing import ProjectProgress, StepState
 
 _TON_DECIMALS = 4
 _LONGEST_GAP = 320  # So that every step fits on the page. The chapters have the rest.
@@ -40,7 +40,7 @@ def cover(content: PacketContent) -> list[Part]:
     ]
 
 
-def acceptance(standing: Standing) -> str:
+def acceptance(standing: ProjectProgress) -> str:
     if (version := standing.in_force) is None or (first := standing.accepted) is None:
         return "Not accepted. No acceptance by NRCS is recorded, so the figures may still change."
     text = f"Recorded as accepted by {first.decided_by} on {first.decided_on}."
@@ -59,20 +59,20 @@ def _project(content: PacketContent) -> Iterator[tuple[str, str | None]]:
     yield "Programme, contract and field office", _joined(about.programme, about.contract, about.field_office)
     yield "Machine", _joined(content.standing.project.machine, proposal.equipment_type)
     yield "Work", f"{shown('kind', proposal.kind)}, under the {proposal.rules.state} rule set"
-    is_new = proposal.kind is Kind.NEW_INSTALLATION
+    is_new = proposal.kind is ProjectKind.NEW_INSTALLATION
     yield "Usual alternative" if is_new else "Existing engine", _engine(proposal.old, proposal.old.serial)
-    if proposal.kind is not Kind.RETROFIT:
+    if proposal.kind is not ProjectKind.RETROFIT:
         yield "New engine or motor", _engine(proposal.new, project.installation.serial or proposal.new.serial)
     else:
         retrofit = proposal.retrofit
         hours = retrofit.annual_hours and f"{retrofit.annual_hours:,.10g} hours a year"
         yield "Retrofit", _joined(retrofit.device_type, retrofit.make, proposal.new.fuel, hours)
-    yield "Criteria", "; ".join(f"{status.words}: {statuses.count(status)}" for status in Status)
+    yield "Criteria", "; ".join(f"{status.words}: {statuses.count(status)}" for status in CheckStatus)
     yield "Plans and specifications", acceptance(content.standing)
     yield "Installed on", str(project.installation.installed_on or "Not installed yet")
 
 
-def _engine(engine: EngineFacts, serial: str | None) -> str:
+def _engine(engine: ProposalEngine, serial: str | None) -> str:
     power = engine.rated_hp and f"{engine.rated_hp:,.10g} hp"
     name = " ".join(filter(None, (engine.make, engine.model)))
     return _joined(engine.year, name, engine.fuel, power, serial and f"serial number {serial}")
@@ -135,7 +135,7 @@ def _gaps(content: PacketContent) -> list[tuple[str, str]]:
     gaps = [
         (step.title, _shortened("\n".join(step.missing)))
         for step in content.standing.steps
-        if step.state in (State.TO_DO, State.NOT_MET)
+        if step.state in (StepState.TO_DO, StepState.NOT_MET)
     ]
     if left_out := content.files.left_out:
         names = ", ".join(one.name for one in left_out)

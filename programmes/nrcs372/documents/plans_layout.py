@@ -9,17 +9,17 @@ from programmes.nrcs372.domain.plan_changes import field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent
 from programmes.nrcs372.domain.rules import POLLUTANTS
 from programmes.nrcs372.domain.upkeep import ServiceState
-from programmes.nrcs372.store.plans import State, Version, amended_by
+from programmes.nrcs372.store.plans import PlanState, Version, amended_by
 
 _TON_DECIMALS = 4
 _EMPTY = "(empty)"
 _STATE_WORDS = {
-    State.ACCEPTED: "accepted",
-    State.PENDING: "awaiting NRCS, not in force",
-    State.APPROVED: "approved",
-    State.REJECTED: "rejected",
-    State.WITHDRAWN: "withdrawn",
-    State.SUPERSEDED: "carried into the next before any decision",
+    PlanState.ACCEPTED: "accepted",
+    PlanState.PENDING: "awaiting NRCS, not in force",
+    PlanState.APPROVED: "approved",
+    PlanState.REJECTED: "rejected",
+    PlanState.WITHDRAWN: "withdrawn",
+    PlanState.SUPERSEDED: "carried into the next before any decision",
 }
 
 
@@ -36,7 +36,7 @@ def version_blocks(version: Version, history: Sequence[Version]) -> list[Block]:
     before = amended_by(version, history)
     if before is None:
         return [record, *open_criteria_blocks(version.content, "when the plans were accepted")]
-    if version.state is State.SUPERSEDED:
+    if version.state is PlanState.SUPERSEDED:
         return [record, _fields(before, version)]
     return [
         record,
@@ -85,8 +85,8 @@ def _record(version: Version) -> Iterator[tuple[str, str]]:
         yield f"{version.state.capitalize()} for NRCS by", f"{version.decided_by}, on {version.decided_on}"
     if version.signed_by:
         yield "Signed by", version.signed_by
-    if version.recorded_ms is not None and version.state is not State.SUPERSEDED:
-        done = "Withdrawn" if version.state is State.WITHDRAWN else "Recorded"
+    if version.recorded_ms is not None and version.state is not PlanState.SUPERSEDED:
+        done = "Withdrawn" if version.state is PlanState.WITHDRAWN else "Recorded"
         yield f"{done} by", f"{version.recorded_by}, {time_name(to_datetime(version.recorded_ms))}"
     yield "SHA-256", version.sha256
 

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from dashboard_api.documents.layout import Block, FactList, Number, Table, TableRow, Text
 from ingest.emissions.tiers import tier_name
 from programmes.nrcs372.domain.calculator import GRAMS_PER_TON, Calculation, Cost, Side
-from programmes.nrcs372.domain.checks import Status
+from programmes.nrcs372.domain.checks import CheckStatus
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.factors import tiers_spelt_out
-from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import POLLUTANTS, RuleSet
 
 _TON_DECIMALS = 4
 _SIDE_NAMES = {
-    Kind.REPLACEMENT: ("Existing engine", "New engine"),
-    Kind.RETROFIT: ("Existing engine", "After the retrofit"),
-    Kind.NEW_INSTALLATION: ("Usual alternative", "New engine"),
+    ProjectKind.REPLACEMENT: ("Existing engine", "New engine"),
+    ProjectKind.RETROFIT: ("Existing engine", "After the retrofit"),
+    ProjectKind.NEW_INSTALLATION: ("Usual alternative", "New engine"),
 }
 
 
@@ -38,7 +38,7 @@ def calculation_blocks(proposal: Proposal, calculation: Calculation) -> list[Blo
 def criteria_blocks(review: Review) -> list[Block]:
     counts = Counter(check.status for check in review.criteria)
     blocks: list[Block] = [
-        Text("; ".join(f"{status.words}: {counts[status]}" for status in Status) + "."),
+        Text("; ".join(f"{status.words}: {counts[status]}" for status in CheckStatus) + "."),
         FactList([(check.title, f"{check.status.words}. {check.reason}") for check in review.criteria]),
     ]
     if review.not_checked:

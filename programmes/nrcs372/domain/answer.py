@@ -7,7 +7,7 @@ from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.proposal import Proposal
 
 
-class Answer(Calculation):
+class CalculatorResult(Calculation):
     """Short tons a year. A negative reduction is an increase."""
 
     criteria: list[Check]
@@ -17,7 +17,7 @@ class Answer(Calculation):
     proposal: Proposal
 
     @classmethod
-    def of(cls, proposal: Proposal, review: Review) -> "Answer":
+    def of(cls, proposal: Proposal, review: Review) -> "CalculatorResult":
         """Raises FieldErrors if the review has no calculation."""
         if review.calculation is None:
             raise FieldErrors(review.problems)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import SPARK_TIERS, tier_name
 from programmes.nrcs372.domain.attachment import Attachment, Topic
-from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.checks import Check, CheckStatus
 from programmes.nrcs372.domain.factors import ELECTRIC, rate_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Assessment, Project
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal, ProposalEngine
 from programmes.nrcs372.domain.serials import label_key
 
 _TITLES = {
@@ -26,9 +26,11 @@ _TITLES = {
 }
 _NO_EXISTING_ENGINE = "a new installation has no existing engine"
 _NOT_APPLYING = {
-    Kind.REPLACEMENT: {},
-    Kind.RETROFIT: {"scrapping_place": "a retrofit keeps its engine"},
-    Kind.NEW_INSTALLATION: dict.fromkeys(("working_engine", "years", "scrapping_place"), _NO_EXISTING_ENGINE),
+    ProjectKind.REPLACEMENT: {},
+    ProjectKind.RETROFIT: {"scrapping_place": "a retrofit keeps its engine"},
+    ProjectKind.NEW_INSTALLATION: dict.fromkeys(
+        ("working_engine", "years", "scrapping_place"), _NO_EXISTING_ENGINE
+    ),
 }
 _LONGEST_QUOTE = 160
 
@@ -41,7 +43,7 @@ class _Finding(NamedTuple):
 def nine_items(project: Project, attachments: Sequence[Attachment]) -> list[Check]:
     """Always nine. One that does not apply is met and says so, with `figures['applies']` false."""
     proposal, entered = project.proposal, project.assessment
-    is_new = proposal.kind is Kind.NEW_INSTALLATION
+    is_new = proposal.kind is ProjectKind.NEW_INSTALLATION
     engine = proposal.new if is_new else proposal.old
     photographs = [
         one
@@ -92,9 +94,9 @@ def scope_note(project: Project) -> str:
         else f"The {rules.state} guidance has no such list. These are Arizona's items, and optional here."
     )
     which = {
-        Kind.REPLACEMENT: "",
-        Kind.RETROFIT: " Item 9 does not apply to a retrofit.",
-        Kind.NEW_INSTALLATION: " Items 1, 4 and 9 do not apply to a new installation, and the rest describe "
+        ProjectKind.REPLACEMENT: "",
+        ProjectKind.RETROFIT: " Item 9 does not apply to a retrofit.",
+        ProjectKind.NEW_INSTALLATION: " Items 1, 4 and 9 do not apply to a new installation, and the rest describe "
         "the new system.",
     }
     return whose + which[project.proposal.kind]
@@ -116,7 +118,7 @@ def _check(proposal: Proposal, number: int, name: str, findings: list[_Finding])
     return Check(
         id=name,
         title=f"{number}. {_TITLES[name]}",
-        status=Status.MISSING_EVIDENCE if lacking else Status.MET,
+        status=CheckStatus.MISSING_EVIDENCE if lacking else CheckStatus.MET,
         reason=" ".join(texts),
         figures={"applies": why_not is None, "required": why_not is None and rules.lists_assessment_items},
     )
@@ -181,7 +183,7 @@ def _bought_too_early(bought: int | None, built: int | None) -> Iterator[_Findin
         yield _Finding(True, f"Note: that is before the engine's year, {built}. Check both years.")
 
 
-def _fuel(engine: EngineFacts) -> _Finding:
+def _fuel(engine: ProposalEngine) -> _Finding:
     if engine.fuel is not None:
         return _Finding(True, _sentence("", "LPG" if engine.fuel == "lpg" else engine.fuel))
     if engine.rated_hp is None:
@@ -189,7 +191,7 @@ def _fuel(engine: EngineFacts) -> _Finding:
     return _Finding(True, "Diesel, as no other fuel was entered.")
 
 
-def _engine_type(proposal: Proposal, engine: EngineFacts) -> _Finding:
+def _engine_type(proposal: Proposal, engine: ProposalEngine) -> _Finding:
     if engine.fuel == ELECTRIC:
         return _Finding(True, "Electric motor.")
     tier, whence = engine.tier, ""
@@ -207,7 +209,7 @@ def _engine_type(proposal: Proposal, engine: EngineFacts) -> _Finding:
     return _Finding(True, f"Diesel, {'non-tier' if tier == '0' else tier_name(tier)}{whence}.")
 
 
-def _identity(engine: EngineFacts, is_new: bool) -> Iterator[_Finding]:
+def _identity(engine: ProposalEngine, is_new: bool) -> Iterator[_Finding]:
     values = {
         "make": engine.make,
         "year": engine.year,

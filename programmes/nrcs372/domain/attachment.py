@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
 
-from programmes.nrcs372.domain.fields import Facts, Line
+from programmes.nrcs372.domain.fields import Line, ProjectSection
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.rules import DisposalMethod
 
 JPEG, PNG, HEIC, PDF = "image/jpeg", "image/png", "image/heic", "application/pdf"
@@ -52,7 +52,7 @@ _TOPIC_WORDS = {
 }
 
 
-class Label(Facts):
+class AttachmentLabel(ProjectSection):
     serial: Line | None = None
     caption: Line | None = None
 
@@ -105,12 +105,12 @@ class Attachment:
 def default_serial(project: Project, topic: Topic) -> str | None:
     """Of the engine that the topic concerns. A source test may be of either."""
     proposal = project.proposal
-    existing = None if proposal.kind is Kind.NEW_INSTALLATION else proposal.old.serial
+    existing = None if proposal.kind is ProjectKind.NEW_INSTALLATION else proposal.old.serial
     match topic:
         case Topic.ENGINE_PHOTO | Topic.ASSESSMENT:
             return existing
         case Topic.PLANS | Topic.EFFICIENCY | Topic.INSTALLATION:
-            is_retrofit = proposal.kind is Kind.RETROFIT
+            is_retrofit = proposal.kind is ProjectKind.RETROFIT
             return existing if is_retrofit else project.installation.serial or proposal.new.serial
         case Topic.DISPOSAL_PHOTO | Topic.DISPOSAL_RECEIPT | Topic.DISPOSAL_CERTIFICATE:
             is_reused = project.disposal.method is DisposalMethod.REUSE

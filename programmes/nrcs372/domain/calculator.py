@@ -8,7 +8,7 @@ from programmes.nrcs372.domain.cautions import cautions
 from programmes.nrcs372.domain.factors import Rating, Sourced, rate_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.misfits import misfits
-from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.retrofit import rate_retrofit
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
@@ -93,7 +93,7 @@ def _inputs(proposal: Proposal) -> tuple[Rating, Rating, float]:
             return None
 
     before = rated(lambda: rate_engine(proposal, proposal.old, "old"))
-    if proposal.kind is not Kind.RETROFIT:
+    if proposal.kind is not ProjectKind.RETROFIT:
         after = rated(lambda: rate_engine(proposal, proposal.new, "new"))
     else:
         after = rated(lambda: rate_retrofit(proposal, before)) if before and not problems else None

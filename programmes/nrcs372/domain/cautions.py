@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ingest.emissions.equipment import equipment_named
 from programmes.nrcs372.domain.factors import ELECTRIC, Rating, tier_by_year, tiers_spelt_out
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal, ProposalEngine
 
 _MUCH_SMALLER = 0.8  # As far below the old power as the standard's 125% is above it.
 _MANY_HOURS = 4000
@@ -12,18 +12,18 @@ _RUN_UNATTENDED = ("Irrigation Sets", "Pumps", "Generator Sets")  # By EPA's app
 
 
 def cautions(proposal: Proposal, before: Rating, after: Rating) -> Iterator[str]:
-    rules, is_retrofit = proposal.rules, proposal.kind is Kind.RETROFIT
+    rules, is_retrofit = proposal.rules, proposal.kind is ProjectKind.RETROFIT
     yield from _of_engine(proposal.baseline_name, proposal.old, before)
     yield from _of_engine("the retrofitted engine" if is_retrofit else "the new engine", proposal.new, after)
     if not is_retrofit and after.fuel != ELECTRIC:
         yield from _of_pair(proposal, before, after)
     yield from _of_hours(proposal.annual_hours or 0, proposal.equipment_type)
-    if proposal.kind is Kind.NEW_INSTALLATION:
+    if proposal.kind is ProjectKind.NEW_INSTALLATION:
         yield (
             "No engine is taken away, so the reduction is what the usual alternative would have added. "
             "The hours are a forecast, and the same for both."
         )
-    if rules.describes_only_replacement and proposal.kind is not Kind.REPLACEMENT:
+    if rules.describes_only_replacement and proposal.kind is not ProjectKind.REPLACEMENT:
         yield f"The {rules.state} document describes only replacements. Ask the field office about this kind."
 
 
@@ -35,7 +35,7 @@ def _of_hours(annual_hours: float, kind: str | None) -> Iterator[str]:
         )
 
 
-def _of_engine(name: str, engine: EngineFacts, rating: Rating) -> Iterator[str]:
+def _of_engine(name: str, engine: ProposalEngine, rating: Rating) -> Iterator[str]:
     usual = tier_by_year(rating.fuel, rating.rated_hp, engine.year)
     if engine.tier and usual not in (None, rating.tier):
         yield tiers_spelt_out(

@@ -9,13 +9,13 @@ ADVICE = "This is advice, from what was entered. NRCS decides whether a project 
 _DECIMALS = 9
 
 
-class Status(StrEnum):
+class CheckStatus(StrEnum):
     MET = "met"
     NOT_MET = "not_met"
     MISSING_EVIDENCE = "missing_evidence"
 
     @classmethod
-    def of(cls, holds: bool | None) -> "Status":
+    def of(cls, holds: bool | None) -> "CheckStatus":
         return cls.MISSING_EVIDENCE if holds is None else cls.MET if holds else cls.NOT_MET
 
     @property
@@ -26,13 +26,13 @@ class Status(StrEnum):
 class Check(BaseModel):
     id: str
     title: str
-    status: Status
+    status: CheckStatus
     reason: str
     figures: dict[str, float | bool | str | None] = {}
 
     @property
     def is_optional_and_empty(self) -> bool:
-        return self.status is Status.MISSING_EVIDENCE and self.figures.get("required") is False
+        return self.status is CheckStatus.MISSING_EVIDENCE and self.figures.get("required") is False
 
     @property
     def words(self) -> str:

@@ -15,7 +15,7 @@ from ingest.emissions.tiers import TIER_4
 from programmes.nrcs372.domain.calculator import GRAMS_PER_TON, Calculation, Side, reduction
 from programmes.nrcs372.domain.factors import ELECTRIC, LEDGER_NAME, Rating
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal, Retrofit
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal, ProposalEngine, Retrofit
 from programmes.nrcs372.domain.retrofit import rate_retrofit
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
@@ -48,7 +48,7 @@ class PlanRates:
 
     @property
     def device_type(self) -> str | None:
-        return self.proposal.retrofit.device_type if self.proposal.kind is Kind.RETROFIT else None
+        return self.proposal.retrofit.device_type if self.proposal.kind is ProjectKind.RETROFIT else None
 
     @property
     def baseline_hours_per_hour(self) -> float:
@@ -100,7 +100,7 @@ class PlanRates:
     def _converted(self) -> GramsPerHour | None:
         """The engine with the plan's change of fuel or tier alone. The plan does not store this."""
         old, new = self.calculation.old, self.proposal.new
-        alone = {"new": EngineFacts(fuel=new.fuel, tier=new.tier), "retrofit": Retrofit()}
+        alone = {"new": ProposalEngine(fuel=new.fuel, tier=new.tier), "retrofit": Retrofit()}
         before = Rating(old.fuel, old.rated_hp, old.tier, old.load_factor, old.g_bhp_h)
         try:
             after = rate_retrofit(self.proposal.model_copy(update=alone), before)

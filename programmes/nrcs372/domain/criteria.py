@@ -7,11 +7,11 @@ from pydantic import BaseModel, Field
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import DIESEL_TIERS
 from programmes.nrcs372.domain.calculator import Calculation, calculate
-from programmes.nrcs372.domain.checks import ADVICE, Check, Status, reaches, shown_beside
+from programmes.nrcs372.domain.checks import ADVICE, Check, CheckStatus, reaches, shown_beside
 from programmes.nrcs372.domain.emission_criteria import EMITS_LESS, NOX_AND_PM10, emits_less, nox_and_pm10
 from programmes.nrcs372.domain.factors import tier_by_year, tiers_spelt_out
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.domain.proposal import Eligibility, Kind, Proposal, Purpose
+from programmes.nrcs372.domain.proposal import Eligibility, ProjectKind, Proposal, Purpose
 from programmes.nrcs372.domain.pumping_plants import judge_pumping_plant
 
 _TITLES = {
@@ -77,7 +77,9 @@ class _Checks:
         self._judge("pumping_plant", *judge_pumping_plant(self.proposal, self.facts))
 
     def _judge(self, name: str, holds: bool | None, reason: str, **figures: float | str | None) -> None:
-        check = Check(id=name, title=_TITLES[name], status=Status.of(holds), reason=reason, figures=figures)
+        check = Check(
+            id=name, title=_TITLES[name], status=CheckStatus.of(holds), reason=reason, figures=figures
+        )
         self.made.append(check)
 
     def _leave(self, name: str, reason: str | None = None) -> None:
@@ -106,7 +108,7 @@ class _Checks:
 
     def _working_order(self) -> None:
         name, works = "working_order", self.facts.in_working_order
-        if self.proposal.kind is Kind.NEW_INSTALLATION:
+        if self.proposal.kind is ProjectKind.NEW_INSTALLATION:
             self._leave(name, _NO_EXISTING_ENGINE)
         elif works is None:
             self._judge(name, None, "Say whether it starts and works fully.")
@@ -117,7 +119,7 @@ class _Checks:
         name, rules, months = "months_in_state", self.proposal.rules, self.facts.months_in_state
         if (least := rules.months_in_state) is None:
             self._leave(name)
-        elif self.proposal.kind is Kind.NEW_INSTALLATION:
+        elif self.proposal.kind is ProjectKind.NEW_INSTALLATION:
             self._leave(name, _NO_EXISTING_ENGINE)
         elif months is None:
             reason = f"Say for how many months it has run in {rules.state}. It needs {least:g}."
@@ -130,9 +132,9 @@ class _Checks:
         name, old_hp, new_hp = "power", self.proposal.old.rated_hp, self.proposal.new.rated_hp
         if (most_pct := self.proposal.rules.most_power_pct) is None:
             self._leave(name)
-        elif self.proposal.kind is Kind.NEW_INSTALLATION:
+        elif self.proposal.kind is ProjectKind.NEW_INSTALLATION:
             self._leave(name, _NO_EXISTING_ENGINE)
-        elif self.proposal.kind is Kind.RETROFIT:
+        elif self.proposal.kind is ProjectKind.RETROFIT:
             self._leave(name, "A retrofit keeps its engine.")
         elif old_hp is None or new_hp is None:
             reason = f"Give the rated power of both. The new may be {most_pct:g}% of the old."
@@ -173,7 +175,7 @@ class _Checks:
         tier = self.result.new.tier if self.result else new.tier or usual
         if not self.proposal.rules.needs_newest_tier:
             self._leave(name)
-        elif self.proposal.kind is Kind.RETROFIT or (new.fuel or "diesel") not in DIESEL_FUELS:
+        elif self.proposal.kind is ProjectKind.RETROFIT or (new.fuel or "diesel") not in DIESEL_FUELS:
             self._leave(name, "No new diesel engine is installed.")
         elif self.proposal.purpose is Purpose.ENERGY:
             self._leave(name, "Air quality is not the purpose.")
@@ -194,7 +196,7 @@ class _Checks:
             self._leave(name)
         elif self.proposal.purpose is Purpose.AIR_QUALITY:
             self._leave(name, "Energy is not the purpose.")
-        elif self.proposal.kind is not Kind.REPLACEMENT:
+        elif self.proposal.kind is not ProjectKind.REPLACEMENT:
             self._leave(name, f"The {least_pct:g}% gain is asked only of a replacement.")
         elif gain_pct is None:
             reason = f"Give the certified gain in efficiency. It needs {least_pct:g}%."
@@ -214,7 +216,7 @@ class _Checks:
             self._leave(name)
         elif purpose is Purpose.AIR_QUALITY:
             self._leave(name, "Energy is not the purpose.")
-        elif self.proposal.kind is not Kind.NEW_INSTALLATION:
+        elif self.proposal.kind is not ProjectKind.NEW_INSTALLATION:
             self._judge(name, True, "It improves an existing system.")
         elif purpose is Purpose.BOTH:
             self._judge(name, True, "Air quality is a purpose too.")

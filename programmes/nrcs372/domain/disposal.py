@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol
 
-from programmes.nrcs372.domain.checks import Check, Status, reaches
+from programmes.nrcs372.domain.checks import Check, CheckStatus, reaches
 from programmes.nrcs372.domain.factors import rate_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, DisposalMethod, Pollutant
 from programmes.nrcs372.domain.serials import label_key
 
@@ -36,7 +36,7 @@ class DestroyedEngine:
     serial: str | None
     destroyed_on: date | None
     method: DisposalMethod | None
-    engine: EngineFacts
+    engine: ProposalEngine
     is_displaced: bool  # The dirtier engine that the project's old one replaced.
 
     @property
@@ -52,7 +52,7 @@ class _Finding(NamedTuple):
 def destroyed_engine(project: Project) -> DestroyedEngine | None:
     """None for a retrofit or a new installation."""
     proposal, disposal = project.proposal, project.disposal
-    if proposal.kind is not Kind.REPLACEMENT:
+    if proposal.kind is not ProjectKind.REPLACEMENT:
         return None
     if disposal.method is not DisposalMethod.REUSE:
         old = proposal.old
@@ -89,7 +89,7 @@ def check_disposal(project: Project, attachments: Iterable[Filed]) -> Check:
     return Check(
         id="disposal",
         title="The replaced engine is out of use for good",
-        status=Status.NOT_MET if wrong else Status.MISSING_EVIDENCE if missing else Status.MET,
+        status=CheckStatus.NOT_MET if wrong else CheckStatus.MISSING_EVIDENCE if missing else CheckStatus.MET,
         reason=" ".join(wrong + missing or [text for _, text in findings]),
         figures={
             "has_engine_to_dispose_of": gone is not None,
@@ -218,7 +218,7 @@ def _reuse(project: Project) -> Iterator[_Finding]:
     yield _Finding(is_dirtier, f"By the tables, the displaced engine {verdict}: {compared} g/bhp-h.")
 
 
-def _table_factors(proposal: Proposal, engine: EngineFacts) -> dict[Pollutant, float]:
+def _table_factors(proposal: Proposal, engine: ProposalEngine) -> dict[Pollutant, float]:
     untested = {f"{name}_g_bhp_h": None for name in POLLUTANTS} | {"load_factor": 1}
     rating = rate_engine(proposal, engine.model_copy(update=untested), "engine")
     return {name: factor.value for name, factor in rating.g_bhp_h.items()}

@@ -1,7 +1,7 @@
 """The criteria that rest on the calculation."""
 
 from programmes.nrcs372.domain.calculator import Calculation, reduction_pct
-from programmes.nrcs372.domain.checks import Check, Status, reaches, shown_beside
+from programmes.nrcs372.domain.checks import Check, CheckStatus, reaches, shown_beside
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal
 from programmes.nrcs372.domain.rules import Pollutant
 
@@ -16,7 +16,9 @@ def nox_and_pm10(
 ) -> Check:
     title = f"At least {least_pct:g}% less NOx and/or no more PM10"
     if result is None:
-        return Check(id=NOX_AND_PM10, title=title, status=Status.MISSING_EVIDENCE, reason=_NO_CALCULATION)
+        return Check(
+            id=NOX_AND_PM10, title=title, status=CheckStatus.MISSING_EVIDENCE, reason=_NO_CALCULATION
+        )
     (old_nox, new_nox), (old_pm, new_pm) = _for_same_work(result, "nox"), _for_same_work(result, "pm10")
     nox_pct = reduction_pct(old_nox, new_nox)
     nox_holds, pm_holds = nox_pct is not None and reaches(nox_pct, least_pct), reaches(old_pm, new_pm)
@@ -31,11 +33,11 @@ def nox_and_pm10(
         + "The new factors are scaled by the change in hours. " * scaled
         + f"Read as 'and', the test is {_met(both)}; read as 'or', it is {_met(either)}."
     )
-    status = Status.of(both)
+    status = CheckStatus.of(both)
     if both != either and facts.and_or_reading is None:
-        status, reason = Status.MISSING_EVIDENCE, f"{reason} Ask the field office which reading applies."
+        status, reason = CheckStatus.MISSING_EVIDENCE, f"{reason} Ask the field office which reading applies."
     elif both != either:
-        status = Status.of(facts.and_or_reading == "or")
+        status = CheckStatus.of(facts.and_or_reading == "or")
         reason += f" The field office reads it as '{facts.and_or_reading}'."
     figures: dict[str, float | bool | str | None] = {
         "old_nox_g_bhp_h": old_nox,
@@ -56,7 +58,7 @@ def emits_less(proposal: Proposal, result: Calculation | None) -> Check:
     names = rules.must_emit_less_of
     title = f"Emits less {' and/or '.join(map(rules.label, names))} than {proposal.baseline_name}"
     if result is None:
-        return Check(id=EMITS_LESS, title=title, status=Status.MISSING_EVIDENCE, reason=_NO_CALCULATION)
+        return Check(id=EMITS_LESS, title=title, status=CheckStatus.MISSING_EVIDENCE, reason=_NO_CALCULATION)
     lower = [result.reduction_tons[name] > 0 for name in names]
     changes = "; ".join(
         f"{rules.label(name)} from {result.old_tons[name]:.4g} to {result.new_tons[name]:.4g}"
@@ -68,7 +70,9 @@ def emits_less(proposal: Proposal, result: Calculation | None) -> Check:
     )
     figures: dict[str, float | bool | str | None] = {"met_as_and": all(lower), "met_as_or": any(lower)}
     figures |= {f"{name}_reduction_tons": result.reduction_tons[name] for name in names}
-    return Check(id=EMITS_LESS, title=title, status=Status.of(any(lower)), reason=reason, figures=figures)
+    return Check(
+        id=EMITS_LESS, title=title, status=CheckStatus.of(any(lower)), reason=reason, figures=figures
+    )
 
 
 def _for_same_work(result: Calculation, pollutant: Pollutant) -> tuple[float, float]:

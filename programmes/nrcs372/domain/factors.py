@@ -13,7 +13,7 @@ from ingest.emissions.nrcs372_factors import LOWEST_HP, Factors, default_factors
 from ingest.emissions.rates import NoFactorError
 from ingest.emissions.tiers import tier_name
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.domain.proposal import EngineFacts, Proposal
+from programmes.nrcs372.domain.proposal import Proposal, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant, RuleSet
 
 ELECTRIC = "electric"
@@ -39,7 +39,7 @@ class Rating:
     notes: tuple[str, ...] = ()
 
 
-def rate_engine(proposal: Proposal, engine: EngineFacts, side: str) -> Rating:
+def rate_engine(proposal: Proposal, engine: ProposalEngine, side: str) -> Rating:
     """`side` is 'old' or 'new', and starts the name of a field in FieldErrors."""
     fuel = engine.fuel or "diesel"
     if fuel == ELECTRIC:
@@ -54,7 +54,7 @@ def rate_engine(proposal: Proposal, engine: EngineFacts, side: str) -> Rating:
 
 
 def emission_factors(
-    rules: RuleSet, engine: EngineFacts, fuel: str, rated_hp: float
+    rules: RuleSet, engine: ProposalEngine, fuel: str, rated_hp: float
 ) -> tuple[str | None, dict[Pollutant, Sourced], tuple[str, ...]]:
     tested = tested_factors(engine)
     untested = [name for name in POLLUTANTS if name not in tested]
@@ -84,7 +84,7 @@ def tiers_spelt_out(text: str) -> str:
     return re.sub(r"\b[Tt]ier (4[if])\b", lambda found: tier_name(found[1]), text)
 
 
-def _tier_alone(engine: EngineFacts, fuel: str, rated_hp: float) -> str | None:
+def _tier_alone(engine: ProposalEngine, fuel: str, rated_hp: float) -> str | None:
     """A source test needs no row, but a tier that does not exist is still a mistake."""
     try:
         return default_factors(fuel, rated_hp, engine.year, engine.tier).tier
@@ -103,7 +103,7 @@ def _from_table(rules: RuleSet, value: float, table: str, row: str) -> Sourced:
     return Sourced(value=value, source=f"{table}, row {row}", table=table, row=row)
 
 
-def tested_factors(engine: EngineFacts) -> dict[Pollutant, Sourced]:
+def tested_factors(engine: ProposalEngine) -> dict[Pollutant, Sourced]:
     source = f"Source test: {engine.source_test}" if engine.source_test else "Source test, not named"
     return {
         name: Sourced(value=factor, source=source)
@@ -112,7 +112,7 @@ def tested_factors(engine: EngineFacts) -> dict[Pollutant, Sourced]:
     }
 
 
-def _load_factor(proposal: Proposal, engine: EngineFacts, fuel: str) -> tuple[Sourced, tuple[str, ...]]:
+def _load_factor(proposal: Proposal, engine: ProposalEngine, fuel: str) -> tuple[Sourced, tuple[str, ...]]:
     if engine.load_factor is not None:
         return Sourced(value=engine.load_factor, source="As given"), ()
     # It describes the work. A default on the other side would show a change that the project does not make.

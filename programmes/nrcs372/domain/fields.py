@@ -36,7 +36,7 @@ class FieldErrors(UserError):  # noqa: N818
         )
 
 
-class Facts(BaseModel):
+class ProjectSection(BaseModel):
     """Every field may be missing, so that a project can be filled in over time."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)

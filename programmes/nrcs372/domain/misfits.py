@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from programmes.nrcs372.domain.factors import ELECTRIC
-from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import POLLUTANTS
 
 
@@ -14,7 +14,7 @@ def misfits(proposal: Proposal) -> dict[str, str]:
         problems["annual_hours"] = "write the hours that the engine runs in a year"
     if proposal.old.fuel == ELECTRIC:
         problems["old.fuel"] = "the practice improves on an engine that burns fuel"
-    of_kind = _in_retrofit if proposal.kind is Kind.RETROFIT else _with_new_engine
+    of_kind = _in_retrofit if proposal.kind is ProjectKind.RETROFIT else _with_new_engine
     return problems | dict(of_kind(proposal))
 
 

@@ -8,19 +8,19 @@ from pydantic import BaseModel, Field
 from programmes.nrcs372.domain.project import Plan
 
 
-class FieldChange(BaseModel):
+class PlanChange(BaseModel):
     field: str = Field(description="A dotted path, such as proposal.new.rated_hp.")
     before: Any
     after: Any
 
 
-def field_changes(before: Plan, after: Plan) -> list[FieldChange]:
+def field_changes(before: Plan, after: Plan) -> list[PlanChange]:
     return list(_changes("", before.model_dump(mode="json"), after.model_dump(mode="json")))
 
 
-def _changes(path: str, before: Any, after: Any) -> Iterator[FieldChange]:
+def _changes(path: str, before: Any, after: Any) -> Iterator[PlanChange]:
     if isinstance(before, dict):
         for name in before:
             yield from _changes(f"{path}.{name}" if path else name, before[name], after[name])
     elif before != after:
-        yield FieldChange(field=path, before=before, after=after)
+        yield PlanChange(field=path, before=before, after=after)

@@ -6,11 +6,11 @@ from hashlib import sha256
 from pydantic import BaseModel
 
 from programmes.nrcs372.domain.calculator import Calculation
-from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.checks import Check, CheckStatus
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Plan
-from programmes.nrcs372.domain.proposal import Eligibility, Kind
+from programmes.nrcs372.domain.proposal import Eligibility, ProjectKind
 from programmes.nrcs372.domain.rules import rule_sets
 from programmes.nrcs372.domain.stored import read_stored
 
@@ -25,7 +25,7 @@ class PlanContent(BaseModel):
 
     @property
     def open_criteria(self) -> list[Check]:
-        return [check for check in self.criteria if check.status is not Status.MET]
+        return [check for check in self.criteria if check.status is not CheckStatus.MET]
 
     @classmethod
     def read(cls, text: str) -> "PlanContent":
@@ -61,13 +61,13 @@ def _lacking(plan: Plan) -> dict[str, str]:
     """The minimum under the standard's 'Plans and specifications'."""
     kind, old, written = plan.proposal.kind, plan.proposal.old, plan.specifications
     lacking = {}
-    if kind is not Kind.NEW_INSTALLATION and not (old.serial or old.model):
+    if kind is not ProjectKind.NEW_INSTALLATION and not (old.serial or old.model):
         lacking["proposal.old.serial"] = (
             "identify the existing engine by its serial number, or else its model"
         )
     if not written.work:
         lacking["specifications.work"] = "describe the new system, or the changes to the existing one"
-    if kind is Kind.REPLACEMENT and not written.disposal_requirements:
+    if kind is ProjectKind.REPLACEMENT and not written.disposal_requirements:
         lacking["specifications.disposal_requirements"] = "say how the old engine will be disabled for good"
     if not written.records_required:
         lacking["specifications.records_required"] = "say how use and emissions will be documented"

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from programmes.nrcs372.domain.fields import Amount, Facts, Line, PastDay, Prose, Year
-from programmes.nrcs372.domain.proposal import Eligibility, EngineFacts, Proposal
+from programmes.nrcs372.domain.fields import Amount, Line, PastDay, ProjectSection, Prose, Year
+from programmes.nrcs372.domain.proposal import Eligibility, Proposal, ProposalEngine
 from programmes.nrcs372.domain.rules import DisposalMethod
 
 Section = Literal[
@@ -16,7 +16,7 @@ PLAN_SECTIONS: tuple[Section, ...] = ("proposal", "specifications")  # Frozen on
 MOST_SERVICES = 30
 
 
-class About(Facts):
+class About(ProjectSection):
     name: Line | None = None
     programme: Line | None = Field(None, description="The inventory adds up the projects of a programme.")
     producer: Line | None = None
@@ -26,7 +26,7 @@ class About(Facts):
     field_office: Line | None = None
 
 
-class Assessment(Facts):
+class Assessment(ProjectSection):
     """Of the standard's nine items, those that the proposal and the photographs do not give."""
 
     narrative: Prose | None = None  # Item 1.
@@ -41,7 +41,7 @@ class Assessment(Facts):
     scrapping_place: Prose | None = None  # Item 9.
 
 
-class Specifications(Facts):
+class Specifications(ProjectSection):
     work: Prose | None = Field(None, description="The new system, or the changes to the existing one.")
     disposal_requirements: Prose | None = None
     records_required: Prose | None = Field(None, description="How use and emissions will be documented.")
@@ -50,12 +50,12 @@ class Specifications(Facts):
     prepared_by: Line | None = None
 
 
-class Service(Facts):
+class Service(ProjectSection):
     work: Line  # A maintenance entry of this name starts the interval again.
     interval_hours: Annotated[float, Field(ge=1, le=100_000)]
 
 
-class Upkeep(Facts):
+class Upkeep(ProjectSection):
     """The operation and maintenance plan."""
 
     operation: Prose | None = None
@@ -63,13 +63,13 @@ class Upkeep(Facts):
     services: Annotated[tuple[Service, ...], Field(max_length=MOST_SERVICES)] = ()
 
 
-class Installation(Facts):
+class Installation(ProjectSection):
     installed_on: PastDay | None = Field(None, description="Operation counts from the next day.")
     serial: Line | None = Field(None, description="Of the new engine, motor or device.")
     installed_by: Line | None = None
 
 
-class Disposal(Facts):
+class Disposal(ProjectSection):
     method: DisposalMethod | None = None
     disposed_on: PastDay | None = None
     place: Line | None = None
@@ -78,12 +78,12 @@ class Disposal(Facts):
     hole_takes_oil_pan_rail: bool | None = None
     no_parts_reused: bool | None = Field(None, description="Of the engine that is destroyed.")
     # On reuse the date, place and details above are those of the dirtier engine's destruction.
-    displaced: EngineFacts = Field(EngineFacts(), description="On reuse, the dirtier engine.")
+    displaced: ProposalEngine = Field(ProposalEngine(), description="On reuse, the dirtier engine.")
     displaced_type: Line | None = None
     displaced_method: DisposalMethod | None = None
 
 
-class Plan(Facts):
+class Plan(ProjectSection):
     proposal: Proposal = Proposal()
     specifications: Specifications = Specifications()
 
@@ -101,7 +101,7 @@ class Project(Plan):
         return Plan(proposal=self.proposal, specifications=self.specifications)
 
 
-def model_of(section: Section) -> type[Facts]:
+def model_of(section: Section) -> type[ProjectSection]:
     return type(getattr(_EMPTY, section))
 
 

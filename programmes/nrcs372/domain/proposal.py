@@ -12,12 +12,12 @@ from programmes.nrcs372.domain.fields import (
     AnnualHours,
     DeviceType,
     EquipmentType,
-    Facts,
     Fuel,
     GramsPerBhpHour,
     Horsepower,
     Line,
     Percent,
+    ProjectSection,
     RuleSetName,
     Tier,
     Year,
@@ -30,7 +30,7 @@ _MEASURED_PART = re.compile(r"([0-9][0-9,]*\.[0-9]) h ")
 _ROUNDING_H = 0.25  # Three parts and their sum, each to a tenth.
 
 
-class Kind(StrEnum):
+class ProjectKind(StrEnum):
     REPLACEMENT = "replacement"  # By an engine or an electric motor.
     RETROFIT = "retrofit"
     NEW_INSTALLATION = "new_installation"
@@ -42,7 +42,7 @@ class Purpose(StrEnum):
     BOTH = "both"
 
 
-class EngineFacts(Facts):
+class ProposalEngine(ProjectSection):
     fuel: Fuel | None = Field(None, description="Diesel if left out; after a retrofit, the fuel as before.")
     year: Year | None = None
     rated_hp: Horsepower | None = None
@@ -67,7 +67,7 @@ class EngineFacts(Facts):
         return any(self.tested_factor(name) is not None for name in POLLUTANTS)
 
 
-class Retrofit(Facts):
+class Retrofit(ProjectSection):
     """A cleaner fuel is the new engine's `fuel`."""
 
     device_type: DeviceType | None = None
@@ -83,15 +83,19 @@ class Retrofit(Facts):
         return {name: pct for name in POLLUTANTS if (pct := getattr(self, f"{name}_pct"))}
 
 
-class Proposal(Facts):
+class Proposal(ProjectSection):
     rule_set: RuleSetName = DEFAULT_RULE_SET
-    kind: Kind = Kind.REPLACEMENT
+    kind: ProjectKind = ProjectKind.REPLACEMENT
     purpose: Purpose = Purpose.AIR_QUALITY
     equipment_type: EquipmentType | None = None
     annual_hours: AnnualHours | None = None
     hours_basis: Line | None = Field(None, description="Where the annual hours come from.")
-    old: EngineFacts = Field(EngineFacts(), description="For a new installation, the usual alternative.")
-    new: EngineFacts = Field(EngineFacts(), description="For a retrofit, only its fuel, tier and factors.")
+    old: ProposalEngine = Field(
+        ProposalEngine(), description="For a new installation, the usual alternative."
+    )
+    new: ProposalEngine = Field(
+        ProposalEngine(), description="For a retrofit, only its fuel, tier and factors."
+    )
     retrofit: Retrofit = Retrofit()
     cost_usd: Amount | None = None
     life_years: Annotated[float, Field(ge=1, le=50)] | None = None
@@ -115,10 +119,10 @@ class Proposal(Facts):
 
     @property
     def baseline_name(self) -> str:
-        return "the usual alternative" if self.kind is Kind.NEW_INSTALLATION else "the existing engine"
+        return "the usual alternative" if self.kind is ProjectKind.NEW_INSTALLATION else "the existing engine"
 
 
-class Eligibility(Facts):
+class Eligibility(ProjectSection):
     mainly_agricultural: bool | None = Field(None, description="Or forestry.")
     under_conservation_plan: bool | None = None
     conservation_plan: Line | None = Field(None, description="Its number or date.")

@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import ValidationError
 
-from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 
-_Model = TypeVar("_Model", bound=Facts)
+_Model = TypeVar("_Model", bound=ProjectSection)
 
 
 def read_stored(model: type[_Model], text: str) -> _Model:
@@ -19,7 +19,7 @@ def read_stored(model: type[_Model], text: str) -> _Model:
     return _built(model, json.loads(text))
 
 
-def refused_today(facts: Facts) -> dict[str, str]:
+def refused_today(facts: ProjectSection) -> dict[str, str]:
     """By field, what could not be entered any more."""
     try:
         type(facts).model_validate_json(facts.model_dump_json(warnings=False))
@@ -49,7 +49,7 @@ def _built(model: type[_Model], values: Mapping[str, Any]) -> _Model:
 def _typed(kind: Any, value: Any) -> Any:
     if get_origin(kind) is tuple:
         return tuple(_typed(get_args(kind)[0], each) for each in value)
-    if isinstance(kind, type) and issubclass(kind, Facts):
+    if isinstance(kind, type) and issubclass(kind, ProjectSection):
         return _built(kind, value)
     if isinstance(kind, type) and issubclass(kind, Enum):
         return kind(value)

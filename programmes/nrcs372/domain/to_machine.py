@@ -19,7 +19,7 @@ from ingest.imports.stored import text_of
 from programmes.nrcs372.domain.calculator import Side
 from programmes.nrcs372.domain.credit import GramsPerHour, PlanRates
 from programmes.nrcs372.domain.factors import ELECTRIC, LEDGER_NAME
-from programmes.nrcs372.domain.proposal import EngineFacts, Kind
+from programmes.nrcs372.domain.proposal import ProjectKind, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 
 # A like device that was entered further from the installation than this is another one, not a wrong date.
@@ -28,7 +28,7 @@ SAME_DEVICE_WITHIN_DAYS = 90
 _NO_RATES = {f"{name}_g_h": None for name in LEDGER_POLLUTANTS}
 
 
-class Difference(BaseModel):
+class EntryDifference(BaseModel):
     field: str = Field(description="A column of the machines file; or of the ects file, after 'device_'.")
     in_entry: str | None
     in_project: str | None
@@ -44,7 +44,7 @@ class Installed:
 
     @property
     def is_retrofit(self) -> bool:
-        return self.rates.proposal.kind is Kind.RETROFIT
+        return self.rates.proposal.kind is ProjectKind.RETROFIT
 
     @property
     def changes_engine(self) -> bool:
@@ -80,7 +80,7 @@ class Described:
     machine: Machine
     device: Device | None
     entered_device: Device | None  # The stored one that `device` corrects.
-    differences: list[Difference]
+    differences: list[EntryDifference]
 
 
 def later_repower(file: MachineFile, work: Installed) -> date | None:
@@ -150,7 +150,7 @@ def _by_method(file: MachineFile, work: Installed, method: str, in_full: bool) -
     machine, rates = file.machine, work.rates
     proposal, calculation = rates.proposal, rates.calculation
 
-    def engine(base: Engine, facts: EngineFacts, side: Side, g_per_h: GramsPerHour) -> Engine:
+    def engine(base: Engine, facts: ProposalEngine, side: Side, g_per_h: GramsPerHour) -> Engine:
         load_factor = side.load_factor.value if side.load_factor else None
         values: dict[str, Any] = {
             "type": proposal.equipment_type or base.type,
@@ -240,8 +240,8 @@ def _device_columns(device: Device | None) -> dict[str, object]:
     return {f"device_{k}": v for k, v in vars(device).items() if k != "machine"} if device else {}
 
 
-def _differences(entered: dict[str, object], wanted: dict[str, object]) -> Iterator[Difference]:
+def _differences(entered: dict[str, object], wanted: dict[str, object]) -> Iterator[EntryDifference]:
     for field in wanted | entered:
         texts = [None if (value := side.get(field)) is None else text_of(value) for side in (entered, wanted)]
         if texts[0] != texts[1]:
-            yield Difference(field=field, in_entry=texts[0], in_project=texts[1])
+            yield EntryDifference(field=field, in_entry=texts[0], in_project=texts[1])

@@ -8,7 +8,7 @@ from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import Ledger
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.proposal import ProjectKind
 
 _NOISE_H = 1e-6
 
@@ -64,7 +64,7 @@ def running_intervals(
     """Of all one machine's projects, less those whose engine a later one has replaced."""
     installed = [(day, project) for project in projects if (day := project.installation.installed_on)]
     replaced_on = max(
-        (day for day, one in installed if one.proposal.kind is Kind.REPLACEMENT), default=date.min
+        (day for day, one in installed if one.proposal.kind is ProjectKind.REPLACEMENT), default=date.min
     )
     return [
         interval

@@ -18,9 +18,9 @@ from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
-from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import Section
-from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.services import editing
@@ -43,7 +43,11 @@ def edit_page(
     if editor.draft:
         return editor.show(editor.form(editor.draft.fields), "restored")
     typed = typed_from(editor.project.content, section)
-    if section == "proposal" and not _is_begun(editor.project) and typed["kind"] != Kind.NEW_INSTALLATION:
+    if (
+        section == "proposal"
+        and not _is_begun(editor.project)
+        and typed["kind"] != ProjectKind.NEW_INSTALLATION
+    ):
         with backend.database.read() as connection:
             machine = registry.load_machines(connection, editor.project.machine)[editor.project.machine]
         if offered := _typed_from_machine(machine):
@@ -147,7 +151,7 @@ class _Editor:
             has_pending=self.has_pending,
         )
 
-    def _differences(self, yours: Facts) -> list[tuple[str, str, str]]:
+    def _differences(self, yours: ProjectSection) -> list[tuple[str, str, str]]:
         now, typed = (
             flatten(facts.model_dump(mode="json", exclude_none=True), self.section)
             for facts in (getattr(self.project.content, self.section), yours)

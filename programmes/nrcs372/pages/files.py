@@ -19,7 +19,7 @@ from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.attachments import AttachmentId, attach
 from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.domain import assessment
-from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, Label, Topic, default_serial
+from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, AttachmentLabel, Topic, default_serial
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.store import attachments, projects
 
@@ -114,10 +114,12 @@ def withdraw_file(backend: UseBackend, viewer: Writer, attachment_id: Attachment
     return go_to(router.prefix, id=stored.project, topic=stored.topic, done="withdrawn")
 
 
-def _label(outcome: _Outcome) -> Label | None:
+def _label(outcome: _Outcome) -> AttachmentLabel | None:
     """None, with the problems in `outcome`, if what was typed will not do."""
     try:
-        return Label(**{name: outcome.typed.get(name, "").strip() or None for name in Label.model_fields})
+        return AttachmentLabel(
+            **{name: outcome.typed.get(name, "").strip() or None for name in AttachmentLabel.model_fields}
+        )
     except ValidationError as error:
         outcome.problems = FieldErrors.of(error).problems
         return None

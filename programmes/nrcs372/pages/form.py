@@ -15,11 +15,11 @@ from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, ColumnKind
 from ingest.sources.spreadsheets.fields import read_fields
 from programmes.nrcs372.documents.labels import field_label, label
-from programmes.nrcs372.domain.fields import Facts, Prose
+from programmes.nrcs372.domain.fields import ProjectSection, Prose
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet
 from programmes.nrcs372.domain.stored import bare_type
-from programmes.nrcs372.pages.form_groups import APPLIES, GROUPS, Group, conditions_of
+from programmes.nrcs372.pages.form_groups import APPLIES, GROUPS, FieldGroup, conditions_of
 from programmes.nrcs372.store.projects import flatten
 
 _SPARE_ROWS = 3
@@ -58,7 +58,7 @@ class Input(FormField):
 
 @dataclass(frozen=True)
 class Fieldset:
-    group: Group
+    group: FieldGroup
     inputs: list[Input]
 
     @property
@@ -99,7 +99,7 @@ class SectionForm:
         is_elsewhere = name.partition(".")[0] in PLAN_SECTIONS  # An amendment is checked whole.
         return label(name if is_elsewhere else f"{self.section}.{name}", self.rules)
 
-    def read(self) -> Facts | None:
+    def read(self) -> ProjectSection | None:
         """None if there are errors, which it keeps."""
         values: dict[str, Any] = {}
         for name in self.filled.keys() - set(self.left_out):
@@ -150,7 +150,7 @@ class SectionForm:
             annotation = get_args(annotation)[0] if is_row else annotation.model_fields[part].annotation
         return annotation
 
-    def _names_in(self, group: Group) -> list[str]:
+    def _names_in(self, group: FieldGroup) -> list[str]:
         if group.names != "services":
             return group.names.split()
         return [f"services.{row}.{name}" for row in range(self._rows) for name in ("work", "interval_hours")]

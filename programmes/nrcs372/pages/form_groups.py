@@ -14,7 +14,7 @@ APPLIES: dict[str, Callable[[Mapping[str, str]], bool]] = {
 }
 
 
-class Group(NamedTuple):
+class FieldGroup(NamedTuple):
     title: str
     names: str  # Paths within the section, with spaces between.
     note: str = ""
@@ -31,63 +31,65 @@ _RETROFIT = _of("retrofit", "device_type pm10_pct nox_pct rog_pct make model ann
 _DIRTIER = "displaced_type displaced_method " + _of("displaced", "serial make model fuel year rated_hp tier")
 _DIRTIER_TESTED = _of("displaced", f"load_factor {_TESTED}")
 
-GROUPS: dict[Section, tuple[Group, ...]] = {
+GROUPS: dict[Section, tuple[FieldGroup, ...]] = {
     "about": (
-        Group("The project", "name programme"),
-        Group("For the packet's cover", "producer farm county contract field_office"),
+        FieldGroup("The project", "name programme"),
+        FieldGroup("For the packet's cover", "producer farm county contract field_office"),
     ),
     "proposal": (
-        Group("The project", "rule_set kind purpose equipment_type"),
-        Group("Use", "annual_hours hours_basis"),
-        Group(
+        FieldGroup("The project", "rule_set kind purpose equipment_type"),
+        FieldGroup("Use", "annual_hours hours_basis"),
+        FieldGroup(
             "Existing engine",
             _of("old", "fuel year rated_hp tier make model serial"),
             "For a new installation, the engine that would usually be put in.",
         ),
-        Group("Existing engine: test results", _of("old", f"{_TESTED} load_factor"), _OVERRIDES, True),
-        Group("Retrofit", _RETROFIT, "A device, fewer hours for the same work, or a cleaner fuel below."),
-        Group(
+        FieldGroup("Existing engine: test results", _of("old", f"{_TESTED} load_factor"), _OVERRIDES, True),
+        FieldGroup(
+            "Retrofit", _RETROFIT, "A device, fewer hours for the same work, or a cleaner fuel below."
+        ),
+        FieldGroup(
             "New engine or motor",
             _of("new", "fuel year rated_hp tier make model serial"),
             "For a retrofit, the fuel or tier afterwards, if it changes.",
         ),
-        Group("New engine: test results", _of("new", f"{_TESTED} load_factor"), _OVERRIDES, True),
-        Group("Cost", "cost_usd life_years"),
+        FieldGroup("New engine: test results", _of("new", f"{_TESTED} load_factor"), _OVERRIDES, True),
+        FieldGroup("Cost", "cost_usd life_years"),
     ),
     "eligibility": (
-        Group("Use", "mainly_agricultural under_conservation_plan conservation_plan"),
-        Group("Existing engine", "in_working_order months_in_state"),
-        Group("Pumping", "is_pumping_plant under_practice_533"),
-        Group("If energy is a purpose", "efficiency_gain_pct efficiency_certified_by", is_folded=True),
-        Group("If only one of the NOx and PM10 tests is met", "and_or_reading", is_folded=True),
+        FieldGroup("Use", "mainly_agricultural under_conservation_plan conservation_plan"),
+        FieldGroup("Existing engine", "in_working_order months_in_state"),
+        FieldGroup("Pumping", "is_pumping_plant under_practice_533"),
+        FieldGroup("If energy is a purpose", "efficiency_gain_pct efficiency_certified_by", is_folded=True),
+        FieldGroup("If only one of the NOx and PM10 tests is met", "and_or_reading", is_folded=True),
     ),
     "assessment": (
-        Group("Working order", "narrative certified_by certified_on"),
-        Group("Equipment", "equipment_description vin_or_model"),
-        Group("Place and use", "location_and_use years_at_location year_purchased annual_fuel_gal"),
-        Group("Scrapping", "scrapping_place"),
+        FieldGroup("Working order", "narrative certified_by certified_on"),
+        FieldGroup("Equipment", "equipment_description vin_or_model"),
+        FieldGroup("Place and use", "location_and_use years_at_location year_purchased annual_fuel_gal"),
+        FieldGroup("Scrapping", "scrapping_place"),
     ),
     "specifications": (
-        Group("What will be done", "work disposal_requirements records_required prepared_by"),
-        Group("Materials and other practices", "materials other_practices", is_folded=True),
+        FieldGroup("What will be done", "work disposal_requirements records_required prepared_by"),
+        FieldGroup("Materials and other practices", "materials other_practices", is_folded=True),
     ),
     "upkeep": (
-        Group("Operation", "operation safety"),
-        Group(
+        FieldGroup("Operation", "operation safety"),
+        FieldGroup(
             "Services",
             "services",
             "A maintenance entry with the job's name starts its interval again. Save to get more rows.",
         ),
     ),
-    "installation": (Group("The new engine, motor or device", "installed_on serial installed_by"),),
+    "installation": (FieldGroup("The new engine, motor or device", "installed_on serial installed_by"),),
     "disposal": (
-        Group("The old engine", "method"),
-        Group(
+        FieldGroup("The old engine", "method"),
+        FieldGroup(
             "The dirtier engine", _DIRTIER, "It is destroyed instead, so the rest of this form is about it."
         ),
-        Group("The dirtier engine: test results", _DIRTIER_TESTED, _OVERRIDES, True),
-        Group("Destruction", "disposed_on place dismantler no_parts_reused"),
-        Group("If a hole was made", "hole_diameter_in hole_takes_oil_pan_rail"),
+        FieldGroup("The dirtier engine: test results", _DIRTIER_TESTED, _OVERRIDES, True),
+        FieldGroup("Destruction", "disposed_on place dismantler no_parts_reused"),
+        FieldGroup("If a hole was made", "hole_diameter_in hole_takes_oil_pan_rail"),
     ),
 }
 _RULED = {

@@ -50,9 +50,9 @@ def record_decision(
 ) -> Response:
     def decide(connection: Connection) -> None:
         decision = _read(plans.Decision, typed)
-        if typed.get("outcome") not in (plans.State.APPROVED, plans.State.REJECTED):
+        if typed.get("outcome") not in (plans.PlanState.APPROVED, plans.PlanState.REJECTED):
             raise FieldErrors({"outcome": "choose what NRCS decided"})
-        plans.decide(connection, project_id, number, decision, typed["outcome"] == plans.State.APPROVED)
+        plans.decide(connection, project_id, number, decision, typed["outcome"] == plans.PlanState.APPROVED)
 
     return _apply(request, viewer, project_id, typed, decide)
 

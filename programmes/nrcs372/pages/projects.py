@@ -23,7 +23,7 @@ from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
 from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.services.inventory import project_inventory
-from programmes.nrcs372.services.standing import Standing, standing_of
+from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
 
@@ -124,7 +124,7 @@ def withdraw(backend: UseBackend, viewer: Writer, project_id: ProjectId) -> Resp
     return go_to("/nrcs372", done="withdrawn")
 
 
-def _calculation(standing: Standing) -> Sequence[Block]:
+def _calculation(standing: ProjectProgress) -> Sequence[Block]:
     proposal, source = standing.project.content.proposal, standing.in_force or standing.review
     if source is None or source.calculation is None or rules_of(proposal) is None:
         return []

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from ingest.store.changes import actor_of
-from programmes.nrcs372.domain.fields import Facts, FieldErrors
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Section
 from programmes.nrcs372.store import drafts, plans, projects
 from programmes.nrcs372.store.projects import StoredProject
@@ -37,7 +37,7 @@ def save(
     connection: Connection,
     project: StoredProject,
     section: Section,
-    value: Facts,
+    value: ProjectSection,
     version: str | None,
     reason: str,
 ) -> Outcome:

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, select
 
 from ingest.domain.fleet import MachineFile
 from ingest.store import registry, tables
-from programmes.nrcs372.domain.proposal import Kind
-from programmes.nrcs372.domain.to_machine import Difference, day_of, describe, would_erase_repower
+from programmes.nrcs372.domain.proposal import ProjectKind
+from programmes.nrcs372.domain.to_machine import EntryDifference, day_of, describe, would_erase_repower
 from programmes.nrcs372.services.inventory import with_plans
 from programmes.nrcs372.services.inventory_years import ending, works_of
 from programmes.nrcs372.store import projects
@@ -47,7 +47,7 @@ def installation_gaps(connection: Connection, project: StoredProject) -> Install
     )
 
 
-def _differences(connection: Connection, project: StoredProject, file: MachineFile) -> list[Difference]:
+def _differences(connection: Connection, project: StoredProject, file: MachineFile) -> list[EntryDifference]:
     """None where the entry is not this project's to update."""
     works = works_of(with_plans(connection, projects.list_projects(connection, machine=project.machine)))
     work = works.get(project.id)
@@ -58,7 +58,7 @@ def _differences(connection: Connection, project: StoredProject, file: MachineFi
 
 def _was_read(project: StoredProject, file: MachineFile, installed_on: date) -> bool:
     days = {day_of(file, one.time) for one in file.readings if one.hour_meter is not None}
-    keeps_its_meter = project.content.proposal.kind is Kind.RETROFIT
+    keeps_its_meter = project.content.proposal.kind is ProjectKind.RETROFIT
     return installed_on in days or (keeps_its_meter and any(day < installed_on for day in days))
 
 

@@ -9,12 +9,12 @@ from pydantic import BaseModel, Field
 
 from ingest.hours.timeline import SOURCES
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
-from programmes.nrcs372.domain.to_machine import Difference
+from programmes.nrcs372.domain.to_machine import EntryDifference
 
 Tons = dict[Pollutant, float]
 
 
-class Standing(StrEnum):
+class PromiseStatus(StrEnum):
     COUNTED = "counted"
     NO_PLAN = "no_plan"
     NOT_INSTALLED = "not_installed"
@@ -59,7 +59,7 @@ class ProjectInventory(BaseModel):
     machine: str
     programme: str | None
     rog_label: str
-    standing: Standing
+    standing: PromiseStatus
     plan_number: int | None = Field(None, description="0 as accepted, else the amendment in force.")
     installed_on: date | None = None
     ended_on: date | None = Field(None, description="Its last day, if later work on the machine ended it.")
@@ -67,7 +67,9 @@ class ProjectInventory(BaseModel):
     term: Term | None = None
     years: list[Reductions] = []
     total: Reductions | None = None
-    differences: list[Difference] = Field([], description="Between the machine's own entry and the project.")
+    differences: list[EntryDifference] = Field(
+        [], description="Between the machine's own entry and the project."
+    )
     notes: list[str] = []
 
 

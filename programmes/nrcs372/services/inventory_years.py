@@ -13,14 +13,14 @@ from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
 from programmes.nrcs372.domain.credit import PlanRates
 from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
-from programmes.nrcs372.domain.proposal import Kind, Proposal
+from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
 from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
 from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
     ProjectInventory,
+    PromiseStatus,
     Reductions,
-    Standing,
     Term,
     add_up,
 )
@@ -72,7 +72,7 @@ def uncounted(one: Planned) -> ProjectInventory:
         machine=project.machine,
         programme=project.content.about.programme,
         rog_label=_with_known_rules(project.content.proposal).rules.rog_label,
-        standing=Standing.NOT_INSTALLED if plan else Standing.NO_PLAN,
+        standing=PromiseStatus.NOT_INSTALLED if plan else PromiseStatus.NO_PLAN,
         plan_number=plan.number if plan else None,
         installed_on=project.content.installation.installed_on,
         promised_tons_a_year=plan.calculation.reduction_tons if plan else None,
@@ -111,7 +111,7 @@ def machine_inventory(
             if one.project not in works and one.installed_on and term.start <= one.installed_on < last_day
         )
         counted = {
-            "standing": Standing.COUNTED,
+            "standing": PromiseStatus.COUNTED,
             "ended_on": ended[0] if ended else None,
             "term": term,
             "years": years,
@@ -172,7 +172,7 @@ def _notes(work: Installed, unrated_h: float) -> Iterator[str]:
             f"before the retrofit, as the plan has {calculation.new.annual_hours:,g} h a year in place of "
             f"{calculation.old.annual_hours:,g} h."
         )
-    if work.rates.proposal.kind is Kind.NEW_INSTALLATION:
+    if work.rates.proposal.kind is ProjectKind.NEW_INSTALLATION:
         yield "This is a new installation, so the reduction is against the usual alternative."
     if unrated_h:
         yield (

@@ -15,10 +15,10 @@ from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import registry
 from ingest.store.database import Database
-from programmes.nrcs372.domain.proposal import Kind
+from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.to_machine import (
     Described,
-    Difference,
+    EntryDifference,
     Installed,
     describe,
     would_erase_repower,
@@ -31,7 +31,7 @@ from programmes.nrcs372.store import projects
 class MachineUpdate(BaseModel):
     project: int
     machine: str
-    differences: list[Difference] = Field(description="What an update changes, or has changed.")
+    differences: list[EntryDifference] = Field(description="What an update changes, or has changed.")
     refusal: str | None = Field(None, description="Why the machine cannot be updated from this project.")
     warnings: list[str] = []
     seen: str = Field("", description="Send it with an update, to be sure of making these changes.")
@@ -121,7 +121,7 @@ def _warnings(file: MachineFile, work: Installed, described: Described) -> Itera
     rates = work.rates
     if rates.baseline_hours_per_hour != 1:
         yield "A machine's entry cannot hold fewer hours for the same work. Only the inventory credits them."
-    if rates.proposal.kind is Kind.NEW_INSTALLATION:
+    if rates.proposal.kind is ProjectKind.NEW_INSTALLATION:
         yield "The usual alternative is entered as the replaced engine, since it is the baseline."
     elif work.is_retrofit and work.changes_engine:
         yield "The change of fuel or factors is entered as a repower by the same engine."

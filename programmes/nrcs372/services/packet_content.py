@@ -13,14 +13,14 @@ from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.upkeep import ServiceState
 from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.services.inventory_content import ProjectInventory
-from programmes.nrcs372.services.standing import Standing, standing_of
+from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states
 
 
 @dataclass(frozen=True)
 class PacketContent:
-    standing: Standing
+    standing: ProjectProgress
     review: Review
     history: list[plans.Version]
     services: list[ServiceState]

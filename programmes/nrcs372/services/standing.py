@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.attachment import Attachment
-from programmes.nrcs372.domain.checks import Check, Status
+from programmes.nrcs372.domain.checks import Check, CheckStatus
 from programmes.nrcs372.domain.criteria import Review, review
 from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
@@ -24,7 +24,7 @@ _MOST_NAMED = 3
 _UNCHECKED = "It cannot be checked until the proposal is put right."
 
 
-class State(StrEnum):
+class StepState(StrEnum):
     DONE = "done"
     TO_DO = "to_do"
     NOT_MET = "not_met"
@@ -39,12 +39,12 @@ class State(StrEnum):
 class Step:
     name: str  # A section, or 'acceptance'.
     title: str
-    state: State
+    state: StepState
     missing: list[str]
 
 
 @dataclass
-class Standing:
+class ProjectProgress:
     project: StoredProject
     attachments: list[Attachment]
     in_force: plans.Version | None
@@ -111,19 +111,19 @@ class Standing:
 
     @property
     def next(self) -> Step | None:
-        return next((step for step in self.steps if step.state in (State.TO_DO, State.NOT_MET)), None)
+        return next((step for step in self.steps if step.state in (StepState.TO_DO, StepState.NOT_MET)), None)
 
     @property
     def done(self) -> int:
-        return sum(step.state is State.DONE for step in self.steps)
+        return sum(step.state is StepState.DONE for step in self.steps)
 
     @property
     def needed(self) -> int:
-        return sum(step.state is not State.NOT_NEEDED for step in self.steps)
+        return sum(step.state is not StepState.NOT_NEEDED for step in self.steps)
 
     @property
     def fails(self) -> bool:
-        return any(step.state is State.NOT_MET for step in self.steps)
+        return any(step.state is StepState.NOT_MET for step in self.steps)
 
     def _unwritten(self) -> dict[str, str]:
         try:
@@ -143,19 +143,19 @@ class Standing:
             return _step(section, [_UNCHECKED])
         failed, unknown = (
             [check.title for check in checks if check.status is status]
-            for status in (Status.NOT_MET, Status.MISSING_EVIDENCE)
+            for status in (CheckStatus.NOT_MET, CheckStatus.MISSING_EVIDENCE)
         )
         missing = [f"Not met: {title}" for title in failed]
         if len(unknown) > _MOST_NAMED:
             missing.append(f"Missing evidence for {len(unknown)} requirements.")
         else:
             missing += [f"Missing evidence: {title}" for title in unknown]
-        return _step(section, missing, State.NOT_MET if failed else None)
+        return _step(section, missing, StepState.NOT_MET if failed else None)
 
     def _assessment(self) -> Step:
         step = self._checked("assessment", self.items)
         is_optional = self.review and not self.project.content.proposal.rules.lists_assessment_items
-        return _step("assessment", [], State.NOT_NEEDED) if is_optional and step.missing else step
+        return _step("assessment", [], StepState.NOT_NEEDED) if is_optional and step.missing else step
 
     def _acceptance(self) -> Step:
         missing = [] if self.in_force else ["An admin records it, once NRCS has accepted the plans."]
@@ -163,7 +163,7 @@ class Standing:
         if self.pending:
             title = f"Decision on amendment {self.pending.number}"
             missing.append(f"Amendment {self.pending.number} awaits a decision.")
-        return Step("acceptance", title, State.TO_DO if missing else State.DONE, missing)
+        return Step("acceptance", title, StepState.TO_DO if missing else StepState.DONE, missing)
 
     def _installation(self) -> Step:
         if (installed_on := self.project.content.installation.installed_on) is None:
@@ -173,11 +173,11 @@ class Standing:
 
     def _disposal(self) -> Step:
         if destroyed_engine(self.project.content) is None:
-            return _step("disposal", [], State.NOT_NEEDED)
+            return _step("disposal", [], StepState.NOT_NEEDED)
         if (check := self.disposal) is None:
             return _step("disposal", [_UNCHECKED])
-        missing = [] if check.status is Status.MET else [check.reason]
-        return _step("disposal", missing, State.NOT_MET if check.status is Status.NOT_MET else None)
+        missing = [] if check.status is CheckStatus.MET else [check.reason]
+        return _step("disposal", missing, StepState.NOT_MET if check.status is CheckStatus.NOT_MET else None)
 
     def _worded(self, problems: Mapping[str, str]) -> list[str]:
         proposal = self.project.content.proposal
@@ -186,11 +186,11 @@ class Standing:
         ]
 
 
-def standing_of(connection: Connection, project: StoredProject) -> Standing:
+def standing_of(connection: Connection, project: StoredProject) -> ProjectProgress:
     in_force = accepted = plans.in_force(connection, project.id)
     if in_force and in_force.number:
         accepted = min(plans.history(connection, project.id), key=lambda version: version.number)
-    return Standing(
+    return ProjectProgress(
         project,
         attachments.of_project(connection, project.id),
         in_force,
@@ -200,5 +200,7 @@ def standing_of(connection: Connection, project: StoredProject) -> Standing:
     )
 
 
-def _step(section: Section, missing: list[str], state: State | None = None) -> Step:
-    return Step(section, SECTION_TITLES[section], state or (State.TO_DO if missing else State.DONE), missing)
+def _step(section: Section, missing: list[str], state: StepState | None = None) -> Step:
+    return Step(
+        section, SECTION_TITLES[section], state or (StepState.TO_DO if missing else StepState.DONE), missing
+    )

@@ -14,7 +14,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes
-from programmes.nrcs372.domain.attachment import Attachment, Label, Topic, default_serial, safe_name
+from programmes.nrcs372.domain.attachment import Attachment, AttachmentLabel, Topic, default_serial, safe_name
 from programmes.nrcs372.store.projects import StoredProject
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def add(
     topic: Topic,
     name: str,
     media: "Media",
-    label: Label | None = None,
+    label: AttachmentLabel | None = None,
 ) -> tuple[Attachment, bool]:
     """The attachment, and whether it is new. One that the topic has takes only what its label lacks."""
     if topic.is_for_photographs and media.preview is None:
@@ -59,11 +59,11 @@ def add(
     copies = [one for one in stored if one.sha256 == media.sha256]
     if copies and _stored(connection, copies[0], _row.content) != media.content:
         _update(connection, copies[0], content=media.content, preview=media.preview)  # Mends a damaged copy.
-    label = label or Label()
+    label = label or AttachmentLabel()
     serial = label.serial or (default_serial(project.content, topic) if media.preview else None)
     for copy in copies:
         if copy.topic is topic and copy.withdrawn_ms is None:
-            filled = Label(serial=copy.serial or serial, caption=copy.caption or label.caption)
+            filled = AttachmentLabel(serial=copy.serial or serial, caption=copy.caption or label.caption)
             return relabel(connection, copy, filled), False
     _check_quota(stored, 0 if copies else len(media.content))
     insert = tables.attachments.insert().values(
@@ -118,7 +118,7 @@ def preview_of(connection: Connection, attachment: Attachment) -> bytes | None:
     return _stored(connection, attachment, _row.preview)
 
 
-def relabel(connection: Connection, attachment: Attachment, label: Label) -> Attachment:
+def relabel(connection: Connection, attachment: Attachment, label: AttachmentLabel) -> Attachment:
     corrected = replace(attachment, serial=label.serial, caption=label.caption)
     if corrected != attachment:
         _update(connection, attachment, serial=label.serial, caption=label.caption)

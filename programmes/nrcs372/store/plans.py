@@ -17,7 +17,7 @@ from cleanhours.core.time import now_ms
 from ingest.store import tables
 from ingest.store.changes import actor_of, log_changes
 from programmes.nrcs372.domain.calculator import Calculation
-from programmes.nrcs372.domain.fields import Facts, FieldErrors, Line, PastDay, Prose
+from programmes.nrcs372.domain.fields import FieldErrors, Line, PastDay, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_content import PlanContent, content_of, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Plan, Section
 from programmes.nrcs372.store import projects
@@ -27,7 +27,7 @@ MOST_AMENDMENTS = 200
 _plans = tables.project_plans
 
 
-class State(StrEnum):
+class PlanState(StrEnum):
     ACCEPTED = "accepted"  # Only number 0.
     PENDING = "pending"  # At most one, and the only state that is ever left.
     APPROVED = "approved"
@@ -36,7 +36,7 @@ class State(StrEnum):
     SUPERSEDED = "superseded"  # Before any decision, by an amendment that builds on it.
 
 
-class Decision(Facts):
+class Decision(ProjectSection):
     sha256: Line = Field(description="Of the version that was shown.")
     decided_by: Line = Field(description="Who decided for NRCS.")
     decided_on: PastDay
@@ -46,14 +46,14 @@ class Acceptance(Decision):
     signed_by: Line = Field(description="Who signed for the producer.")
 
 
-class _Reason(Facts):
+class _Reason(ProjectSection):
     reason: Prose
 
 
 @dataclass(frozen=True)
 class Version:
     number: int  # 0 is the plan as accepted.
-    state: State
+    state: PlanState
     content: PlanContent
     sha256: str
     proposed_by: str
@@ -81,11 +81,11 @@ def history(connection: Connection, project_id: int) -> list[Version]:
 
 
 def in_force(connection: Connection, project_id: int) -> Version | None:
-    return _latest(connection, project_id, State.ACCEPTED, State.APPROVED)
+    return _latest(connection, project_id, PlanState.ACCEPTED, PlanState.APPROVED)
 
 
 def pending(connection: Connection, project_id: int) -> Version | None:
-    return _latest(connection, project_id, State.PENDING)
+    return _latest(connection, project_id, PlanState.PENDING)
 
 
 def amended_by(version: Version, versions: Sequence[Version]) -> Version | None:
@@ -114,11 +114,11 @@ def accept(connection: Connection, project_id: int, acceptance: Acceptance) -> V
     if digest(content.text()) != acceptance.sha256:
         raise UserError("The plans have changed since they were shown. Read them again before accepting.")
     decided = acceptance.model_dump(exclude={"sha256"}) | _recorded(connection)
-    return _add(connection, project, 0, State.ACCEPTED, content, decided)
+    return _add(connection, project, 0, PlanState.ACCEPTED, content, decided)
 
 
 def propose_section(
-    connection: Connection, project_id: int, section: Section, value: Facts, reason: str
+    connection: Connection, project_id: int, section: Section, value: ProjectSection, reason: str
 ) -> Version:
     """It can also take one section back to what is in force."""
     return propose_sections(connection, project_id, {section: value}, reason)
@@ -133,7 +133,7 @@ def decide(
     current = in_force(connection, project_id)
     if current and current.decided_on and decision.decided_on < current.decided_on:
         raise FieldErrors({"decided_on": f"the plans that it amends date from {current.decided_on}"})
-    state = State.APPROVED if is_approved else State.REJECTED
+    state = PlanState.APPROVED if is_approved else PlanState.REJECTED
     settled = _settle(
         connection, project, amendment, state, decision.model_dump(include={"decided_by", "decided_on"})
     )
@@ -145,11 +145,11 @@ def decide(
 
 def withdraw(connection: Connection, project_id: int, number: int) -> Version:
     project = projects.load(connection, project_id)
-    return _settle(connection, project, _waiting(connection, project_id, number), State.WITHDRAWN, {})
+    return _settle(connection, project, _waiting(connection, project_id, number), PlanState.WITHDRAWN, {})
 
 
 def propose_sections(
-    connection: Connection, project_id: int, sections: dict[Section, Facts], reason: str
+    connection: Connection, project_id: int, sections: dict[Section, ProjectSection], reason: str
 ) -> Version:
     """Raises FieldErrors, by 'reason' or by path within the plan."""
     if free := sections.keys() - PLAN_SECTIONS:
@@ -175,10 +175,10 @@ def propose_sections(
     if number > MOST_AMENDMENTS:
         raise UserError(f"This project has had {MOST_AMENDMENTS} amendments. Start a new one.")
     if waiting:
-        _settle(connection, project, waiting, State.SUPERSEDED, {})
+        _settle(connection, project, waiting, PlanState.SUPERSEDED, {})
         reasons = (waiting.reason or "").split("\n\n")
         reason = "\n\n".join(dict.fromkeys((*reasons, *reason.split("\n\n"))))
-    return _add(connection, project, number, State.PENDING, content, {"reason": reason})
+    return _add(connection, project, number, PlanState.PENDING, content, {"reason": reason})
 
 
 def _waiting(connection: Connection, project_id: int, number: int) -> Version:
@@ -193,7 +193,7 @@ def _add(
     connection: Connection,
     project: projects.StoredProject,
     number: int,
-    state: State,
+    state: PlanState,
     content: PlanContent,
     more: dict[str, Any],
 ) -> Version:
@@ -209,7 +209,7 @@ def _settle(
     connection: Connection,
     project: projects.StoredProject,
     amendment: Version,
-    state: State,
+    state: PlanState,
     decided: dict[str, Any],
 ) -> Version:
     told = {"state": state.value} | decided
@@ -234,7 +234,7 @@ def _log(
     log_changes(connection, projects.CHANGE_KIND, [(project.machine, earlier and key | earlier, key | later)])
 
 
-def _latest(connection: Connection, project_id: int, *states: State) -> Version | None:
+def _latest(connection: Connection, project_id: int, *states: PlanState) -> Version | None:
     query = select(_plans).where(_plans.c.project == project_id, _plans.c.state.in_([*map(str, states)]))
     row = connection.execute(query.order_by(_plans.c.number.desc()).limit(1)).first()
     return None if row is None else _version(row)
@@ -247,6 +247,6 @@ def _version(row: Row[*tuple[Any, ...]]) -> Version:
             "Restore a backup."
         )
     values: dict[str, Any] = row._asdict()
-    values.update(state=State(row.state), content=PlanContent.read(row.content))
+    values.update(state=PlanState(row.state), content=PlanContent.read(row.content))
     del values["project"]
     return Version(**values)

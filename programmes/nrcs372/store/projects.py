@@ -9,7 +9,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.store import registry, tables
 from ingest.store.changes import log_changes
-from programmes.nrcs372.domain.fields import Facts
+from programmes.nrcs372.domain.fields import ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
 from programmes.nrcs372.domain.stored import read_stored
 
@@ -77,7 +77,9 @@ def list_projects(
     ]
 
 
-def save_section(connection: Connection, project_id: int, section: Section, value: Facts) -> StoredProject:
+def save_section(
+    connection: Connection, project_id: int, section: Section, value: ProjectSection
+) -> StoredProject:
     """The caller has checked that the project is visible."""
     project = load(connection, project_id)
     content = project.content.model_copy(update={section: value})
