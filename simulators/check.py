@@ -20,7 +20,7 @@ from edge_agent.runtime.agent import Agent
 from ingest.domain import fleet
 from ingest.timeseries.writer import count_unwritten
 from simulators.chain import Chain, running_chain, virtual_bus
-from simulators.engine import Engine, EngineSpec, work_shift
+from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from simulators.playback import play
 
 SHIFT_S = 600
@@ -65,7 +65,7 @@ def play_to_agent(frames: Iterable[Frame], agent: Agent, start_s: float = 0) -> 
 def _recording(file: Path | None) -> Iterator[tuple[Iterable[Frame], float]]:
     """The frames, and what to add to their times to make them Unix time."""
     if file is None:
-        yield Engine(EngineSpec(), work_shift(SHIFT_S, seed=0)).frames(), time.time() - SHIFT_S
+        yield SimulatedEngine(EngineSpec(), work_shift(SHIFT_S, seed=0)).frames(), time.time() - SHIFT_S
         return
     start_s = 0.0
     with open_log(file) as log:

@@ -18,7 +18,7 @@ from cleanhours.core.errors import UserError, require_extra
 from edge_agent.canbus.interface import open_bus
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import TimeBase, open_log
-from simulators.engine import Engine, EngineSpec, work_shift
+from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from simulators.fleet.options import Options
 from simulators.playback import play
 
@@ -125,7 +125,9 @@ def engine(
     """Be an engine that works one shift in real time. Prints the true totals as JSON at the end."""
     faults = tuple(_parse_fault(text) for text in fault or ())
     phases = [replace(phase, faults=faults) for phase in work_shift(seconds, seed)]
-    simulated = Engine(EngineSpec(address=address, has_scr=scr, meters_on_request=on_request), phases, seed)
+    simulated = SimulatedEngine(
+        EngineSpec(address=address, has_scr=scr, meters_on_request=on_request), phases, seed
+    )
     stop = stop_on_signal()
     with open_bus(interface, channel, bitrate) as bus:
         play(simulated.frames(), bus, start_s=time.time(), stop=stop, hear=simulated.hear)

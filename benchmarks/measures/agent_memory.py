@@ -17,7 +17,7 @@ from benchmarks.workloads.memory import memory_mb
 from benchmarks.workloads.secured_server import SecuredServer, environment, wait_until
 from edge_agent.config import CONFIG_NAME, ServerConfig
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.services import LOOPBACK
 
 THIN_EDGE_MB = 34 * 2**20 / 1e6
@@ -154,7 +154,7 @@ def _agent(home: Path, config: ServerConfig, minutes: list[Minute]) -> Iterator[
 def _thinned_minutes(count: int) -> list[Minute]:
     """A working engine's frames: its speed every few seconds, and each other group once a minute."""
     kept: list[dict[tuple[int, int], str]] = [{} for _ in range(count)]
-    for time_s, _, can_id, data in Engine(
+    for time_s, _, can_id, data in SimulatedEngine(
         EngineSpec(has_scr=True), [Phase(Activity.WORK, 60 * count)]
     ).frames():
         minute, second = divmod(int(time_s), 60)

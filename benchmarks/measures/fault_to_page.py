@@ -88,7 +88,7 @@ def _delay_s(bus: can.BusABC, page: Page, spn: int, rng: random.Random) -> float
 def _working_machine(chain: Chain) -> Iterator[can.BusABC]:
     """The machine's end of the bus. The engine sends all but DM1, at its real rates."""
     chain.add_machine(Site("Quarry", "UTC"), Machine(MACHINE, "Quarry", Engine(pm_g_h=12)))
-    working = engine.Engine(engine.EngineSpec(), repeat(engine.Phase(engine.Activity.WORK, 60)))
+    working = engine.SimulatedEngine(engine.EngineSpec(), repeat(engine.Phase(engine.Activity.WORK, 60)))
     frames = (frame for frame in working.frames() if frame[2] >> 8 & 0xFFFF != DM1)
     stop = threading.Event()
     with (

@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.plan import Plan, require
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import open_log
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 
 _MAIN = {"deere5055e_start_gears.log": "a John Deere 5055E's recording"}
 _OTHERS = {"truck_cl_logger.log": "a truck's recording", "css_11111111.mf4": "a heavy diesel's recording"}
@@ -74,6 +74,6 @@ def _real(plan: Plan, names: dict[str, str]) -> Iterator[Recording]:
 
 
 def _simulated() -> Recording:
-    engine = Engine(EngineSpec(), [Phase(Activity.WORK, _SIMULATED_S)])
+    engine = SimulatedEngine(EngineSpec(), [Phase(Activity.WORK, _SIMULATED_S)])
     frames = [(_SIMULATED_START_S + frame[0], *frame[1:]) for frame in engine.frames()]
     return Recording("a SIMULATED recording", frames, engine.truth.running_s, engine.truth.fuel_l)

@@ -20,7 +20,7 @@ _DPF_MISSING = ((0, 4795, 31, False),)
 
 
 @dataclass
-class History:
+class DemoHistory:
     hour_meter_h: float  # As it ends.
     records: list[Record] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
@@ -28,11 +28,11 @@ class History:
     maintenance: list[Maintenance] = field(default_factory=list)
 
 
-def make_history(model: Model, today: date) -> History:
+def make_history(model: Model, today: date) -> DemoHistory:
     """It ends yesterday."""
     rng, calendar, run = random.Random(model.id), SiteCalendar(SITE), random_id()
     steps = rng.randrange(500, 3000) * _METER_STEPS_PER_HOUR
-    history = History(0, estimates=list(_estimates(model, today)))
+    history = DemoHistory(0, estimates=list(_estimates(model, today)))
     unread_l, soot_pct = 0.0, 30.0
     for ago in range(HISTORY_DAYS, 0, -1):
         day = today - timedelta(days=ago)

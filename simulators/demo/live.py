@@ -12,7 +12,7 @@ from edge_agent.config import Config
 from edge_agent.runtime.agent import Agent
 from simulators.chain import virtual_bus
 from simulators.demo.quarry import MODELS, Model
-from simulators.engine import Activity, Engine, EngineSpec, Phase, work_shift
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine, work_shift
 from simulators.playback import play
 
 FILTER_LOST_S = 60
@@ -32,7 +32,7 @@ def work(model: Model, hour_meter_h: float, config: Config, home: Path, stop: th
         has_scr="SCR" in (model.device or ""),
     )
     phases = _endless_shifts(seed)
-    engine = Engine(spec, with_filter_lost(phases) if model.loses_filter else phases, seed)
+    engine = SimulatedEngine(spec, with_filter_lost(phases) if model.loses_filter else phases, seed)
     with (
         virtual_bus() as (machine_end, gateway_end),
         Agent(config, home) as agent,

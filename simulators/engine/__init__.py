@@ -7,9 +7,9 @@
 It is the ground truth for the gateway's decoder, so it shares no code with edge_agent.j1939.
 """
 
-from simulators.engine.controller import Engine
+from simulators.engine.controller import SimulatedEngine
 from simulators.engine.phases import Activity, Phase, work_shift
 from simulators.engine.spec import EngineSpec
 from simulators.engine.truth import GroundTruth
 
-__all__ = ["Activity", "Engine", "EngineSpec", "GroundTruth", "Phase", "work_shift"]
+__all__ = ["Activity", "EngineSpec", "GroundTruth", "Phase", "SimulatedEngine", "work_shift"]

@@ -4,13 +4,22 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from edge_agent.j1939.frames import Frame
-from simulators.engine.messages import ADDRESS_CLAIM, DM1, EC1, EEC1, LFE, Group, encode_dm1, groups_of
+from simulators.engine.messages import (
+    ADDRESS_CLAIM,
+    DM1,
+    EC1,
+    EEC1,
+    LFE,
+    ParameterGroup,
+    encode_dm1,
+    groups_of,
+)
 from simulators.engine.model import STEP_S, EngineModel
 from simulators.engine.phases import Activity, Fault, Phase
 from simulators.engine.spec import EngineSpec
 from simulators.engine.ticks import TICKS_PER_S, to_ticks
 from simulators.engine.transport import GLOBAL, TP_CONTROL, Transport, identifier
-from simulators.engine.truth import GroundTruth, Tally
+from simulators.engine.truth import GroundTruth, TruthAccumulator
 
 _REQUEST = 59904
 _ACKNOWLEDGEMENT = 59392
@@ -28,13 +37,13 @@ _CYCLE_TICKS = to_ticks(5)  # Every period divides this.
 _EC1_DELAY_TICKS = to_ticks(0.3)  # Keeps its BAM out of the way of DM1's.
 
 
-class Engine:
+class SimulatedEngine:
     """Goes once through `phases`, which may be endless. The same arguments give the same frames."""
 
     def __init__(self, spec: EngineSpec, phases: Iterable[Phase], seed: int = 0) -> None:
         self.spec = spec
         self._model = EngineModel(spec, seed)
-        self._tally = Tally(spec)
+        self._tally = TruthAccumulator(spec)
         self._transport = Transport(spec.address)
         self._inbox: deque[tuple[int, int, int, bytes]] = deque(maxlen=_INBOX_FRAMES)
         self._occurrences: Counter[Fault] = Counter()
@@ -42,7 +51,7 @@ class Engine:
         self._dm1_due = False
         groups = [
             *groups_of(spec, self._model, self._tally),
-            Group(DM1, None, lambda: encode_dm1(self._active_faults)),
+            ParameterGroup(DM1, None, lambda: encode_dm1(self._active_faults)),
         ]
         self._groups = {group.pgn: group for group in groups}
         self._ids = {group.pgn: identifier(group.priority, group.pgn, spec.address) for group in groups}
@@ -148,7 +157,7 @@ class Engine:
             to_all = destination == GLOBAL or source == _NULL_ADDRESS
             yield from self._send(tick, group, GLOBAL if to_all else source)
 
-    def _send(self, tick: int, group: Group, destination: int) -> Iterator[Frame]:
+    def _send(self, tick: int, group: ParameterGroup, destination: int) -> Iterator[Frame]:
         """A short message goes at once, to all; a long one is queued for `destination`."""
         data = group.encode()
         if len(data) > 8:
@@ -157,9 +166,9 @@ class Engine:
             yield tick / TICKS_PER_S, _CHANNEL, self._ids[group.pgn], data
 
 
-def _schedule(groups: list[Group]) -> list[list[Group]]:
+def _schedule(groups: list[ParameterGroup]) -> list[list[ParameterGroup]]:
     """The groups that are due at each tick of the cycle."""
-    slots: list[list[Group]] = [[] for _ in range(_CYCLE_TICKS)]
+    slots: list[list[ParameterGroup]] = [[] for _ in range(_CYCLE_TICKS)]
     for group in groups:
         if group.period_s is not None:
             first = _EC1_DELAY_TICKS if group.pgn == EC1 else 0

@@ -8,7 +8,7 @@ from struct import pack
 from simulators.engine.model import SPEED_STEPS_PER_RPM, EngineModel
 from simulators.engine.phases import Fault
 from simulators.engine.spec import EngineSpec
-from simulators.engine.truth import WORKING_RPM, Tally
+from simulators.engine.truth import WORKING_RPM, TruthAccumulator
 
 ADDRESS_CLAIM = 60928
 EEC1 = 61444
@@ -27,7 +27,7 @@ _CONSTRUCTION_INDUSTRY_GROUP = 3
 
 
 @dataclass(frozen=True)
-class Group:
+class ParameterGroup:
     """A parameter group, and how to encode its present value."""
 
     pgn: int
@@ -36,36 +36,40 @@ class Group:
     priority: int = 6
 
 
-def groups_of(spec: EngineSpec, model: EngineModel, tally: Tally) -> list[Group]:
+def groups_of(spec: EngineSpec, model: EngineModel, tally: TruthAccumulator) -> list[ParameterGroup]:
     """Everything that this engine can say, DM1 aside. Groups due at one instant go in this order."""
     meter_period_s = None if spec.meters_on_request else 1.0
     groups = [
-        Group(ADDRESS_CLAIM, None, lambda: _name(spec)),
+        ParameterGroup(ADDRESS_CLAIM, None, lambda: _name(spec)),
         # Friction goes ahead of the torque that includes it.
-        Group(65247, 0.25, lambda: _frame(1, "B", model.friction_torque_pct + _TORQUE_OFFSET_PCT)),  # EEC3
-        Group(EEC1, 0.02, lambda: _eec1(model), priority=3),
-        Group(61443, 0.05, lambda: _frame(3, "B", round(100 * model.load)), priority=3),  # EEC2
-        Group(LFE, 0.1, lambda: _frame(1, "H", model.fuel_rate_steps)),
-        Group(65262, 1.0, lambda: _frame(1, "B", round(model.coolant_c + 40))),  # ET1
-        Group(EC1, 5.0, lambda: _FILL * 19 + pack("<H", spec.reference_torque_nm) + _FILL * 13),
-        Group(65253, meter_period_s, lambda: _frame(1, "I", tally.hour_meter_steps)),  # HOURS
-        Group(65257, meter_period_s, lambda: _frame(1, "II", tally.trip_fuel_steps, tally.total_fuel_steps)),
-        Group(65260, None, lambda: _text(spec.vin)),  # VI
-        Group(65259, None, lambda: _text(spec.make, spec.model, spec.serial, "")),  # CI
+        ParameterGroup(
+            65247, 0.25, lambda: _frame(1, "B", model.friction_torque_pct + _TORQUE_OFFSET_PCT)
+        ),  # EEC3
+        ParameterGroup(EEC1, 0.02, lambda: _eec1(model), priority=3),
+        ParameterGroup(61443, 0.05, lambda: _frame(3, "B", round(100 * model.load)), priority=3),  # EEC2
+        ParameterGroup(LFE, 0.1, lambda: _frame(1, "H", model.fuel_rate_steps)),
+        ParameterGroup(65262, 1.0, lambda: _frame(1, "B", round(model.coolant_c + 40))),  # ET1
+        ParameterGroup(EC1, 5.0, lambda: _FILL * 19 + pack("<H", spec.reference_torque_nm) + _FILL * 13),
+        ParameterGroup(65253, meter_period_s, lambda: _frame(1, "I", tally.hour_meter_steps)),  # HOURS
+        ParameterGroup(
+            65257, meter_period_s, lambda: _frame(1, "II", tally.trip_fuel_steps, tally.total_fuel_steps)
+        ),
+        ParameterGroup(65260, None, lambda: _text(spec.vin)),  # VI
+        ParameterGroup(65259, None, lambda: _text(spec.make, spec.model, spec.serial, "")),  # CI
     ]
     if spec.has_dpf:
         groups += [
-            Group(64892, 1.0, lambda: _dpfc1(model)),
-            Group(64891, meter_period_s, lambda: _at1s(model)),
-            Group(64946, 0.5, lambda: _frame(5, "H", round(model.dpf_pressure_kpa * 10))),  # AT1IMG
-            Group(64948, 0.5, lambda: _gas_temperature(model.dpf_inlet_c)),  # AT1IG2
-            Group(64947, 0.5, lambda: _gas_temperature(model.dpf_outlet_c)),  # AT1OG2
+            ParameterGroup(64892, 1.0, lambda: _dpfc1(model)),
+            ParameterGroup(64891, meter_period_s, lambda: _at1s(model)),
+            ParameterGroup(64946, 0.5, lambda: _frame(5, "H", round(model.dpf_pressure_kpa * 10))),  # AT1IMG
+            ParameterGroup(64948, 0.5, lambda: _gas_temperature(model.dpf_inlet_c)),  # AT1IG2
+            ParameterGroup(64947, 0.5, lambda: _gas_temperature(model.dpf_outlet_c)),  # AT1OG2
         ]
     if spec.has_scr:
         groups += [
-            Group(65110, 1.0, lambda: _frame(1, "B", round(model.def_level_pct / 0.4))),  # AT1T1I
-            Group(61454, 0.05, lambda: _nox(model.nox_inlet_ppm)),  # AT1IG1
-            Group(61455, 0.05, lambda: _nox(model.nox_inlet_ppm * _NOX_LEFT_BY_SCR)),  # AT1OG1
+            ParameterGroup(65110, 1.0, lambda: _frame(1, "B", round(model.def_level_pct / 0.4))),  # AT1T1I
+            ParameterGroup(61454, 0.05, lambda: _nox(model.nox_inlet_ppm)),  # AT1IG1
+            ParameterGroup(61455, 0.05, lambda: _nox(model.nox_inlet_ppm * _NOX_LEFT_BY_SCR)),  # AT1OG1
         ]
     return groups
 

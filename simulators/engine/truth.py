@@ -27,7 +27,7 @@ class GroundTruth:
     total_fuel_l: float  # As the meter reads now: cut down to a step of 0.5 L.
 
 
-class Tally:
+class TruthAccumulator:
     """Holds each value until the next frame of its kind, and counts it only when that frame comes."""
 
     def __init__(self, spec: EngineSpec) -> None:

@@ -12,7 +12,7 @@ from random import Random
 from simulators.faults.kinds import BACKLOG, KINDS
 from simulators.faults.rig import GATEWAY, MACHINE, Rig
 from simulators.faults.stores import influx_points
-from simulators.faults.verdict import Evidence, Verdict, judge
+from simulators.faults.verdict import CampaignEvidence, CampaignVerdict, judge
 from simulators.faults.waiting import StuckError
 
 _ROUND_SIZES = (2, 6)
@@ -22,12 +22,12 @@ _SPARE_ROUNDS = 20
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CampaignResult:
     seed: int
     faults: dict[str, int]  # Only those that took effect.
     faults_without_effect: int
     duration_s: float
-    verdict: Verdict | None
+    verdict: CampaignVerdict | None
     failures: list[str]
 
 
@@ -80,7 +80,7 @@ def run_campaign(
     kinds: Sequence[str],
     ingest_module: str,
     on_round: Callable[[int], None],
-) -> Outcome:
+) -> CampaignResult:
     """Goes on until that many faults, and one of each kind, have taken effect."""
     started_s = time.monotonic()
     dealer = _Dealer(seed, faults, kinds)
@@ -103,14 +103,14 @@ def run_campaign(
     if dealer.missing():
         failures.append("Too few faults took effect.")
     duration_s = time.monotonic() - started_s
-    return Outcome(seed, dict(dealer.counts), dealer.without_effect, duration_s, verdict, failures)
+    return CampaignResult(seed, dict(dealer.counts), dealer.without_effect, duration_s, verdict, failures)
 
 
-def _gather(rig: Rig) -> Evidence:
+def _gather(rig: Rig) -> CampaignEvidence:
     rig.bus.stop()
     rig.agent.kill()
     rig.outboxes.look()
-    return Evidence(
+    return CampaignEvidence(
         outboxes=rig.outboxes.bodies(),
         sql=rig.sql.records(),
         points=influx_points(rig.influx.url),

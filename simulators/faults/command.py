@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cleanhours.core.errors import UserError
-from simulators.faults.campaign import Outcome, run_campaign
+from simulators.faults.campaign import CampaignResult, run_campaign
 from simulators.faults.kinds import KINDS
 from simulators.faults.rig import CLEANHOURS
 from simulators.services import InfluxServer, Mosquitto
@@ -45,7 +45,7 @@ def run(ingest_module: str = CLEANHOURS) -> None:
         sys.exit(f"The stores and logs are kept in {folder}.")
 
 
-def describe(outcome: Outcome) -> str:
+def describe(outcome: CampaignResult) -> str:
     lines = [
         f"Seed {outcome.seed}: {sum(outcome.faults.values())} faults took effect in "
         f"{outcome.duration_s:.0f} s, and {outcome.faults_without_effect} more did not.",

@@ -10,7 +10,7 @@ from simulators.engine.messages import EEC1, LFE, groups_of
 from simulators.engine.model import EngineModel
 from simulators.engine.ticks import to_ticks
 from simulators.engine.transport import identifier
-from simulators.engine.truth import Tally
+from simulators.engine.truth import TruthAccumulator
 
 DAY_S = 86_400
 FIRST_DAY_S = 1_578_268_800  # 6 January 2020
@@ -28,7 +28,7 @@ class SparseEngine:
     def __init__(self, seed: int) -> None:
         self._spec = EngineSpec()
         self._model = EngineModel(self._spec, seed)
-        self._tally = Tally(self._spec)
+        self._tally = TruthAccumulator(self._spec)
         self._times_s = [FIRST_DAY_S]
         self._running_s = [0.0]
         self._steps = self._run(random.Random(seed))

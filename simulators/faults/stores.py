@@ -19,7 +19,7 @@ Point = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredRecord:
     identity: Identity
     start_ms: int
     end_ms: int
@@ -59,9 +59,9 @@ class ServerSql:
         flagged = "SELECT 1 FROM records WHERE in_series = false"
         return not self._rows(f"SELECT 1 FROM series_queue UNION ALL {flagged} LIMIT 1")
 
-    def records(self) -> list[Stored]:
+    def records(self) -> list[StoredRecord]:
         rows = self._rows("SELECT run, seq, start_ms, end_ms, body FROM records")
-        return [Stored((run, seq), start, end, json.loads(body)) for run, seq, start, end, body in rows]
+        return [StoredRecord((run, seq), start, end, json.loads(body)) for run, seq, start, end, body in rows]
 
     def _rows(self, query: str, *values: str) -> list[Any]:
         uri = f"{(self._home / 'cleanhours.db').as_uri()}?mode=ro"

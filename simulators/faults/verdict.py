@@ -8,7 +8,7 @@ from typing import Any
 
 from simulators.faults.bus import Life
 from simulators.faults.engine import PERIOD_S
-from simulators.faults.stores import Identity, Point, Stored
+from simulators.faults.stores import Identity, Point, StoredRecord
 
 METER_STEP_H = 0.05
 RECORD_S = 60
@@ -16,9 +16,9 @@ _ROUNDING_H = 1e-6
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CampaignEvidence:
     outboxes: Mapping[Identity, dict[str, Any]]
-    sql: Sequence[Stored]
+    sql: Sequence[StoredRecord]
     points: Sequence[Point]
     tags: Mapping[str, str]
     lives: Sequence[Life]
@@ -27,7 +27,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CampaignVerdict:
     records_in_outboxes: int
     records_in_sql: int
     points_in_influxdb: int
@@ -62,12 +62,12 @@ class Verdict:
         return [text for has_failed, text in checks if has_failed]
 
 
-def judge(evidence: Evidence) -> Verdict:
+def judge(evidence: CampaignEvidence) -> CampaignVerdict:
     identities = Counter(record.identity for record in evidence.sql)
     holes, excused = _holes(evidence)
     # A record is saved when it closes, and a new agent needs a frame to begin from.
     owed = [(life.first_frame_s + PERIOD_S, life.saved_to_s - RECORD_S - PERIOD_S) for life in evidence.lives]
-    return Verdict(
+    return CampaignVerdict(
         records_in_outboxes=len(evidence.outboxes),
         records_in_sql=len(evidence.sql),
         points_in_influxdb=len(evidence.points),
@@ -85,7 +85,7 @@ def judge(evidence: Evidence) -> Verdict:
     )
 
 
-def _uncovered_s(start_s: int, end_s: int, evidence: Evidence) -> float:
+def _uncovered_s(start_s: int, end_s: int, evidence: CampaignEvidence) -> float:
     covered_s = sum(
         evidence.running_s(max(start_s, record.start_ms / 1000), min(end_s, record.end_ms / 1000))
         for record in evidence.sql
@@ -94,9 +94,9 @@ def _uncovered_s(start_s: int, end_s: int, evidence: Evidence) -> float:
     return max(0.0, evidence.running_s(start_s, end_s) - covered_s)
 
 
-def _holes(evidence: Evidence) -> tuple[set[Identity], set[Identity]]:
+def _holes(evidence: CampaignEvidence) -> tuple[set[Identity], set[Identity]]:
     """Those that are losses, and those of records that were only ever in the memory of a killed agent."""
-    runs: dict[str, list[Stored]] = defaultdict(list)
+    runs: dict[str, list[StoredRecord]] = defaultdict(list)
     for record in sorted(evidence.sql, key=lambda record: record.identity):
         runs[record.identity[0]].append(record)
     lost: set[Identity] = set()
@@ -112,19 +112,19 @@ def _holes(evidence: Evidence) -> tuple[set[Identity], set[Identity]]:
     return lost, excused
 
 
-def _count_twice(records: Sequence[Stored]) -> int:
+def _count_twice(records: Sequence[StoredRecord]) -> int:
     repeats = len(records) - len({record.identity for record in records})
     in_time = sorted({record.identity: record for record in records}.values(), key=lambda each: each.start_ms)
     return repeats + sum(later.start_ms < earlier.end_ms for earlier, later in pairwise(in_time))
 
 
-def _is_wrong(record: Stored, evidence: Evidence) -> bool:
+def _is_wrong(record: StoredRecord, evidence: CampaignEvidence) -> bool:
     true_ms = round(1000 * evidence.running_s(record.start_ms / 1000, record.end_ms / 1000))
     running_ms: int = record.body.get("running_ms", 0)
     return running_ms != true_ms or evidence.outboxes.get(record.identity, record.body) != record.body
 
 
-def _count_false_links(evidence: Evidence) -> int:
+def _count_false_links(evidence: CampaignEvidence) -> int:
     """Records that name one as the last of the run before, though the outbox held a later one."""
     starts_ms = {record.identity: record.start_ms for record in evidence.sql}
     held_ms = [starts_ms[identity] for identity in evidence.outboxes if identity in starts_ms]
@@ -135,14 +135,14 @@ def _count_false_links(evidence: Evidence) -> int:
     )
 
 
-def _count_unequal(evidence: Evidence) -> int:
+def _count_unequal(evidence: CampaignEvidence) -> int:
     expected = {record.start_ms: _point_of(record) | dict(evidence.tags) for record in evidence.sql}
     found = {point["time"]: point for point in evidence.points}
     repeats = len(evidence.points) - len(found)
     return repeats + sum(expected.get(time_ms) != found.get(time_ms) for time_ms in expected.keys() | found)
 
 
-def _point_of(record: Stored) -> Point:
+def _point_of(record: StoredRecord) -> Point:
     body = record.body
     point = {"time": record.start_ms, "duration_s": body["duration_ms"] / 1000, **body.get("values", {})}
     if "running_ms" in body or "stopped_ms" in body:

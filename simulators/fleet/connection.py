@@ -18,7 +18,7 @@ from cleanhours.protocol.mqtt_link import FIRST_RETRY_S, HANDSHAKE_TIMEOUT_S
 from cleanhours.protocol.topic_aliases import TopicAliases
 from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.uplink.uplink import KEEPALIVE_S
-from simulators.fleet.gateway import Gateway, Traffic
+from simulators.fleet.gateway import SimulatedGateway, Traffic
 from simulators.services import LOOPBACK
 
 LONGEST_RETRY_S = 60
@@ -27,7 +27,7 @@ LONGEST_RETRY_S = 60
 class Connection:
     def __init__(
         self,
-        gateway: Gateway,
+        gateway: SimulatedGateway,
         port: int,
         tls: ssl.SSLContext | None,
         selector: BaseSelector,

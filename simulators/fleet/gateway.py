@@ -10,7 +10,7 @@ from cleanhours.protocol.keys import PrivateKey, PublicKey
 from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.record import RecordId
 from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, SendWindow
-from simulators.fleet.duty import Made
+from simulators.fleet.duty import MadeRecord
 from simulators.fleet.packed import PackedBatches
 
 
@@ -30,7 +30,7 @@ class Traffic:
     connections_lost: int = 0
 
 
-class Gateway:
+class SimulatedGateway:
     def __init__(
         self,
         name: str,
@@ -40,14 +40,14 @@ class Gateway:
         packed: PackedBatches | None = None,
     ) -> None:
         self.name = name  # Its machine's too.
-        self.made: list[Made] = []
+        self.made: list[MadeRecord] = []
         self.window = SendWindow()
         self._key, self._server_key = key, server_key
         self._traffic = traffic
-        self._fresh: dict[RecordId, Made] = {}
+        self._fresh: dict[RecordId, MadeRecord] = {}
         self._made_s: dict[RecordId, float] = {}
-        self._backlog: dict[RecordId, Made] = {}
-        self._held_back: Sequence[Made] = ()
+        self._backlog: dict[RecordId, MadeRecord] = {}
+        self._held_back: Sequence[MadeRecord] = ()
         self._packed = packed or PackedBatches()
         self._made_since_batch = 0
 
@@ -55,7 +55,7 @@ class Gateway:
     def has_records(self) -> bool:
         return bool(self._fresh or self._backlog)
 
-    def prepare_backlog(self, records: Sequence[Made]) -> None:
+    def prepare_backlog(self, records: Sequence[MadeRecord]) -> None:
         """Packs the batches of a window that stays small, and of one that grows, before the run."""
         self._held_back = records
         for growth in (1, 2):
@@ -69,7 +69,7 @@ class Gateway:
         self._traffic.backlog_waiting += len(self._backlog)
         self.made += self._held_back
 
-    def add(self, record: Made, made_s: float) -> None:
+    def add(self, record: MadeRecord, made_s: float) -> None:
         self.made.append(record)
         self._fresh[record.id], self._made_s[record.id] = record, made_s
         self._made_since_batch += 1
@@ -113,13 +113,13 @@ class Gateway:
             traffic.fresh_waiting -= 1
             traffic.settled += 1
 
-    def _waiting(self, limit: int) -> list[Made]:
+    def _waiting(self, limit: int) -> list[MadeRecord]:
         """The newest, oldest first."""
         skip = self.window.not_to_send
         newest_first = chain(reversed(self._fresh.values()), reversed(self._backlog.values()))
         return list(islice((record for record in newest_first if record.id not in skip), limit))[::-1]
 
-    def _seal(self, batch: str, records: Sequence[Made]) -> bytes:
+    def _seal(self, batch: str, records: Sequence[MadeRecord]) -> bytes:
         if records[-1].id in self._backlog:
             return self._packed.seal(self.name, batch, records, self._key)
         return Batch.seal(self.name, batch, (record.json for record in records), self._key)

@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 
 from cleanhours.core.errors import UserError, file_errors
 from simulators.fleet.options import Options
-from simulators.fleet.outcome import Outcome
+from simulators.fleet.outcome import FleetResult
 from simulators.fleet.run import FleetRun
 from simulators.fleet.servers import require_programs
 
 SPARE_FILES = 256
 
 
-def run_fleet(options: Options, tell: Callable[[str], None]) -> Outcome:
+def run_fleet(options: Options, tell: Callable[[str], None]) -> FleetResult:
     require_programs(options.postgres)
     # The broker inherits the limit, and for a moment holds both the dropped connections and the new ones.
     allow_open_files(2 * options.machines + SPARE_FILES)

@@ -11,14 +11,14 @@ from urllib.request import ProxyHandler, build_opener
 from sqlalchemy import Connection, text
 
 from cleanhours.core.units import MS_PER_HOUR
-from simulators.fleet.duty import Made
+from simulators.fleet.duty import MadeRecord
 
 QUERY_TIMEOUT_S = 1800  # The first report after a backlog has all of it to add up.
 # Far less than one record: they allow for the order in which floats are added.
 HOURS_TOLERANCE = 1e-6
 LITRES_TOLERANCE = 1e-5
 
-Truth = Mapping[str, Sequence[Made]]  # By machine.
+Truth = Mapping[str, Sequence[MadeRecord]]  # By machine.
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ SHOWN_COMPLAINTS = 10
 
 
 @dataclass(frozen=True)
-class Page:
+class PageTimes:
     times: Spread | None
     errors: dict[str, int]
 
 
 @dataclass(frozen=True)
-class Phase:
+class RunPhase:
     duration_s: float
     connected: int  # At its end.
     connections_lost: int  # Or not made. The drop between the phases is not counted.
@@ -28,7 +28,7 @@ class Phase:
     records_sent: int  # More than were made, if some went again.
     sent_bytes: int
     fresh_lag: Spread | None
-    pages: dict[str, Page]
+    pages: dict[str, PageTimes]
     simulator_cpu_s: float
 
 
@@ -43,9 +43,9 @@ class CatchUp:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FleetResult:
     options: Options
-    phases: dict[str, Phase]
+    phases: dict[str, RunPhase]
     backlog: CatchUp | None
     processes: dict[str, Usage]
     loss: Loss | None  # None if it could not be counted.
@@ -53,9 +53,9 @@ class Outcome:
     failures: list[str]
 
 
-def pages_of(visits: Sequence[Visit]) -> dict[str, Page]:
+def pages_of(visits: Sequence[Visit]) -> dict[str, PageTimes]:
     return {
-        page: Page(
+        page: PageTimes(
             spread_of(visit.took_s for visit in visits if visit.page == page and not visit.error),
             dict(Counter(visit.error for visit in visits if visit.page == page and visit.error)),
         )
@@ -63,7 +63,7 @@ def pages_of(visits: Sequence[Visit]) -> dict[str, Page]:
     }
 
 
-def describe(outcome: Outcome) -> str:
+def describe(outcome: FleetResult) -> str:
     options = outcome.options
     lines = [
         f"{options.machines:,} gateways, a record every {options.interval_s:g} s each, "
@@ -90,7 +90,7 @@ def describe(outcome: Outcome) -> str:
     return "\n".join([*lines, "", *([f"FAILED: {failure}" for failure in outcome.failures] or ["Passed."])])
 
 
-def _phase_lines(name: str, phase: Phase) -> Iterator[str]:
+def _phase_lines(name: str, phase: RunPhase) -> Iterator[str]:
     yield (
         f"{name.capitalize()}: {phase.duration_s:.1f} s, {phase.connected:,} connected, "
         f"{phase.connections_lost:,} connections lost, {phase.simulator_cpu_s:.1f} s of the simulator's CPU"

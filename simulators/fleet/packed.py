@@ -9,7 +9,7 @@ from cleanhours.protocol.layout import pack_batch
 from cleanhours.protocol.packing import ID_BYTES
 from cleanhours.protocol.record import Record, RecordId
 from cleanhours.protocol.topics import TopicKind, topic
-from simulators.fleet.duty import Made
+from simulators.fleet.duty import MadeRecord
 
 
 class PackedBatches:
@@ -18,13 +18,13 @@ class PackedBatches:
     def __init__(self) -> None:
         self._blocks: dict[tuple[RecordId, ...], list[bytearray]] = {}
 
-    def seal(self, gateway: str, batch: str, records: Sequence[Made], key: PrivateKey) -> bytes:
+    def seal(self, gateway: str, batch: str, records: Sequence[MadeRecord], key: PrivateKey) -> bytes:
         """The same bytes as from `Batch.seal`."""
         first, *rest = self.blocks_of(records)
         blocks = [bytearray.fromhex(batch) + first[ID_BYTES:], *rest]
         return seal_packed(topic(gateway, TopicKind.RECORDS), blocks, key)
 
-    def blocks_of(self, records: Sequence[Made]) -> list[bytearray]:
+    def blocks_of(self, records: Sequence[MadeRecord]) -> list[bytearray]:
         ids = tuple(record.id for record in records)
         if ids not in self._blocks:
             columns = Columns.of(Record.model_validate_json(record.json) for record in records)

@@ -14,11 +14,11 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.store.drivers.location import SERVER_KEY_NAME
-from simulators.fleet.duty import Duties
-from simulators.fleet.gateway import Gateway, Traffic
+from simulators.fleet.duty import DutyCycles
+from simulators.fleet.gateway import SimulatedGateway, Traffic
 from simulators.fleet.loss import QUERY_TIMEOUT_S, Loss, Truth, count_loss, count_points
 from simulators.fleet.options import Options
-from simulators.fleet.outcome import CatchUp, Outcome, Phase, pages_of
+from simulators.fleet.outcome import CatchUp, FleetResult, RunPhase, pages_of
 from simulators.fleet.packed import PackedBatches
 from simulators.fleet.readers import Browser, Readers, Visit
 from simulators.fleet.register import certify, new_keys, register
@@ -34,7 +34,7 @@ COUNTING_SHARE = 0.25  # Of InfluxDB's time, at most, goes to our asking how far
 _FOR_EVER_MS = 2**42
 
 
-class StuckError(Exception):
+class RunStuckError(Exception):
     """The run cannot go on. What it has found so far is still reported."""
 
 
@@ -44,7 +44,7 @@ class FleetRun:
     def __init__(self, stack: ExitStack, folder: Path, options: Options, tell: Callable[[str], None]) -> None:
         self._stack, self._options, self._tell = stack, options, tell
         self._traffic = Traffic()
-        self._spans: dict[str, tuple[float, Phase]] = {}
+        self._spans: dict[str, tuple[float, RunPhase]] = {}
         self._backlog: CatchUp | None = None
         self._points = 0
         self._closed = threading.Event()
@@ -55,9 +55,11 @@ class FleetRun:
         register(self.servers.database, keys)
         server_key = load_or_create_key(self.servers.home / SERVER_KEY_NAME).public_key()
         self._browser = Browser(self.servers.start_cleanhours())
-        self._duties = Duties(options, now_ms())
+        self._duties = DutyCycles(options, now_ms())
         packed = PackedBatches()
-        self._gateways = [Gateway(name, key, server_key, self._traffic, packed) for name, key in keys.items()]
+        self._gateways = [
+            SimulatedGateway(name, key, server_key, self._traffic, packed) for name, key in keys.items()
+        ]
         self._swarm = Swarm(self.servers.broker.port, self._traffic)
         stack.callback(self._swarm.close)
         authority = CertificateAuthority(self.servers.home) if options.tls else None
@@ -65,7 +67,7 @@ class FleetRun:
             gateway.prepare_backlog(self._duties.backlog(number))
             self._swarm.add(gateway, certify(authority, gateway.name, folder) if authority else None)
 
-    def run(self) -> Outcome:
+    def run(self) -> FleetResult:
         options, failures = self._options, []
         watch = UsageWatch(self.servers.pids() | {"simulator": os.getpid()})
         self._stack.callback(watch.stop)
@@ -80,7 +82,7 @@ class FleetRun:
             if self._duties.backlog(0):
                 self._return_with_backlog()
             self._drain()
-        except StuckError as error:
+        except RunStuckError as error:
             failures.append(str(error))
         visits, processes, loss = readers.finish(), watch.usage(), None
         self._tell("Counting...")
@@ -95,7 +97,9 @@ class FleetRun:
         if self._traffic.bad_receipts:
             failures.append(f"{self._traffic.bad_receipts:,} receipt(s) did not verify.")
         complaints = self.servers.complaints()
-        return Outcome(options, self._phases(visits), self._backlog, processes, loss, complaints, failures)
+        return FleetResult(
+            options, self._phases(visits), self._backlog, processes, loss, complaints, failures
+        )
 
     def truth(self) -> Truth:
         return {gateway.name: gateway.made for gateway in self._gateways}
@@ -167,9 +171,11 @@ class FleetRun:
             if remaining < least:
                 least, fell_s = remaining, time.monotonic()
             elif time.monotonic() - fell_s > self._options.patience_s:
-                raise StuckError(f"Waited {self._options.patience_s:g} s in vain for {remaining:,} {what}.")
+                raise RunStuckError(
+                    f"Waited {self._options.patience_s:g} s in vain for {remaining:,} {what}."
+                )
             if ended := self.servers.ended():
-                raise StuckError(ended[0])
+                raise RunStuckError(ended[0])
             self._swarm.run_for(CHECK_EVERY_S)
 
     @contextmanager
@@ -183,7 +189,7 @@ class FleetRun:
         try:
             yield began_s
         finally:
-            phase = Phase(
+            phase = RunPhase(
                 duration_s=time.monotonic() - began_s,
                 connected=self._swarm.connected,
                 connections_lost=self._traffic.connections_lost - before.connections_lost,
@@ -199,7 +205,7 @@ class FleetRun:
     def _made(self) -> int:
         return sum(len(gateway.made) for gateway in self._gateways)
 
-    def _phases(self, visits: list[Visit]) -> dict[str, Phase]:
+    def _phases(self, visits: list[Visit]) -> dict[str, RunPhase]:
         """A record or a page belongs to the phase in which it began, however late its answer came."""
         phases = {}
         for name, (began_s, phase) in self._spans.items():

@@ -10,8 +10,8 @@ from selectors import DefaultSelector
 from paho.mqtt.client import Client
 
 from simulators.fleet.connection import Connection
-from simulators.fleet.duty import Made
-from simulators.fleet.gateway import Gateway, Traffic
+from simulators.fleet.duty import MadeRecord
+from simulators.fleet.gateway import SimulatedGateway, Traffic
 
 TICK_S = 1
 LONGEST_WAIT_S = 0.05
@@ -30,17 +30,17 @@ class Swarm:
         self._to_dial: deque[Connection] = deque()
         self._signing_on: list[Connection] = []
         self._dialling: dict[Connection, Future[Client]] = {}
-        self._engines: deque[tuple[float, Connection, Iterator[Made]]] = deque()  # The next due first.
+        self._engines: deque[tuple[float, Connection, Iterator[MadeRecord]]] = deque()  # The next due first.
         self._interval_s = self._next_tick_s = 0.0
 
     @property
     def connected(self) -> int:
         return sum(connection.is_up for connection in self.connections)
 
-    def add(self, gateway: Gateway, tls: ssl.SSLContext | None) -> None:
+    def add(self, gateway: SimulatedGateway, tls: ssl.SSLContext | None) -> None:
         self.connections.append(Connection(gateway, self._port, tls, self._selector, self._traffic))
 
-    def start_engines(self, engines: Sequence[tuple[float, Iterator[Made]]], interval_s: float) -> None:
+    def start_engines(self, engines: Sequence[tuple[float, Iterator[MadeRecord]]], interval_s: float) -> None:
         """For each gateway, when its first record closes, and its records. All begin within one interval."""
         self._interval_s = interval_s
         for connection, (first_s, records) in zip(self.connections, engines, strict=True):

@@ -11,14 +11,14 @@ from edge_agent.runtime.agent import Agent
 from ingest.intake.endpoint import server_key
 from ingest.store.database import Database
 from simulators.check import play_to_agent
-from simulators.engine import Engine, EngineSpec, work_shift
+from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from tests.intake.sender import GATEWAY, MARCH_MS, Sender
 from tests.services.conftest import PATIENCE_S
 
 
 def shift(duration_s=40):
     """Its frames, and the truth about them."""
-    engine = Engine(EngineSpec(), work_shift(duration_s, seed=3))
+    engine = SimulatedEngine(EngineSpec(), work_shift(duration_s, seed=3))
     return list(engine.frames()), engine.truth
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from simulators import check
-from simulators.engine import Engine, EngineSpec, work_shift
+from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from tests.chain.programs import finished
 from tests.conftest import require_program
 from tests.services.conftest import require_influxd
@@ -31,7 +31,7 @@ def test_a_real_recording_gives_its_known_running_time_and_fuel(tmp_path, captur
 
 
 def test_a_simulated_shift_gives_the_simulators_truth_and_the_pm_worked_by_hand():
-    engine = Engine(EngineSpec(), work_shift(check.SHIFT_S, seed=0))
+    engine = SimulatedEngine(EngineSpec(), work_shift(check.SHIFT_S, seed=0))
     list(engine.frames())
     truth = engine.truth
 

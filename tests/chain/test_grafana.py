@@ -9,7 +9,7 @@ from edge_agent.metering.meter import Meter
 from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.timeseries.influx import Influx
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 
 DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/server/grafana-dashboard.json").read_text())
 DAY_MS = 1_709_510_400_000  # 4 March 2024
@@ -22,7 +22,7 @@ VARIABLES = {
 
 
 def test_every_query_answers_with_the_machines_own_figures(influx):
-    engine = Engine(EngineSpec(has_scr=True), [Phase(Activity.WORK, 120, faults=((110, 0),))])
+    engine = SimulatedEngine(EngineSpec(has_scr=True), [Phase(Activity.WORK, 120, faults=((110, 0),))])
     client = Influx(influx.url, "grafana")
     client.ensure_database()
     client.write(

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 
 from simulators.faults.bus import Life
-from simulators.faults.stores import Stored
-from simulators.faults.verdict import Evidence, judge
+from simulators.faults.stores import StoredRecord
+from simulators.faults.verdict import CampaignEvidence, judge
 
 
 def stored(minute, run="a", running_ms=60_000):
     body = {"duration_ms": 60_000, "running_ms": running_ms}
-    return Stored((run, minute), minute * 60_000, (minute + 1) * 60_000, body)
+    return StoredRecord((run, minute), minute * 60_000, (minute + 1) * 60_000, body)
 
 
 def point(minute):
@@ -19,7 +19,7 @@ def point(minute):
 
 
 def evidence(minutes=range(10), **changes):
-    sound = Evidence(
+    sound = CampaignEvidence(
         outboxes={("a", minute): stored(minute).body for minute in minutes},
         sql=[stored(minute) for minute in minutes],
         points=[point(minute) for minute in minutes],
@@ -67,5 +67,5 @@ def test_a_hole_from_before_the_disk_filled_is_a_loss():
 
 @pytest.mark.parametrize(("named", "wrong"), [(8, 0), (7, 1)])
 def test_a_run_must_name_the_last_record_that_the_outbox_held(named, wrong):
-    first = Stored(("b", 0), 540_000, 600_000, stored(9).body | {"previous": ["a", named]})
+    first = StoredRecord(("b", 0), 540_000, 600_000, stored(9).body | {"previous": ["a", named]})
     assert judge(evidence(range(9), sql=[*SOUND.sql[:9], first])).records_wrong == wrong

@@ -13,7 +13,7 @@ from edge_agent.config import CONFIG_NAME, KEY_NAME, load_config
 from edge_agent.diagnostics.status.report import describe, read_status
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime.agent import Agent
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from tests.intake.sender import GATEWAY, MARCH_MS, hex_id
 from tests.services.conftest import PATIENCE_S
 
@@ -21,7 +21,7 @@ STEP_S = 0.1
 
 
 def working(duration_s, **spec):
-    return Engine(EngineSpec(**spec), [Phase(Activity.WORK, duration_s)])
+    return SimulatedEngine(EngineSpec(**spec), [Phase(Activity.WORK, duration_s)])
 
 
 def receipt(records, epoch=1, time_ms=MARCH_MS, batch=None):

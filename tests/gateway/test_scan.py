@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from cleanhours.core.ids import random_id
 from edge_agent.cli import app
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
 from tests.chain.programs import finished
 from tests.gateway.rig import ScriptedBus, working
@@ -31,7 +31,9 @@ def plug_in(monkeypatch):
 
 
 def test_a_log_gives_the_truth_and_counts_a_stray_and_a_cut_off_line(tmp_path):
-    engine = Engine(EngineSpec(hour_meter_h=100.045), [Phase(Activity.WORK, 30, faults=((4795, 31),))])
+    engine = SimulatedEngine(
+        EngineSpec(hour_meter_h=100.045), [Phase(Activity.WORK, 30, faults=((4795, 31),))]
+    )
     lines = candump(engine.frames())
     log = tmp_path / "shift.log"
     log.write_text("".join([*lines[:50], "interface can0 is up\n", *lines[50:], lines[-1][:24]]))

@@ -15,7 +15,7 @@ from edge_agent.runtime.agent import Agent
 from ingest.domain import fleet
 from ingest.store import records
 from simulators.chain import virtual_bus
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
 from tests.pages.conftest import chain, page
 from tests.services.conftest import PATIENCE_S, wait_until
@@ -44,7 +44,7 @@ def working_machine(chain, filter_lost):
         Agent(*chain.add_gateway(MACHINE)) as agent,
         ThreadPoolExecutor(2) as pool,
     ):
-        frames = Engine(EngineSpec(), phases()).frames()
+        frames = SimulatedEngine(EngineSpec(), phases()).frames()
         playing = pool.submit(play, frames, machine_end, start_s=time.time(), stop=stop)
         listening = pool.submit(agent.listen, gateway_end, playing.done)
         try:

@@ -5,7 +5,7 @@ import pytest
 from edge_agent.config import Config
 from edge_agent.metering.meter import Meter
 from ingest.emissions.devices import default_voiding_rules
-from simulators.engine import Activity, Engine, EngineSpec, Phase, work_shift
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine, work_shift
 from tests.metering.frames import (
     codes,
     dm1,
@@ -164,7 +164,7 @@ def test_a_frame_with_an_impossible_time_is_skipped(time_s):
 
 def test_the_simulator_s_truth_is_met():
     phases = [*work_shift(150, seed=1), Phase(Activity.KEY_OFF, 500), *work_shift(70, seed=2)]
-    engine = Engine(EngineSpec(has_scr=True), phases)
+    engine = SimulatedEngine(EngineSpec(has_scr=True), phases)
     records, truth = list(Meter().measure(engine.frames())), engine.truth
     sums = [total(records, key) for key in ("running_ms", "idle_ms", "fuel_l", "work_kwh")]
     assert sums == pytest.approx(

@@ -5,12 +5,12 @@ import pytest
 from cleanhours.protocol.record import EngineState
 from edge_agent.j1939.node import ClaimState, Node, make_name
 from edge_agent.metering.meter import Meter
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 
 
 def run(phases, **spec):
     """Return the node, the measurements, and the (time, frame) of all that the node sent."""
-    engine = Engine(EngineSpec(meters_on_request=True, **spec), phases)
+    engine = SimulatedEngine(EngineSpec(meters_on_request=True, **spec), phases)
     node, meter, sent, tick_ms = Node(make_name(b"key")), Meter(), [], 0
 
     def send(now_ms, frames):

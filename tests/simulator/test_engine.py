@@ -5,7 +5,7 @@ from itertools import cycle, islice, pairwise
 import pytest
 
 from cleanhours.core.errors import UserError
-from simulators.engine import Activity, Engine, EngineSpec, Phase, work_shift
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine, work_shift
 from tests.simulator.wire import (
     AT1S,
     CLAIM,
@@ -61,7 +61,7 @@ def totals_on_the_wire(frames):
     ids=["shift", "key off at full speed", "part of an endless run"],
 )
 def test_truth_is_what_the_wire_says(phases, frame_count):
-    engine = Engine(EngineSpec(), phases)
+    engine = SimulatedEngine(EngineSpec(), phases)
     frames = list(islice(engine.frames(), frame_count))
     truth = engine.truth
     totals = (truth.running_s, truth.idle_s, truth.fuel_l, truth.work_kwh)
@@ -127,7 +127,7 @@ def test_speed_follows_the_activity(spec):
 
 
 def test_meters_move_in_whole_steps_and_fuel_is_plausible():
-    engine = Engine(EngineSpec(hour_meter_h=100, total_fuel_l=50), [Phase(WORK, 300)])
+    engine = SimulatedEngine(EngineSpec(hour_meter_h=100, total_fuel_l=50), [Phase(WORK, 300)])
     frames = list(engine.frames())
     truth = engine.truth
     assert Counter(raw for _, raw in signal(frames, HOURS, 1, 4)) == {2000: 181, 2001: 119}
@@ -180,7 +180,9 @@ def test_a_long_fault_list_takes_turns_with_other_broadcasts():
 
 
 def test_the_seed_decides_the_frames():
-    first, same, other = (list(Engine(EngineSpec(), work_shift(20, 1), seed).frames()) for seed in (1, 1, 2))
+    first, same, other = (
+        list(SimulatedEngine(EngineSpec(), work_shift(20, 1), seed).frames()) for seed in (1, 1, 2)
+    )
     assert first == same != other
     assert work_shift(600, 1) == work_shift(600, 1) != work_shift(600, 2)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from tests.simulator.wire import AT1S, CLAIM, HOURS, broadcasts, of
 
 SPEC = EngineSpec(
@@ -15,7 +15,7 @@ TIMED_OUT = "ff03ffffffecfe00"
 
 def converse(*script, phases=IDLING):
     """Run the engine, and let it hear each (time, 'ID#DATA') when its frames reach that time."""
-    engine, waiting, frames = Engine(SPEC, phases), list(script), []
+    engine, waiting, frames = SimulatedEngine(SPEC, phases), list(script), []
     for frame in engine.frames():
         frames.append(frame)
         while waiting and waiting[0][0] <= frame[0]:

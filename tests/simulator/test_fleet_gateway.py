@@ -5,8 +5,8 @@ import pytest
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
 from edge_agent.uplink.window import FIRST_TIMEOUT_S, FIRST_WINDOW_RECORDS, PROBE_RECORDS
-from simulators.fleet.duty import Duties
-from simulators.fleet.gateway import Gateway, Traffic
+from simulators.fleet.duty import DutyCycles
+from simulators.fleet.gateway import SimulatedGateway, Traffic
 from simulators.fleet.options import Options
 from simulators.fleet.packed import PackedBatches
 
@@ -17,7 +17,7 @@ BACKLOG_RECORDS = 26 * 60
 
 @pytest.fixture(scope="module")
 def duties():
-    return Duties(Options(machines=1, backlog_hours=26), NOW_MS)
+    return DutyCycles(Options(machines=1, backlog_hours=26), NOW_MS)
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def traffic():
 
 @pytest.fixture
 def gateway(duties, traffic):
-    gateway = Gateway("M", KEY, SERVER_KEY.public_key(), traffic)
+    gateway = SimulatedGateway("M", KEY, SERVER_KEY.public_key(), traffic)
     gateway.prepare_backlog(duties.backlog(0))
     gateway.release_backlog()
     return gateway

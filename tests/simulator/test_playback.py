@@ -7,7 +7,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from simulators import playback
-from simulators.engine import Activity, Engine, EngineSpec, Phase
+from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
 
 QUEUE_FULL = can.CanOperationError("Failed to transmit: No buffer space available", errno.ENOBUFS)
@@ -94,7 +94,9 @@ def test_only_extended_data_frames_are_heard(buses):
 @pytest.mark.parametrize("speed", [None, 20])
 def test_the_engine_answers_over_the_bus(buses, speed):
     bus, peer = buses
-    engine = Engine(EngineSpec(hour_meter_h=1000, meters_on_request=True), [Phase(Activity.KEY_ON, 1)])
+    engine = SimulatedEngine(
+        EngineSpec(hour_meter_h=1000, meters_on_request=True), [Phase(Activity.KEY_ON, 1)]
+    )
     peer.send(can.Message(arbitration_id=0x18EA00FB, data=bytes.fromhex("E5FE00")))
     play(engine.frames(), bus, speed=speed, hear=engine.hear)
     assert (0, 0x18FEE500, bytes.fromhex("204E0000FFFFFFFF")) in received(peer)

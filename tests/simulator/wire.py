@@ -1,6 +1,6 @@
 """Reads the simulator's frames by the published J1939 layouts, with none of the product's code."""
 
-from simulators.engine import Engine, EngineSpec
+from simulators.engine import EngineSpec, SimulatedEngine
 
 EEC1, EEC3, LFE, DM1 = 0x0CF00400, 0x18FEDF00, 0x18FEF200, 0x18FECA00
 HOURS, LFC, AT1S, CLAIM = 0x18FEE500, 0x18FEE900, 0x18FD7B00, 0x18EEFF00
@@ -8,7 +8,7 @@ BAM_CONTROL, BAM_DATA = 0x1CECFF00, 0x1CEBFF00
 
 
 def run(*phases, **spec):
-    return list(Engine(EngineSpec(**spec), phases).frames())
+    return list(SimulatedEngine(EngineSpec(**spec), phases).frames())
 
 
 def of(frames, wanted_id):
