@@ -131,6 +131,12 @@ MODULES: dict[str, str] = {
 
 # Today's module and the released name: the new name, with its module if that is another.
 NAMES: dict[str, str] = {
+    "dashboard_api.api.alerts:Page[Alert]": "Page[AlertView]",
+    "dashboard_api.api.data_entry.can_logs:Page[CanLog]": "Page[CanLogView]",
+    "dashboard_api.api.data_entry.gateways:Page[Gateway]": "Page[GatewayView]",
+    "dashboard_api.api.machines:Page[Machine]": "Page[MachineView]",
+    "dashboard_api.api.records:Page[Issued]": "Page[IssuedDocument]",
+    "dashboard_api.api.timeline:Page[Event]": "Page[TimelineEvent]",
     "cleanhours.protocol.enrolment:Purpose": "SignaturePurpose",
     "cleanhours.protocol.live:Status": "LiveStatus",
     "cleanhours.protocol.live:Watch": "WatchRequest",

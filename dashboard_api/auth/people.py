@@ -82,7 +82,8 @@ def _link(connection: Connection, name: str | None) -> str:
 
 
 def _another_link(connection: Connection, name: str | None) -> str:
-    return f"/welcome?code={credentials.issue(connection, CredentialKind.LINK, name, LINK_LIFETIME_DAYS * 86_400)}"
+    code = credentials.issue(connection, CredentialKind.LINK, name, LINK_LIFETIME_DAYS * 86_400)
+    return f"/welcome?code={code}"
 
 
 def _with_checked_assignment(connection: Connection, user: User) -> User:

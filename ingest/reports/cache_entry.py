@@ -26,7 +26,7 @@ class CacheEntry:
     saved_ms: int  # When the stored copy was worked out.
     progress: SummaryProgress | None = None
     packed: bytes | None = None  # The progress as it was stored. Most machines never need it unpacked.
-    entries: "Entries | None" = None
+    entries: "MachineInputs | None" = None
 
     @classmethod
     def from_stored(cls, stored: StoredSummary) -> "CacheEntry | None":

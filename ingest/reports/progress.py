@@ -67,7 +67,7 @@ class SummaryProgress:
         used = tuple(usage for usage in days.values() if usage != DayUsage(usage.day))
         return replace(self, days=used, next_ms=next_ms, open_day=condenser.so_far()), finished
 
-    def go_on(self, source: MachineState, earlier: Summary) -> tuple[Summary, "Progress"]:
+    def go_on(self, source: MachineState, earlier: Summary) -> tuple[Summary, "SummaryProgress"]:
         """From the last seam. `earlier` gives the months before it. Raises WindowTooShortError."""
         seam = self.seams[-1].seam
         working = seam.resume(source.file, source.rules, self.days, source.today)

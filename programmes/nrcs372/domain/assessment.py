@@ -96,8 +96,8 @@ def scope_note(project: Project) -> str:
     which = {
         ProjectKind.REPLACEMENT: "",
         ProjectKind.RETROFIT: " Item 9 does not apply to a retrofit.",
-        ProjectKind.NEW_INSTALLATION: " Items 1, 4 and 9 do not apply to a new installation, and the rest describe "
-        "the new system.",
+        ProjectKind.NEW_INSTALLATION: " Items 1, 4 and 9 do not apply to a new installation, and the rest "
+        "describe the new system.",
     }
     return whose + which[project.proposal.kind]
 
