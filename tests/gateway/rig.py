@@ -158,8 +158,8 @@ class Rig:
     def __init__(self, home, monkeypatch):
         self.home, self.time = home, Time()
         self.link = StandInLink(load_or_create_key(home / KEY_NAME).public_key())
-        monkeypatch.setattr("edge_agent.uplink.uplink.Link", self.link)
-        for module in ("clock", "agent", "scan.sources"):
+        monkeypatch.setattr("edge_agent.uplink.uplink.MqttLink", self.link)
+        for module in ("canbus.clock", "runtime.agent", "diagnostics.scan.sources"):
             monkeypatch.setattr(f"edge_agent.{module}.time", self.time)
         self.configure()
 

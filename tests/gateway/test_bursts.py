@@ -67,7 +67,7 @@ class Wire:
 @pytest.fixture
 def wire(monkeypatch):
     wire = Wire()
-    for module in ("clock", "tap", "socket_burst"):
+    for module in ("canbus.clock", "metering.bus_reader", "canbus.socket_burst"):
         monkeypatch.setattr(f"edge_agent.{module}.time", wire.time)
     wire.tap = BusReader(MeterSettings(), BootClock())
     return wire

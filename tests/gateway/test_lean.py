@@ -11,7 +11,8 @@ try:
     main()
 except SystemExit as error:
     print(error)
-print(list(sys.modules.keys() & {"typer", "rich", "asyncio", "asammdf", "can.io", "edge_agent.runtime.agent"}))
+unwanted = {"typer", "rich", "asyncio", "asammdf", "can.io", "cleanhours._moved"}
+print(list(sys.modules.keys() & {*unwanted, "edge_agent.runtime.agent"}))
 
 sys.modules["asammdf"] = None  # It takes seconds to import.
 import can

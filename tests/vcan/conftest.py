@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cleanhours._compat import PACKAGES
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, User, add_user
@@ -92,7 +93,7 @@ def _speed_up_imports(folder):
     for optional in ("asammdf", "numpy"):
         (folder / f"{optional}.py").write_text("raise ModuleNotFoundError(__name__)\n")
     variables = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
-    packages = ["edge_agent", "ingest", "dashboard_api", "simulators", "tests/vcan"]
+    packages = [*PACKAGES, "tests/vcan"]
     for arguments in (["-m", "compileall", "-q", *packages], ["-c", f"import {_IMPORTED}"]):
         subprocess.run([sys.executable, *arguments], cwd=ROOT, env=variables, check=True)
     return f"PYTHONPATH={folder}:{ROOT}"

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from edge_agent.wire.keys import PrivateKey, public_key_text
 from edge_agent.wire.messages import Batch, Receipt
+
 from tests.intake.sender import GATEWAY, MARCH_MS, hex_id
 from tests.wire.samples import assorted_records
 
