@@ -12,11 +12,11 @@ from sqlalchemy import select
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.tls_context import client_context
 from cleanhours.protocol.topics import TopicKind, check_gateway_id, topic
 from edge_agent.diagnostics.status.report import read_status
 from edge_agent.enrolment.renewal import renew
 from edge_agent.enrolment.transport import RefusedError
-from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import INGEST_USER, CertificateAuthority, ingest_identity_file
 from ingest.enrolment.broker_files import MAX_PACKET_BYTES
 from ingest.intake.endpoint import server_key

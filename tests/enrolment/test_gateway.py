@@ -18,13 +18,13 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from cleanhours.protocol.tls_context import client_context
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import KEY_NAME
 from edge_agent.diagnostics.status.report import describe, read_status
 from edge_agent.enrolment import enrol as enrolling
 from edge_agent.enrolment.renewal import is_due, renew
 from edge_agent.outbox.outbox import OUTBOX_NAME
-from edge_agent.uplink.tls import client_context
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.reports.report import Months
 from ingest.store.gateways import list_gateways
