@@ -20,27 +20,27 @@ from tempfile import TemporaryDirectory
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parents[3])
 
+from dashboard_api.access import credentials, passwords, users
+from dashboard_api.documents.issuing import issue
+from dashboard_api.documents.library import Library
 from edge_agent.wire.keys import PrivateKey, load_or_create_key, public_key_text
 from edge_agent.wire.messages import Batch
+from ingest.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
+from ingest.imports.can_log import import_can_log
+from ingest.reports.books import Books
+from ingest.reports.flat import Units
+from ingest.service import SERVER_KEY_NAME
 from sqlalchemy import select
 
-from dashboard_api.auth import credentials, passwords, users
-from dashboard_api.services.records.issuing import issue
-from dashboard_api.services.records.library import DocumentService
 from edge_agent.outbox.outbox import Outbox
 from ingest.alerts import notify
-from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
-from ingest.enrolment.authority import CertificateAuthority
+from ingest.enrolment.authority import Authority
 from ingest.enrolment.codes import issue_code
 from ingest.intake.accept import Message, accept
 from ingest.recovery.backup import back_up
-from ingest.reports.export import Units
 from ingest.reports.report import Months
-from ingest.reports.service import ReportService
-from ingest.sources.can_log import import_can_log
 from ingest.store import gateways, registry, tables
 from ingest.store.database import DATABASE_NAME, Database
-from ingest.store.drivers.location import SERVER_KEY_NAME
 from tests.imports.test_can_logs import log
 from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, RECEIVED_MS, hex_id, record
 
@@ -70,7 +70,7 @@ def enter_registry(connection, gateway_key):
     notify.add_target(connection, "json://127.0.0.1:9", MARCH_MS)
     users.add_user(connection, users.User(ACTOR, users.Role.ADMIN, ()))
     users.set_password_hash(connection, ACTOR, passwords.hash_new(PASSWORD, ACTOR))
-    return credentials.issue(connection, credentials.CredentialKind.TOKEN, ACTOR, label="export")
+    return credentials.issue(connection, credentials.Kind.TOKEN, ACTOR, label="export")
 
 
 def take_batches(connection, gateway_key, server_key, folder):
@@ -96,14 +96,14 @@ def make(folder, work):
     home, gateway_key = work / "home", PrivateKey.generate()
     with Database(home) as database:
         server_key = load_or_create_key(home / SERVER_KEY_NAME)
-        CertificateAuthority(home, create=True)
+        Authority(home, create=True)
         with database.write(ACTOR) as connection:
             token = enter_registry(connection, gateway_key)
             issue_code(connection, ROLLER, server_key)
             take_batches(connection, gateway_key, server_key, folder)
         (work / "drive.log").write_text(log(MARCH_MS // 1000, 180))
         import_can_log(database, work / "drive.log", ROLLER, actor=ACTOR)
-        library = DocumentService(database, ReportService(database))
+        library = Library(database, Books(database))
         issue(library, library.record(MACHINE, Months("2024-03", "2024-03"), Units.METRIC), ACTOR)
         library.books.report(Months())
         with database.read() as connection:

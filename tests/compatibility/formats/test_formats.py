@@ -12,12 +12,12 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
-from edge_agent.wire.envelope import RejectedError
-from edge_agent.wire.keys import load_or_create_key, parse_public_key, public_key_text
-from edge_agent.wire.messages import Batch, Receipt
-from edge_agent.wire.record import Record
 from pypdf import PdfReader
 
+from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.keys import load_or_create_key, parse_public_key, public_key_text
+from cleanhours.protocol.messages import Batch, Receipt
+from cleanhours.protocol.record import Record
 from edge_agent.outbox.database import OutboxCounts, OutboxDatabase
 from edge_agent.outbox.outbox import Outbox
 from ingest.enrolment.authority import CertificateAuthority

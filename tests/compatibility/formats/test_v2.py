@@ -5,10 +5,10 @@ from hashlib import sha256
 from pathlib import Path
 
 import pytest
-from edge_agent.wire.dictionary import DICTIONARY
-from edge_agent.wire.keys import parse_public_key
-from edge_agent.wire.messages import Receipt
 
+from cleanhours.protocol.dictionary import DICTIONARY
+from cleanhours.protocol.keys import parse_public_key
+from cleanhours.protocol.messages import Receipt
 from tests.wire.checked import open_batch
 
 V2 = Path(__file__).with_name("v2")
