@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from cleanhours.core.time import now_ms
-from dashboard_api.api.common import Page, UsePaging, to_datetime
+from cleanhours.core.time import now_ms, to_datetime
+from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Admin, Reader
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.store import registry

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Annotated, Generic, TypeVar
 
-from fastapi import Depends, Query
+from fastapi import Query
 from pydantic import BaseModel
 
 _Item = TypeVar("_Item")
@@ -29,10 +28,3 @@ class Paging:
     def page(self, items: Sequence[_Item], total: int) -> Page[_Item]:
         """`items` are those of this page."""
         return Page(items=list(items), total=total, offset=self.offset, limit=self.limit)
-
-
-UsePaging = Annotated[Paging, Depends()]
-
-
-def to_datetime(time_ms: int) -> datetime:
-    return datetime.fromtimestamp(time_ms / 1000, UTC)

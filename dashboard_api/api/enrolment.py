@@ -6,12 +6,13 @@ from http import HTTPStatus
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
+from cleanhours.core.time import to_datetime
 from cleanhours.protocol.enrolment import Signed, SignedWithCode
-from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.attempts import WINDOW_S, AttemptLimiter
 from dashboard_api.auth.rules import Admin, Anyone
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
 from ingest.enrolment.registrar import NotAllowedError, Registrar, WrongCodeError
 from ingest.intake.endpoint import server_key

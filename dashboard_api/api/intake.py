@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from cleanhours.protocol.envelope import Reason
 from dashboard_api.auth.rules import Admin
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.store import dead_letter
 
 router = APIRouter(tags=["intake"])

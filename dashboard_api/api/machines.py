@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.domain.fleet import Device, Engine, Moment
 from ingest.reports.explain import Explanation, working_of
 from ingest.reports.report import Months

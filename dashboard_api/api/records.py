@@ -7,15 +7,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader, Writer
-from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
-from dashboard_api.services.backend import Backend, UseBackend
 from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document, FiveYearRecord, SiteReport
 from dashboard_api.services.records.issuing import IssuedDetail, IssuedDocument
-from dashboard_api.services.records.library import DocumentService
+from dashboard_api.services.records.library import DocumentService, library_for
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from ingest.store import registry
@@ -42,12 +41,6 @@ class RecordQuery:
 UseChoice = Annotated[RecordQuery, Depends()]
 IssueNumber = Annotated[int, Query(alias="id", ge=0, lt=2**63)]
 AsFormat = Annotated[FileFormat, Query(alias="format")]
-
-
-def library_for(backend: Backend, viewer: Viewer) -> DocumentService:
-    return DocumentService(
-        backend.database, backend.books, viewer.visible, backend.simulated, backend.published_sites
-    )
 
 
 @router.get("/record")

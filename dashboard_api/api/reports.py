@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.reports.report import Months, Report
 
 router = APIRouter(tags=["reports"])

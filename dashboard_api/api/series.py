@@ -7,11 +7,11 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
-from cleanhours.core.time import now_ms
-from dashboard_api.api.common import Page, UsePaging, to_datetime
+from cleanhours.core.time import now_ms, to_datetime
+from dashboard_api.api.common import Page
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.store import registry
 from ingest.timeseries.influx import InfluxUnavailable
 from ingest.timeseries.readers import SeriesQuery, SeriesStore

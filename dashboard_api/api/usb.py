@@ -14,7 +14,8 @@ from dashboard_api.api.data_entry import held
 from dashboard_api.api.data_entry.imports import _receive
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.intake.usb import import_usb
 
 router = APIRouter(tags=["imports"])

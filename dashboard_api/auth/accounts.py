@@ -14,7 +14,6 @@ from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.auth.credentials import Credential, CredentialKind
 from dashboard_api.auth.users import Role, User
 from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
-from dashboard_api.services.backend import backend_of
 from ingest.store.changes import log_changes
 from ingest.store.database import Database
 
@@ -24,7 +23,7 @@ MAX_TOKENS = 50
 
 def sign_in(request: Request, name: str, password: str) -> str | None:
     """The secret of a new session, or None if the name or the password is wrong."""
-    database = backend_of(request).database
+    database: Database = request.app.state.backend.database
     with database.read() as connection:
         user = users.find_as_typed(connection, name)
         stored_hash = users.password_hash(connection, user.name) if user else None
@@ -53,7 +52,7 @@ def invited_by(connection: Connection, code: str) -> str | None:
 
 def accept_link(request: Request, code: str, chosen_name: str, password: str) -> str:
     """Sets the password and returns the secret of a new session. Only the first admin chooses a name."""
-    database = backend_of(request).database
+    database: Database = request.app.state.backend.database
     with database.read() as connection:
         name = invited_by(connection, code) or people.checked_name(chosen_name)
     new_hash = passwords.hash_new(password, name)
@@ -69,7 +68,7 @@ def accept_link(request: Request, code: str, chosen_name: str, password: str) ->
 def change_password(request: Request, viewer: Viewer, current: str, new: str) -> None:
     """Ends every session but the one that asks."""
     _require_account(viewer)
-    database = backend_of(request).database
+    database: Database = request.app.state.backend.database
     with database.read() as connection:
         stored_hash = users.password_hash(connection, viewer.name)
     if not _is_right(request, viewer.name, current, stored_hash):
@@ -115,7 +114,7 @@ def _is_right(request: Request, name: str, password: str, stored_hash: str | Non
     attempts: AttemptLimiter = request.app.state.attempts
     key = users.folded(name)[: 4 * people.MAX_NAME_LENGTH]
     address = request.client.host if request.client else ""
-    database = backend_of(request).database
+    database: Database = request.app.state.backend.database
     return attempts.check(key, address, lambda: passwords.matches(password, stored_hash), database)
 
 

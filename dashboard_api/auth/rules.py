@@ -5,14 +5,21 @@ A rule admits a role. The route must still keep to `viewer.visible`, which
 """
 
 import hmac
+import secrets
 from http import HTTPStatus
+from ipaddress import ip_address
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request, Security
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 
-from dashboard_api.auth.viewer import Viewer, identify
+from dashboard_api.auth import credentials
+from dashboard_api.auth.users import Role, find_user, visible_to
+from dashboard_api.auth.viewer import DEMO_NAME, SESSION_COOKIE, Viewer
+
+_DEMO_CSRF_TOKEN = secrets.token_hex(32)
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip")
 
 CSRF_HEADER = "x-csrf-token"
 CSRF_FIELD = "csrf"
@@ -72,3 +79,32 @@ Anyone = Annotated[Viewer | None, Depends(anyone)]
 Reader = Annotated[Viewer, Depends(reader)]
 Writer = Annotated[Viewer, Depends(writer)]
 Admin = Annotated[Viewer, Depends(admin)]
+
+
+def identify(request: Request) -> Viewer | None:
+    backend = request.app.state.backend
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    is_token = scheme.lower() == "bearer"
+    secret = token.strip() if is_token else request.cookies.get(SESSION_COOKIE)
+    if secret:
+        with backend.database.read() as connection:
+            kind = credentials.CredentialKind.TOKEN if is_token else credentials.CredentialKind.SESSION
+            credential = credentials.look_up(connection, kind, secret)
+            user = (
+                find_user(connection, credential.user_name) if credential and credential.user_name else None
+            )
+            if user is not None and not user.disabled:
+                csrf_token = None if is_token else credentials.digest(f"csrf {secret}")
+                return Viewer(user.name, user.role, visible_to(connection, user), csrf_token)
+    if backend.simulated and not is_token and _is_from_this_computer(request):
+        return Viewer(DEMO_NAME, Role.ADMIN, None, _DEMO_CSRF_TOKEN, is_demo=True)
+    return None
+
+
+def _is_from_this_computer(request: Request) -> bool:
+    if request.client is None or any(header in request.headers for header in _PROXY_HEADERS):
+        return False
+    try:
+        return ip_address(request.client.host).is_loopback
+    except ValueError:
+        return False

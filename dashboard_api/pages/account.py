@@ -12,7 +12,7 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.pages.sign_in import Typed, confirmed
-from dashboard_api.services.backend import UseBackend, backend_of
+from dashboard_api.web import UseBackend, backend_of
 
 router = APIRouter()
 

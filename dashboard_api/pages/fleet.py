@@ -14,9 +14,10 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
 from dashboard_api.pages.figures import chart_of, reductions
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.fleet import Totals, overview
 from dashboard_api.services.overview.machines import Sort, find
+from dashboard_api.web import UseBackend
 from ingest.store import registry
 
 router = APIRouter()

@@ -11,8 +11,8 @@ from fastapi.responses import JSONResponse, Response
 from prometheus_client import CollectorRegistry, generate_latest
 
 from dashboard_api.auth.rules import Admin, Anyone
-from dashboard_api.services.backend import UseBackend
 from dashboard_api.services.metrics import Metrics
+from dashboard_api.web import UseBackend
 from ingest.runtime.service import IngestService
 from ingest.store.database import Database
 

@@ -18,7 +18,8 @@ from dashboard_api.pages.machine_months import years_of
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.alerts.store import list_alerts
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.hours.calendar import SiteCalendar

@@ -9,9 +9,8 @@ from fastapi import Depends, Query
 from sqlalchemy import func, select
 
 from cleanhours.core.errors import UserError
-from cleanhours.core.time import now_ms
+from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.core.units import MS_PER_HOUR
-from dashboard_api.api.common import to_datetime
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.api.series import Series, series
 from dashboard_api.auth.viewer import Viewer

@@ -13,10 +13,12 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.pages.rendering import link, page
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
 from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document, FiveYearRecord
+from dashboard_api.services.records.library import library_for
 from dashboard_api.services.records.restatement import restatement_tables
+from dashboard_api.web import UseBackend
 from ingest.domain.fleet import Machine
 from ingest.reports.export import Units
 from ingest.store import registry
@@ -46,7 +48,7 @@ def records_page(
     sites: dict[str, list[Machine]] = {}
     for entry in found[offset:end]:
         sites.setdefault(entry.site, []).append(machines[entry.id])
-    issues = issuing.list_issued(api.library_for(backend, viewer))
+    issues = issuing.list_issued(library_for(backend, viewer))
     return page(
         request,
         "records.html",
@@ -137,7 +139,7 @@ def _document_page(
         query=subject | _query(choice),
         asked=choice.months,
         to_issue=issuing.months_to_issue(document, choice.months) if may_issue else None,
-        issues=issuing.list_issued(api.library_for(backend, viewer), **subject),
+        issues=issuing.list_issued(library_for(backend, viewer), **subject),
         span_name=span_name,
         time_name=time_name,
     )

@@ -12,9 +12,10 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
-from dashboard_api.auth.viewer import Viewer, identify
+from dashboard_api.auth.rules import identify
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
-from dashboard_api.services.backend import backend_of
+from dashboard_api.web import backend_of
 
 REFRESH_S = 1.0
 _NEWS_CHECK_S = 0.05

@@ -11,7 +11,7 @@ from dashboard_api.auth import accounts, cookies, passwords, users
 from dashboard_api.auth.rules import Anyone, Reader
 from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import UseBackend, backend_of
+from dashboard_api.web import UseBackend, backend_of
 
 router = APIRouter()
 

@@ -16,7 +16,7 @@ from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
 from dashboard_api.pages.rendering import link, page
-from dashboard_api.services.backend import UseBackend, backend_of
+from dashboard_api.web import UseBackend, backend_of
 from ingest.store import registry
 
 router = APIRouter()

@@ -2,9 +2,6 @@
 
 import threading
 from dataclasses import dataclass, field
-from typing import Annotated
-
-from fastapi import Depends, Request
 
 from dashboard_api.services.view_cache import ViewCache
 from ingest.intake.statuses import Statuses
@@ -34,11 +31,3 @@ class Backend:
         self.latest = LatestRecords()
         self.episodes = Episodes()
         self.sql_series = SqlSeries(self.database)  # For when InfluxDB is down.
-
-
-def backend_of(request: Request) -> Backend:
-    backend: Backend = request.app.state.backend
-    return backend
-
-
-UseBackend = Annotated[Backend, Depends(backend_of)]

@@ -6,11 +6,12 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.api.common import Page, UsePaging, to_datetime
+from cleanhours.core.time import to_datetime
+from dashboard_api.api.common import Page
 from dashboard_api.api.data_entry.entries import EntryId, gone_as_not_found
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import GoneError
 from ingest.store import logs, registry

@@ -7,9 +7,10 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, JsonValue, TypeAdapter
 
-from dashboard_api.api.common import Page, UsePaging, to_datetime
+from cleanhours.core.time import to_datetime
+from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values

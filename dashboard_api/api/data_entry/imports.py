@@ -17,7 +17,7 @@ from dashboard_api.api.data_entry.permissions import FILE_KINDS, rule_for
 from dashboard_api.api.data_entry.wording import for_api
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx
 

@@ -5,10 +5,10 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from cleanhours.core.time import to_datetime
 from cleanhours.protocol.envelope import Reason
-from dashboard_api.api.common import to_datetime
 from dashboard_api.auth.rules import Admin
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction, change_gateway
 from ingest.store import dead_letter as set_aside
 from ingest.store.gateways import GatewayState, placements_of, require_gateway

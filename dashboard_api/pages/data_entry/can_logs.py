@@ -10,7 +10,7 @@ from dashboard_api.api.data_entry.permissions import CAN_LOG
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, show
 from dashboard_api.pages.data_entry.labels import shown
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 
 router = APIRouter(prefix=f"/enter/{CAN_LOG}")
 

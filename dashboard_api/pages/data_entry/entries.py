@@ -21,7 +21,8 @@ from dashboard_api.pages.data_entry.common import (
 )
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS

@@ -18,7 +18,8 @@ from dashboard_api.pages.data_entry.common import (
     typed_fields,
 )
 from dashboard_api.pages.data_entry.form import sentence
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.imports.gateways import GatewayFieldError, add_gateway
 from ingest.store.database import StoreUnavailableError
 from ingest.store.gateways import find_gateway

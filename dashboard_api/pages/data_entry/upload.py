@@ -22,7 +22,8 @@ from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show
 from dashboard_api.pages.data_entry.labels import ABOUT
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 
 SWEEP_EVERY_S = 600
 

@@ -10,7 +10,7 @@ from dashboard_api.api.usb import take
 from dashboard_api.auth.rules import Writer
 from dashboard_api.pages.data_entry.common import show
 from dashboard_api.pages.data_entry.upload import _require_length
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.store.database import StoreUnavailableError
 
 router = APIRouter(prefix="/upload/usb")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import FiveYearRecord, SiteReport
 from dashboard_api.services.records.record import make_record
 from dashboard_api.services.records.site_report import make_site_report
@@ -60,3 +62,9 @@ class DocumentService:
 
 def _now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
+
+
+def library_for(backend: Backend, viewer: Viewer) -> DocumentService:
+    return DocumentService(
+        backend.database, backend.books, viewer.visible, backend.simulated, backend.published_sites
+    )

@@ -6,9 +6,9 @@ from datetime import date
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from dashboard_api.api.common import Page, UsePaging
+from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Admin
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend, UsePaging
 from ingest.store.database import Database
 from programmes.nrcs372.alerts import DestroyedRegister, Destruction
 

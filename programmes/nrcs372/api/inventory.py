@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.documents.files import csv_bytes
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from ingest.store import registry
 from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.documents.inventory_layout import inventory_csv

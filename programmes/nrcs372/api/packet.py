@@ -5,10 +5,10 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from dashboard_api.api.records import library_for
 from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.booklet import Booklet
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.services.records.library import library_for
+from dashboard_api.web import UseBackend
 from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.documents.certificate import certificate
 from programmes.nrcs372.store import projects

@@ -9,9 +9,9 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.api.common import to_datetime
+from cleanhours.core.time import to_datetime
 from dashboard_api.auth.rules import Admin, Reader, Writer
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_changes import PlanChange, field_changes

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from dashboard_api.api.common import to_datetime
+from cleanhours.core.time import to_datetime
 from dashboard_api.documents.layout import Block, FactList, Number, Table, TableRow, Text, time_name
 from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain.plan_changes import field_changes

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from dashboard_api.auth.rules import Reader
 from dashboard_api.pages.data_entry.common import choose
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal

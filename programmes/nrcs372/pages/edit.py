@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.common import to_datetime
+from cleanhours.core.time import to_datetime
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError

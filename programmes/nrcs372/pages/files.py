@@ -14,7 +14,8 @@ from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import Backend, UseBackend
+from dashboard_api.services.backend import Backend
+from dashboard_api.web import UseBackend
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.attachments import AttachmentId, attach
 from programmes.nrcs372.api.projects import ProjectId, visible_project

@@ -13,7 +13,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.layout import Block, FactList
 from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import UseBackend, backend_of
+from dashboard_api.web import UseBackend, backend_of
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.destroyed import destroyed_engines
 from programmes.nrcs372.api.plans import VersionNumber, plans_of

@@ -10,7 +10,7 @@ from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.documents.layout import Block
 from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, typed_fields
 from dashboard_api.pages.rendering import page
-from dashboard_api.services.backend import UseBackend
+from dashboard_api.web import UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.labels import SECTION_TITLES, field_label, rules_of, section_facts
