@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from dashboard_api.api.common import Paging
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Paging
 
 UsePaging = Annotated[Paging, Depends()]
 

@@ -6,12 +6,12 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.auth import accounts
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.users import Role
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 
 router = APIRouter(tags=["account"])

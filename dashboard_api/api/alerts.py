@@ -8,8 +8,8 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from cleanhours.core.time import now_ms, to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Admin, Reader
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind, list_alerts

@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.overview.fleet import FleetSite, overview
 from dashboard_api.services.overview.machines import FleetMachine, Sort, find, measured_share
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.alerts.store import AlertKind
 from ingest.reports.rows import ReportRow

@@ -11,10 +11,10 @@ from sqlalchemy import select
 
 from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.protocol.record import EngineState
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from edge_agent.j1939.dtc import Dtc
 from ingest.emissions.devices import VoidingRule, triggered

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.domain.fleet import Device, Engine, Moment
 from ingest.reports.explain import Explanation, working_of

@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms, to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.auth.rules import Reader
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.store import registry
 from ingest.timeseries.influx import InfluxUnavailable

@@ -8,10 +8,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name

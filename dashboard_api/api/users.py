@@ -4,10 +4,10 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth import people, users
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 
 router = APIRouter(tags=["people"])

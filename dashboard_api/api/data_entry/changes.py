@@ -8,8 +8,8 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, JsonValue, TypeAdapter
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD

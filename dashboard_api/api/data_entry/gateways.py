@@ -6,9 +6,9 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Admin
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import Settings

@@ -11,10 +11,10 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.domain import assessment, media

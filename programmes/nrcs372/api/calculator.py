@@ -3,8 +3,8 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UsePaging
 from programmes.nrcs372.domain.answer import CalculatorResult
 from programmes.nrcs372.domain.criteria import review

@@ -6,8 +6,8 @@ from datetime import date
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Admin
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.store.database import Database
 from programmes.nrcs372.alerts import DestroyedRegister, Destruction

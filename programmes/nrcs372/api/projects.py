@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, StringConstraints,
 from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.common import Page
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from programmes.nrcs372.domain.checks import Check
 from programmes.nrcs372.domain.criteria import Review
