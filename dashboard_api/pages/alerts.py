@@ -11,10 +11,10 @@ from fastapi.responses import HTMLResponse, RedirectResponse, Response, Streamin
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from dashboard_api.api import alerts as api
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.rendering import page, render, stream
+from dashboard_api.services import alerts as api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Paging
 from dashboard_api.web import UseBackend, UsePaging

@@ -17,7 +17,7 @@ from dashboard_api.services.backend import Backend
 
 API_ROUTERS = (
     "dashboard_api.api.account",
-    "dashboard_api.api.alerts",
+    "dashboard_api.services.alerts",
     "dashboard_api.api.audit",
     "dashboard_api.api.enrolment",
     "dashboard_api.api.data_entry.can_logs",
