@@ -29,6 +29,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.alerts": "dashboard_api.services.alerts",
     "dashboard_api.api.common": "dashboard_api.services.paging",
     "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",
+    "dashboard_api.api.fields": "dashboard_api.services.fields",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms, to_datetime
-from dashboard_api.api.fields import FIELDS, SeriesField
 from dashboard_api.auth.rules import Reader
+from dashboard_api.services.fields import FIELDS, SeriesField
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.store import registry
