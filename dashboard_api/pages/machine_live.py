@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.live import ActiveFault, Live, MachineActivity
 from dashboard_api.documents.quantities import Quantity
 from dashboard_api.services.fields import FIELDS
+from dashboard_api.services.live import ActiveFault, Live, MachineActivity
 from edge_agent.j1939.signals import SILENCE_MS
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.control import control_of

@@ -28,7 +28,7 @@ API_ROUTERS = (
     "dashboard_api.api.data_entry.lifecycle",
     "dashboard_api.api.fleet",
     "dashboard_api.api.intake",
-    "dashboard_api.api.live",
+    "dashboard_api.services.live",
     "dashboard_api.api.machines",
     "programmes.nrcs372.api.attachments",
     "programmes.nrcs372.api.calculator",

@@ -5,7 +5,7 @@ import pytest
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from cleanhours.protocol.messages import Batch
-from dashboard_api.api.live import live_states
+from dashboard_api.services.live import live_states
 from ingest.alerts.watcher import AlertWatcher
 from ingest.intake.statuses import Statuses
 from ingest.store import dead_letter, tables

@@ -5,7 +5,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.live import LiveStatus, WatchRequest
 from cleanhours.protocol.record import Measurement
-from dashboard_api.api.live import live_states
+from dashboard_api.services.live import live_states
 from ingest.domain.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry

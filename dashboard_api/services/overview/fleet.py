@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.live import MachineActivity, live_states
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.live import MachineActivity, live_states
 from dashboard_api.services.overview.machines import (
     FittedMachine,
     FleetMachine,

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from dashboard_api.api.live import Live, MachineActivity
+from dashboard_api.services.live import Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
 from ingest.emissions.control import control_of
