@@ -29,7 +29,7 @@ API_ROUTERS = (
     "dashboard_api.api.fleet",
     "dashboard_api.api.intake",
     "dashboard_api.services.live",
-    "dashboard_api.api.machines",
+    "dashboard_api.services.machines",
     "programmes.nrcs372.api.attachments",
     "programmes.nrcs372.api.calculator",
     "programmes.nrcs372.api.destroyed",
