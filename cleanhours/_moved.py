@@ -32,6 +32,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.fields": "dashboard_api.services.fields",
     "dashboard_api.api.live": "dashboard_api.services.live",
     "dashboard_api.api.machines": "dashboard_api.services.machines",
+    "dashboard_api.api.series": "dashboard_api.services.series",
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",

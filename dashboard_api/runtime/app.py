@@ -39,7 +39,7 @@ API_ROUTERS = (
     "programmes.nrcs372.api.projects",
     "dashboard_api.api.records",
     "dashboard_api.api.reports",
-    "dashboard_api.api.series",
+    "dashboard_api.services.series",
     "dashboard_api.api.timeline",
     "dashboard_api.api.usb",
     "dashboard_api.api.users",
