@@ -6,7 +6,6 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from dashboard_api.api.timeline import describe_device, describe_engine, events_of, local_time
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.figures import reductions
@@ -19,6 +18,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.fields import FIELDS
 from dashboard_api.services.live import Live, ask_for_values, live_states
 from dashboard_api.services.machines import working
+from dashboard_api.services.timeline import describe_device, describe_engine, events_of, local_time
 from dashboard_api.web import UseBackend
 from ingest.alerts.store import list_alerts
 from ingest.domain.fleet import MachineFile, Maintenance

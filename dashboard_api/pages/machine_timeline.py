@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from dashboard_api.api.timeline import EventKind, TimelineEvent
+from dashboard_api.services.timeline import EventKind, TimelineEvent
 
 LISTED_FAULTS = 200
 _FAULT_LANES = 5

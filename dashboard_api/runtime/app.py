@@ -40,7 +40,7 @@ API_ROUTERS = (
     "dashboard_api.api.records",
     "dashboard_api.api.reports",
     "dashboard_api.services.series",
-    "dashboard_api.api.timeline",
+    "dashboard_api.services.timeline",
     "dashboard_api.api.usb",
     "dashboard_api.api.users",
 )
