@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.api.data_entry.held import PendingUploads
+from dashboard_api.services.data_entry.held import PendingUploads
 from tests.access.office import PASSWORD
 from tests.access.world import MACHINE, SITE, SPARE, UNSENT_TARGET
 from tests.imports.test_can_logs import log

@@ -3,7 +3,7 @@ import io
 import pytest
 from openpyxl import load_workbook
 
-from dashboard_api.api.data_entry import held
+from dashboard_api.services.data_entry import held
 from tests.forms.conftest import action, entries, values
 from tests.imports.test_can_logs import log
 

@@ -4,10 +4,10 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.api.data_entry.changes import changes
 from dashboard_api.auth.rules import Reader
 from dashboard_api.pages.data_entry import labels
 from dashboard_api.pages.data_entry.common import Offset, choose, paging_at, show
+from dashboard_api.services.data_entry.changes import changes
 from dashboard_api.web import UseBackend
 from programmes.nrcs372.documents import labels as project_labels
 from programmes.nrcs372.store.projects import CHANGE_KIND

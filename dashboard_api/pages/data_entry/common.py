@@ -8,11 +8,11 @@ from typing import Annotated
 from fastapi import Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from dashboard_api.api.data_entry.permissions import may_enter
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry import labels
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.permissions import may_enter
 from dashboard_api.services.paging import Paging
 from ingest.store import registry
 from ingest.store.registry import ListedMachine

@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.data_entry.lifecycle import gateway_history
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show, typed_fields
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.lifecycle import gateway_history
 from dashboard_api.web import UseBackend
 from ingest.imports.gateway_changes import GatewayAction, change_gateway
 from ingest.store.database import StoreUnavailableError

@@ -9,8 +9,8 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.data_entry.permissions import CAN_LOG
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.data_entry.permissions import CAN_LOG
 from edge_agent.config import Config
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import text_of
