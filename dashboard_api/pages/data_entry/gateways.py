@@ -18,7 +18,7 @@ from dashboard_api.pages.data_entry.common import (
 )
 from dashboard_api.pages.data_entry.form import sentence
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.data_entry.gateways import gateways, setup_of
+from dashboard_api.services.gateways import gateways, setup_of
 from dashboard_api.web import UseBackend
 from ingest.imports.gateways import GatewayFieldError, add_gateway
 from ingest.store.database import StoreUnavailableError
