@@ -10,11 +10,11 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from dashboard_api.api.audit import server_key_of
+from dashboard_api.api.imports import _receive
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
-from dashboard_api.services.data_entry.imports import _receive
 from dashboard_api.web import UseBackend
 from ingest.intake.usb import import_usb
 

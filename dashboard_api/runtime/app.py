@@ -24,7 +24,7 @@ API_ROUTERS = (
     "dashboard_api.services.data_entry.changes",
     "dashboard_api.services.data_entry.entries",
     "dashboard_api.services.gateways",
-    "dashboard_api.services.data_entry.imports",
+    "dashboard_api.api.imports",
     "dashboard_api.services.data_entry.lifecycle",
     "dashboard_api.api.fleet",
     "dashboard_api.api.intake",
