@@ -28,6 +28,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.alerting": "dashboard_api.runtime.alerting",
     "dashboard_api.api.alerts": "dashboard_api.services.alerts",
     "dashboard_api.api.common": "dashboard_api.services.paging",
+    "dashboard_api.api.entering.entries": "dashboard_api.api.entries",
     "dashboard_api.api.entering.gateways": "dashboard_api.services.gateways",
     "dashboard_api.api.entering.imports": "dashboard_api.api.imports",
     "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",

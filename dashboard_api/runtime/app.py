@@ -22,7 +22,7 @@ API_ROUTERS = (
     "dashboard_api.api.enrolment",
     "dashboard_api.services.data_entry.can_logs",
     "dashboard_api.services.data_entry.changes",
-    "dashboard_api.services.data_entry.entries",
+    "dashboard_api.api.entries",
     "dashboard_api.services.gateways",
     "dashboard_api.api.imports",
     "dashboard_api.services.data_entry.lifecycle",

@@ -6,6 +6,7 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
+from dashboard_api.api.entries import EntryId, gone_as_not_found, withdraw
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import (
@@ -20,7 +21,6 @@ from dashboard_api.pages.data_entry.common import (
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.data_entry.entries import EntryId, gone_as_not_found, withdraw
 from dashboard_api.services.data_entry.permissions import rule_for
 from dashboard_api.web import UseBackend
 from ingest.emissions.tables import table

@@ -7,9 +7,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
+from dashboard_api.api.entries import EntryId, gone_as_not_found
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.data_entry.entries import EntryId, gone_as_not_found
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.hours.calendar import SiteCalendar
