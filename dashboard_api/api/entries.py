@@ -11,9 +11,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.permissions import rule_for
-from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.imports.columns import COLUMNS, TableKind

@@ -13,10 +13,10 @@ from starlette.requests import ClientDisconnect
 from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, PreviewRow, import_file
 from dashboard_api.services.data_entry.permissions import FILE_KINDS, rule_for
-from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.web import UseBackend
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx

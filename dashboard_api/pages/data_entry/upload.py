@@ -18,11 +18,11 @@ from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show
 from dashboard_api.pages.data_entry.labels import ABOUT
+from dashboard_api.pages.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file
 from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
-from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.web import UseBackend
 
 SWEEP_EVERY_S = 600
