@@ -9,9 +9,9 @@ from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from dashboard_api import pages
-from dashboard_api.api.errors import Error, handle_errors
 from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.body_limit import BodyLimit
+from dashboard_api.runtime.errors import Error, handle_errors
 from dashboard_api.runtime.rate_limit import RateLimit, TokenBuckets
 from dashboard_api.services.backend import Backend
 

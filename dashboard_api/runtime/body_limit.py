@@ -5,7 +5,7 @@ from http import HTTPStatus
 from fastapi import HTTPException, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from dashboard_api.api.errors import respond
+from dashboard_api.runtime.errors import respond
 
 MAX_BODY_BYTES = 1_000_000
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from fastapi import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from dashboard_api.api.errors import respond
 from dashboard_api.auth.attempts import network_of, too_many
+from dashboard_api.runtime.errors import respond
 
 REQUESTS_PER_S = 100
 BURST_REQUESTS = 3_000
