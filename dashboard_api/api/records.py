@@ -8,11 +8,11 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
+from dashboard_api.documents import issuing
 from dashboard_api.documents.files import MEDIA_TYPES, FileFormat, content_disposition, render
+from dashboard_api.documents.issuing import IssuedDetail, IssuedDocument
 from dashboard_api.services.paging import Page
-from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document, FiveYearRecord, SiteReport
-from dashboard_api.services.records.issuing import IssuedDetail, IssuedDocument
 from dashboard_api.services.records.library import DocumentService, library_for
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.reports.export import Units

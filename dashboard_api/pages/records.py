@@ -10,11 +10,11 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from dashboard_api.api import records as api
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document, FiveYearRecord
 from dashboard_api.services.records.library import library_for
 from dashboard_api.services.records.restatement import restatement_tables

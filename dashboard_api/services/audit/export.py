@@ -13,8 +13,8 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
+from dashboard_api.documents import issuing
 from dashboard_api.documents.files import FileFormat, render
-from dashboard_api.services.records import issuing
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import DocumentService
 from ingest.audit import layout
