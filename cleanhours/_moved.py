@@ -40,6 +40,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.series": "dashboard_api.services.series",
     "dashboard_api.api.timeline": "dashboard_api.services.timeline",
     "dashboard_api.app": "dashboard_api.runtime.app",
+    "dashboard_api.audit.export": "dashboard_api.documents.bundle",
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",
     "dashboard_api.documents.content": "dashboard_api.services.records.content",

@@ -13,7 +13,7 @@ from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.keys import PrivateKey
-from dashboard_api.services.audit.export import export
+from dashboard_api.documents.bundle import export
 from dashboard_api.services.audit.verify import verify
 from ingest.audit.layout import Selection
 from ingest.recovery.rebuild import rebuild

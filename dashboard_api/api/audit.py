@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 from cleanhours.core.errors import file_errors
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.audit.export import NoSuchIssueError, export
+from dashboard_api.documents.bundle import NoSuchIssueError, export
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
 from ingest.audit.evidence import SharedGatewayError

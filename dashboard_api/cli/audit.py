@@ -22,7 +22,7 @@ def export(
     ] = None,
 ) -> None:
     """Write an audit bundle: a report with the signed evidence that it rests on."""
-    from dashboard_api.services.audit.export import export as write_bundle
+    from dashboard_api.documents.bundle import export as write_bundle
     from ingest.audit.layout import Selection, fingerprint
     from ingest.intake.endpoint import server_key
 

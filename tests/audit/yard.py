@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 
 from cleanhours.protocol.keys import load_or_create_key, public_key_text
 from cleanhours.protocol.record import Measurement
-from dashboard_api.services.audit.export import export
+from dashboard_api.documents.bundle import export
 from dashboard_api.services.audit.verify import verify
 from ingest.audit.layout import Selection
 from ingest.domain.fleet import Estimate

@@ -10,7 +10,7 @@ import pytest
 from sqlalchemy import select
 
 from cleanhours.protocol.keys import PrivateKey
-from dashboard_api.services.audit.export import export
+from dashboard_api.documents.bundle import export
 from dashboard_api.services.audit.verdict import describe
 from dashboard_api.services.audit.verify import verify
 from ingest.audit import archive, layout
