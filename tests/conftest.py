@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from simulators.postgres import PostgresServer
 
-pytest_plugins = ["tests.stores.switch"]
+pytest_plugins = ["tests.support.store_switch"]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,9 +4,9 @@ import pytest
 from argon2 import PasswordHasher
 
 from dashboard_api.auth import passwords
-from tests.access.office import Office
-from tests.access.world import World
 from tests.intake.conftest import new_sender, sender
+from tests.support.office import Office
+from tests.support.world import World
 
 __all__ = ["new_sender", "sender"]
 

@@ -9,9 +9,9 @@ from fastapi.routing import iter_route_contexts
 from pypdf import PdfReader
 
 from dashboard_api.auth import rules
-from tests.access import nrcs372, routes
-from tests.access.office import app_for
-from tests.access.routes import (
+from tests.support import nrcs372_routes, routes
+from tests.support.office import app_for
+from tests.support.routes import (
     ADMINS,
     ANYONE,
     BY_GATEWAYS,
@@ -22,9 +22,9 @@ from tests.access.routes import (
     SIGNED_IN,
     WRITERS,
 )
-from tests.access.world import HIDDEN_FROM, MACHINE, PEOPLE, SITE, SPARE
+from tests.support.world import HIDDEN_FROM, MACHINE, PEOPLE, SITE, SPARE
 
-ROWS = [*routes.ROWS, *(row for module in nrcs372.modules() for row in module.ROWS)]
+ROWS = [*routes.ROWS, *(row for module in nrcs372_routes.modules() for row in module.ROWS)]
 RULES = {rules.anyone, rules.reader, rules.writer, rules.admin}
 RULE_OF = {
     ANYONE: rules.anyone,

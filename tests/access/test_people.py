@@ -9,8 +9,8 @@ from dashboard_api.auth import credentials
 from ingest.domain.fleet import Engine, Machine
 from ingest.imports.withdraw import withdraw_machine
 from ingest.store import registry, tables
-from tests.access.office import PASSWORD, secret_in
-from tests.intake.sender import DAY_MS, MACHINE
+from tests.support.office import PASSWORD, secret_in
+from tests.support.sender import DAY_MS, MACHINE
 
 NEW_PASSWORD = "another few words"
 AWKWARD = ["<script>", "=1+1", 'Peña "Nº 2"', "a, b", "two\nlines", "50%25"]

@@ -11,9 +11,9 @@ from schemathesis import GenerationMode
 
 from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, User, add_user
-from tests.access import nrcs372
-from tests.access.office import app_for
-from tests.access.world import MACHINE, SITE
+from tests.support import nrcs372_routes
+from tests.support.office import app_for
+from tests.support.world import MACHINE, SITE
 
 EXAMPLES = int(os.environ.get("CLEANHOURS_FUZZ_EXAMPLES", 5))
 LEFT_OUT = {("post", "/api/v1/notification-targets")}  # It takes the address of another host.
@@ -48,7 +48,7 @@ def test_no_input_gives_a_server_error(world, schema, method, path):
     if "/issued/" in path:
         real["id"] = world.first_id("issued", machine=MACHINE)
     if "/nrcs372/" in path and any(each.name == "id" for each in operation.query):
-        real["id"] = nrcs372.OPEN
+        real["id"] = nrcs372_routes.OPEN
     cases = st.one_of(operation.as_strategy(mode, headers=headers) for mode in GenerationMode)
 
     @settings(

@@ -11,8 +11,8 @@ from dashboard_api.services.backend import Backend
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.timeseries.readers import SqlSeries
-from tests.access.office import PASSWORD, app_for
-from tests.chain.programs import running
+from tests.support.office import PASSWORD, app_for
+from tests.support.programs import running
 
 
 @pytest.fixture

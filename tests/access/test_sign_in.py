@@ -10,7 +10,7 @@ from cleanhours.core.time import now_ms
 from dashboard_api.auth import credentials, passwords
 from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.auth.cookies import own_path
-from tests.access.office import PASSWORD
+from tests.support.office import PASSWORD
 
 DAY_MS = 86_400_000
 

@@ -3,8 +3,8 @@
 import pytest
 
 from ingest.emissions.devices import parse_voiding_rule
-from tests.accounting.builders import classes, device, total_of
-from tests.hours.builders import estimate, ms, reading, record, run
+from tests.support.accounts import classes, device, total_of
+from tests.support.ledgers import estimate, ms, reading, record, run
 
 SHIFT = [run("03-04 06:00", 10)]
 DPF_MISSING = (4795, 31)

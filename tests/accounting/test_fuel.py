@@ -1,7 +1,7 @@
 import pytest
 
-from tests.accounting.builders import device, report_of, total_of
-from tests.hours.builders import reading, run
+from tests.support.accounts import device, report_of, total_of
+from tests.support.ledgers import reading, run
 
 
 def test_co2_comes_from_the_fuel_rate_and_no_device_reduces_it():

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from ingest.domain.fleet import Engine
-from tests.accounting.builders import account_of, classes, device, report_of, total_of
-from tests.hours.builders import estimate, reading, run
+from tests.support.accounts import account_of, classes, device, report_of, total_of
+from tests.support.ledgers import estimate, reading, run
 
 TIER_4 = Engine(type="dozer", engine_year=2016, rated_hp=200, tier="4f", load_factor=0.5, hours_at_start=3000)
 TIER_3 = replace(TIER_4, tier="3")

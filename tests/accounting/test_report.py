@@ -5,9 +5,9 @@ import pytest
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Engine
 from ingest.reports.report import Months, make_report
-from tests.accounting.builders import account_of, device, report_of
-from tests.hours.builders import estimate, ledger_of, reading, run
-from tests.hours.histories import history
+from tests.support.accounts import account_of, device, report_of
+from tests.support.ledgers import estimate, ledger_of, reading, run
+from tests.support.untidy_histories import history
 
 
 def named(machine, account):

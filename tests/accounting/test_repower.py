@@ -1,8 +1,8 @@
 import pytest
 
 from ingest.domain.fleet import Engine
-from tests.accounting.builders import account_of, classes, device, report_of, total_of
-from tests.hours.builders import ENGINE, reading, run
+from tests.support.accounts import account_of, classes, device, report_of, total_of
+from tests.support.ledgers import ENGINE, reading, run
 
 DIESEL = {"old_engine": ENGINE, "engine": Engine(pm_g_h=10, nox_g_h=200), "repowered": "03-31"}
 ELECTRIC = DIESEL | {"engine": Engine(fuel="electric")}

@@ -10,8 +10,8 @@ from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import AlertKind
 from ingest.timeseries.readers import SqlSeries
-from tests.intake.sender import HOUR_MS, MACHINE, MINUTE_MS, record
-from tests.web import client_for
+from tests.support.sender import HOUR_MS, MACHINE, MINUTE_MS, record
+from tests.support.web import client_for
 
 TARGETS = "/api/v1/notification-targets"
 

@@ -7,8 +7,8 @@ from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Maintenance, Reading
 from ingest.store import registry
-from tests.alerts.conftest import alerts_of
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
+from tests.support.alerts import alerts_of
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 MINUTES_A_DAY = 1440
 MISSING = ((0, 4795, 31, False),)

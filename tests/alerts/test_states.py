@@ -6,8 +6,8 @@ from ingest.alerts.states import MachineSituation
 from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Absence
 from ingest.store import registry
-from tests.alerts.conftest import alerts_of
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
+from tests.support.alerts import alerts_of
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 MISSING = [(4795, 31, True)]
 

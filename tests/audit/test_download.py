@@ -16,10 +16,10 @@ from ingest.store import lifecycle, registry
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import projects
 from tests.audit.yard import kinds
-from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, record
-from tests.nrcs372.examples import REPOWER
-from tests.usb.sticks import stick_file
-from tests.web import client_for
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, record
+from tests.support.sticks import stick_file
+from tests.support.web import client_for
 
 LATE = [record(seq, 2, None, MARCH_MS + DAY_MS) for seq in range(60, 90)]
 

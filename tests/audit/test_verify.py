@@ -13,7 +13,7 @@ from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import lifecycle
 from tests.audit.yard import kinds, named
-from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record
+from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record
 
 RUN_1 = f"run = '{hex_id(1)}'"
 REFIGURE = "; UPDATE usage_days SET usage = NULL; DELETE FROM summaries"

@@ -12,8 +12,8 @@ from dashboard_api.services.audit.verify import verify
 from ingest.audit.layout import Selection
 from ingest.domain.fleet import Estimate
 from ingest.store import logs, registry
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, boot_records
-from tests.stores.sql import sql
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, boot_records
+from tests.support.sql import sql
 
 
 class Yard:

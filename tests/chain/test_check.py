@@ -4,9 +4,9 @@ import pytest
 
 from simulators import check
 from simulators.engine import EngineSpec, SimulatedEngine, work_shift
-from tests.chain.programs import finished
 from tests.conftest import require_program
-from tests.services.conftest import require_influxd
+from tests.support.programs import finished
+from tests.support.servers import require_influxd
 
 RECORDING = "deere5055e_start_gears.log"
 

@@ -12,11 +12,11 @@ from edge_agent.config import load_config
 from ingest.store import gateways
 from ingest.store.database import Database
 from simulators.services import LOOPBACK
-from tests.chain.conftest import fetch
-from tests.chain.programs import finished, running
 from tests.conftest import require_program
-from tests.intake.sender import MACHINE, Sender
-from tests.services.conftest import PATIENCE_S, require_influxd, wait_until
+from tests.support.chain import fetch
+from tests.support.programs import finished, running
+from tests.support.sender import MACHINE, Sender
+from tests.support.servers import PATIENCE_S, require_influxd, wait_until
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
-from tests.chain.conftest import connected_server, fetch, server_settings
-from tests.chain.gateway import Gateway, play, settle, shift
-from tests.intake.sender import GATEWAY, MARCH_MS, hex_id, record
-from tests.services.conftest import wait_until
-from tests.stores.sql import lose_everything
+from tests.support.chain import connected_server, fetch, server_settings
+from tests.support.real_agent import Gateway, play, settle, shift
+from tests.support.sender import GATEWAY, MARCH_MS, hex_id, record
+from tests.support.servers import wait_until
+from tests.support.sql import lose_everything
 
 RECORDS, RECEIPTS = topic(GATEWAY, TopicKind.RECORDS), topic(GATEWAY, TopicKind.RECEIPTS)
 

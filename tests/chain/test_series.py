@@ -16,11 +16,11 @@ from ingest.timeseries import erasing, writer
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.readers import SqlSeries
 from ingest.timeseries.writer_lock import take_turn
-from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
-from tests.chain.gateway import Gateway, play, settle, shift
-from tests.intake.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record
-from tests.services.conftest import wait_until
-from tests.web import client_for
+from tests.support.chain import connected_server, fetch, influx_points, server_settings
+from tests.support.real_agent import Gateway, play, settle, shift
+from tests.support.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record
+from tests.support.servers import wait_until
+from tests.support.web import client_for
 
 SPAN = {"machine": MACHINE, "start": "2024-03-04T00:00:03Z", "end": "2024-03-04T00:00:38Z", "points": 5}
 

@@ -6,8 +6,8 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
-from tests.chain.conftest import connected_server, fetch, server_settings
-from tests.intake.sender import GATEWAY, Sender, hex_id, record
+from tests.support.chain import connected_server, fetch, server_settings
+from tests.support.sender import GATEWAY, Sender, hex_id, record
 
 RECORDS = topic(GATEWAY, TopicKind.RECORDS)
 

@@ -2,9 +2,9 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
-from tests.chain.conftest import connected_server, server_settings
-from tests.intake.sender import GATEWAY, Sender, hex_id
-from tests.wire.samples import assorted_records
+from tests.support.chain import connected_server, server_settings
+from tests.support.sender import GATEWAY, Sender, hex_id
+from tests.support.wire_samples import assorted_records
 
 
 def test_a_receipt_has_its_batchs_version_and_a_record_sent_in_both_is_one(tmp_path, mosquitto, connect):

@@ -16,7 +16,7 @@ from ingest.settings import Settings
 from ingest.store import registry
 from simulators.services import Mosquitto
 from tests.conftest import require_program
-from tests.services.conftest import PATIENCE_S
+from tests.support.servers import PATIENCE_S
 
 _numbers = count(1)
 

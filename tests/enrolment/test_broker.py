@@ -22,10 +22,10 @@ from ingest.enrolment.broker_files import MAX_PACKET_BYTES
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from ingest.store.lifecycle import revoke_gateway
-from tests.chain.gateway import play, shift
 from tests.enrolment.conftest import Board
-from tests.intake.sender import record
-from tests.services.conftest import PATIENCE_S, wait_until
+from tests.support.real_agent import play, shift
+from tests.support.sender import record
+from tests.support.servers import PATIENCE_S, wait_until
 
 
 class Client:

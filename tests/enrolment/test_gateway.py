@@ -28,12 +28,12 @@ from edge_agent.outbox.outbox import OUTBOX_NAME
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.reports.report import Months
 from ingest.store.gateways import list_gateways
-from tests.chain.gateway import play, settle, shift
-from tests.chain.programs import SCRIPTS, finished, running
 from tests.conftest import require_program
 from tests.enrolment.conftest import code_for, new_machine
-from tests.services.conftest import wait_until
-from tests.web import client_for
+from tests.support.programs import SCRIPTS, finished, running
+from tests.support.real_agent import play, settle, shift
+from tests.support.servers import wait_until
+from tests.support.web import client_for
 
 
 def backdate(board, server, days):

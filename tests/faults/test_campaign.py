@@ -9,7 +9,7 @@ import pytest
 
 from simulators.faults.kinds import KINDS
 from tests.conftest import require_program
-from tests.services.conftest import require_influxd, wait_until
+from tests.support.servers import require_influxd, wait_until
 
 
 def processes_with(variable):

@@ -11,7 +11,7 @@ from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import records, registry, tables
 from ingest.store.open_day import OpenDay
-from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
+from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.window import WindowTooShortError
 from ingest.reports.checkpoint import work_out
-from tests.fleet.histories import DAYS, FIRST_DAY, history
-from tests.hours.builders import usage_of
+from tests.support.ledgers import usage_of
+from tests.support.long_histories import DAYS, FIRST_DAY, history
 
 RULES = default_voiding_rules()
 

@@ -10,7 +10,7 @@ from dashboard_api.services.view_cache import ViewCache
 from ingest.domain.fleet import Device, Engine, Estimate, Machine, Site
 from ingest.reports import recent
 from ingest.store import registry, tables
-from tests.web import client_for
+from tests.support.web import client_for
 
 ODD_SITE = '=1+1, Peña "Nº 2"\n<script>'
 

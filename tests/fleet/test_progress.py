@@ -17,8 +17,8 @@ from ingest.reports.cache_entry import CacheEntry
 from ingest.reports.checkpoint import work_out
 from ingest.reports.progress import MachineState, SummaryProgress
 from ingest.reports.summary import Body, Summary
-from tests.fleet.histories import DAYS, FIRST_DAY, history
-from tests.hours.builders import MINUTE_MS, SITE, ms, record, usage_of
+from tests.support.ledgers import MINUTE_MS, SITE, ms, record, usage_of
+from tests.support.long_histories import DAYS, FIRST_DAY, history
 
 RULES = default_voiding_rules()
 CALENDAR = SiteCalendar(SITE)

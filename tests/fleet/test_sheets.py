@@ -18,10 +18,10 @@ from ingest.reports.service import ReportService
 from ingest.reports.summary_cache import SummaryCache
 from ingest.store import records, registry, tables
 from ingest.store.machine_files import load_files
-from tests.fleet.histories import AGEING
 from tests.fleet.test_books import on_day
-from tests.hours.builders import usage_of
-from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
+from tests.support.ledgers import usage_of
+from tests.support.long_histories import AGEING
+from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
-from tests.web import secret_for
+from tests.support.web import secret_for
 
 MACHINES = (
     "id,site,timezone,type,rated_hp,engine_year\n"

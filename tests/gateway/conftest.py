@@ -2,8 +2,8 @@ import logging
 
 import pytest
 
-from tests.chain.conftest import mosquitto
-from tests.gateway.rig import Rig
+from tests.support.chain import mosquitto
+from tests.support.rig import Rig
 
 __all__ = ["mosquitto"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.gateway.rig import Rig, ScriptedBus
+from tests.support.rig import Rig, ScriptedBus
 
 
 def main(home, frames_file):

@@ -8,9 +8,9 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from edge_agent.runtime.saved_state import SavedState
-from tests.chain.programs import finished
-from tests.gateway.rig import ScriptedBus, catch_up, on_disk, working
-from tests.services.conftest import PATIENCE_S
+from tests.support.programs import finished
+from tests.support.rig import ScriptedBus, catch_up, on_disk, working
+from tests.support.servers import PATIENCE_S
 
 
 def test_a_second_agent_on_one_home_is_refused_until_the_first_has_gone(rig):

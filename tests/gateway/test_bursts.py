@@ -11,8 +11,8 @@ from can.interfaces.socketcan import SocketcanBus
 from edge_agent.canbus.clock import BootClock
 from edge_agent.metering.bus_reader import BusLostError, BusReader
 from edge_agent.metering.meter import MeterSettings
-from tests.gateway.rig import Time
-from tests.metering.frames import dm1, speed
+from tests.support.frames import dm1, speed
+from tests.support.rig import Time
 
 EXTENDED, REMOTE, ERROR = 0x80000000, 0x40000000, 0x20000000
 BUS_OFF = ERROR | 0x40, bytes(8)

@@ -10,9 +10,9 @@ import pytest
 from cleanhours.core.errors import UserError
 from edge_agent.outbox.database import pack
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from tests.gateway.rig import receipt, waiting, working
-from tests.intake.sender import record
-from tests.services.conftest import PATIENCE_S
+from tests.support.rig import receipt, waiting, working
+from tests.support.sender import record
+from tests.support.servers import PATIENCE_S
 
 PAGE = 4096
 RECORDS = [record(seq) for seq in range(600)]

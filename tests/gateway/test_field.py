@@ -15,11 +15,11 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime.agent import Agent
 from edge_agent.uplink.window import BATCH_RECORDS, MAX_IN_FLIGHT
 from ingest.store import tables
-from tests.chain.conftest import connected_server, server_settings
-from tests.chain.gateway import Gateway
-from tests.gateway.rig import ScriptedBus, Time, catch_up, on_disk, working
-from tests.intake.sender import record
-from tests.services.conftest import PATIENCE_S, wait_until
+from tests.support.chain import connected_server, server_settings
+from tests.support.real_agent import Gateway
+from tests.support.rig import ScriptedBus, Time, catch_up, on_disk, working
+from tests.support.sender import record
+from tests.support.servers import PATIENCE_S, wait_until
 
 BUS_OFF = 0x40
 RECEIPTS_TO_OPEN = 4  # The send window doubles with each, from 125 records to 2,000.

@@ -7,9 +7,9 @@ import pytest
 
 from edge_agent.outbox.database import RESERVE_BYTES, OutboxDatabase
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
-from tests.gateway.rig import ScriptedBus, on_disk, receipt, waiting
-from tests.intake.sender import DAY_MS, MARCH_MS, record
-from tests.services.conftest import PATIENCE_S
+from tests.support.rig import ScriptedBus, on_disk, receipt, waiting
+from tests.support.sender import DAY_MS, MARCH_MS, record
+from tests.support.servers import PATIENCE_S
 
 RECORDS = [record(seq) for seq in range(6000)]  # Over 1 MB.
 

@@ -9,8 +9,8 @@ import pytest
 
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from ingest.store.database import Database
-from tests.gateway.rig import on_disk, working
-from tests.intake.sender import Sender
+from tests.support.rig import on_disk, working
+from tests.support.sender import Sender
 
 RECORD_S = 60
 OFF_S = 150

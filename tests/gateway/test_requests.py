@@ -5,7 +5,7 @@ import errno
 import can
 import pytest
 
-from tests.gateway.rig import on_disk, working
+from tests.support.rig import on_disk, working
 
 ASK = "[bus]\nrequests = true"
 

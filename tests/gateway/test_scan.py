@@ -11,8 +11,8 @@ from cleanhours.core.ids import random_id
 from edge_agent.cli import app
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
-from tests.chain.programs import finished
-from tests.gateway.rig import ScriptedBus, working
+from tests.support.programs import finished
+from tests.support.rig import ScriptedBus, working
 
 
 def scan(*arguments):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hours.builders import daily, kinds, ledger_of, march, minutes, run, totals
+from tests.support.ledgers import daily, kinds, ledger_of, march, minutes, run, totals
 
 
 def test_gateway_off_for_a_week():

@@ -1,4 +1,4 @@
-from tests.hours.builders import (
+from tests.support.ledgers import (
     FARM,
     absence,
     daily,

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hours.builders import daily, kinds, ledger_of, ms, record, run, totals
+from tests.support.ledgers import daily, kinds, ledger_of, ms, record, run, totals
 
 
 def test_run_across_a_months_end_is_split_at_local_midnight():

@@ -8,7 +8,7 @@ import pytest
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.meters import MeterPoint
-from tests.hours.builders import (
+from tests.support.ledgers import (
     MINUTE_MS,
     SITE,
     TODAY,
@@ -20,7 +20,7 @@ from tests.hours.builders import (
     totals,
     usage_of,
 )
-from tests.hours.histories import STEP_MS, history, meter_value
+from tests.support.untidy_histories import STEP_MS, history, meter_value
 
 STEP_H = 0.05 + 1e-6
 SEEDS = range(25)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hours.builders import FARM, absence, daily, kinds, ledger_of, march, reading, run, totals
+from tests.support.ledgers import FARM, absence, daily, kinds, ledger_of, march, reading, run, totals
 
 FRIDAYS = ("03-01", "03-08", "03-15", "03-22", "03-29")
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ingest.imports.columns import TableKind
-from tests.stores.sql import sql
+from tests.support.sql import sql
 
 READINGS = "machine,time,hour_meter\nT1,2024-03-31,100\nT1,2024-04-30,144\n"
 ECT = "machine,type,installed,removed,pm_pct\n"

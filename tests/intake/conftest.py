@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from ingest.store.database import Database
-from tests.intake.sender import Sender
+from tests.support.sender import Sender
 
 
 @pytest.fixture(scope="session")

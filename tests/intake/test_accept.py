@@ -8,7 +8,7 @@ from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.store import tables
-from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, hex_id, record
+from tests.support.sender import DAY_MS, GATEWAY, MARCH_MS, hex_id, record
 
 RUN = hex_id(1)
 

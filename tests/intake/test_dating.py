@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from ingest.hours.dating import Dating, Run, date_runs
 from ingest.store import tables
-from tests.intake.sender import DAY_MS, HOUR_MS, MARCH_MS, MINUTE_MS, boot_records, hex_id, record
+from tests.support.sender import DAY_MS, HOUR_MS, MARCH_MS, MINUTE_MS, boot_records, hex_id, record
 
 BOOT_MS = 2 * MINUTE_MS
 THIRD_MS = MARCH_MS + 10 * DAY_MS

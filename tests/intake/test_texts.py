@@ -13,7 +13,7 @@ from edge_agent.j1939.signals import HOUR_METER
 from ingest.domain.points import fields_of
 from ingest.intake import sodium
 from ingest.intake.bulk_serialise import RecordSerialiser
-from tests.intake.sender import hex_id, record
+from tests.support.sender import hex_id, record
 
 NUMBERS = st.sampled_from([0.0, -0.0, 1.0, 1e-7, 1e16, -273.15]) | st.floats(
     allow_nan=False, allow_infinity=False

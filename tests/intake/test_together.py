@@ -17,7 +17,7 @@ from ingest.intake.bulk_decode import DecodedBatch, open_in_groups
 from ingest.intake.bulk_ingest import accept_all
 from ingest.store import gateways, registry, tables
 from ingest.store import runs as stored_runs
-from tests.intake.sender import (
+from tests.support.sender import (
     DAY_MS,
     GATEWAY,
     HOUR_MS,

@@ -5,7 +5,7 @@ import pytest
 from edge_agent.config import Config
 from edge_agent.diagnostics.scan.sources import scan_log
 from edge_agent.j1939.identifier import join_identifier, split_identifier
-from tests.j1939.bus import Heard
+from tests.support.decoded import Heard
 
 DPF_MISSING = "18FECA00#04FFBB121F01FFFF"
 

@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
-from tests.j1939.bus import Heard
+from tests.support.decoded import Heard
 
 # name, PGN, first byte (from 1), bytes on the wire, value
 NUMBERS = [

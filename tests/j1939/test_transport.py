@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.j1939.transport import Reassembler
-from tests.j1939.bus import Heard
+from tests.support.decoded import Heard
 
 TWO_FAULTS = [(3251, 16), (4795, 31)]
 BAM = ("1CECFF00#200A0002FFCAFE00", "1CEBFF00#0104FFB30C1001BB", "1CEBFF00#02121F01FFFFFFFF")

@@ -5,7 +5,7 @@ from ingest.domain.fleet import Engine, Estimate, Machine, Site
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
-from tests.web import client_for
+from tests.support.web import client_for
 
 
 def test_the_chart_keeps_a_short_gap_and_says_that_it_skips_years(tmp_path):

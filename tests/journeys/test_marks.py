@@ -4,7 +4,7 @@ import pytest
 
 from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
-from tests.web import client_for
+from tests.support.web import client_for
 
 
 @pytest.mark.parametrize(

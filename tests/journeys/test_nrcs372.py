@@ -13,9 +13,9 @@ from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database
 from tests.journeys.steps import Visitor
-from tests.nrcs372.pdfs import page_texts, pdf_of
-from tests.nrcs372.pictures import jpeg
-from tests.web import sign_in
+from tests.support.nrcs372.pdfs import page_texts, pdf_of
+from tests.support.nrcs372.pictures import jpeg
+from tests.support.web import sign_in
 
 TRACTOR, PROJECT, SERIAL = "Tractor 7", "Repower <b>", "RG6466-001"
 PHOTOGRAPH = jpeg(size=(640, 480), orientation=6)

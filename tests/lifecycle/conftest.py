@@ -9,7 +9,7 @@ from ingest.reports.service import ReportService
 from ingest.store import registry, tables
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender
-from tests.intake.sender import GATEWAY
+from tests.support.sender import GATEWAY
 
 __all__ = ["new_sender"]
 

@@ -2,9 +2,9 @@ import pytest
 from typer.testing import CliRunner
 
 from dashboard_api.cli.gateways import app
-from tests.intake.sender import GATEWAY, MACHINE, record
 from tests.lifecycle.conftest import OTHER, minutes
-from tests.web import client_for
+from tests.support.sender import GATEWAY, MACHINE, record
+from tests.support.web import client_for
 
 ITS = {"name": GATEWAY}
 

@@ -13,9 +13,9 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime.saved_state import FACT_NAME, SavedState, forget
 from edge_agent.uplink.window import SendWindow
 from ingest.store import tables
-from tests.gateway.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
-from tests.intake.sender import MACHINE, hex_id, record
 from tests.lifecycle.conftest import OTHER, minutes
+from tests.support.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
+from tests.support.sender import MACHINE, hex_id, record
 
 TOO_LOW = (251, 3251, 1, False)
 

@@ -11,9 +11,9 @@ from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.throttled_log import ThrottledLog
 from ingest.store import dead_letter, tables
-from tests.intake.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
 from tests.lifecycle.conftest import set_aside_rows
-from tests.web import client_for
+from tests.support.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
+from tests.support.web import client_for
 
 EMPTY_BATCH = f'{{"batch":"{hex_id(1)}","records":[]}}'.encode()
 

@@ -9,8 +9,8 @@ from ingest.imports.withdraw import withdraw_machine
 from ingest.reports.service import ReportService
 from ingest.store import tables
 from ingest.store.lifecycle import move_gateway, withdraw_move
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 from tests.lifecycle.conftest import OTHER, add_other, do, minutes
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 
 def minute(number):

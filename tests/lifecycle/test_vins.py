@@ -5,8 +5,8 @@ import pytest
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import AlertWatcher
 from ingest.store.lifecycle import move_gateway
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, RECEIVED_MS, record
 from tests.lifecycle.conftest import OTHER, add_other, do
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, RECEIVED_MS, record
 
 
 def see(sender, day, vin):

@@ -7,7 +7,7 @@ from dashboard_api.services.backend import Backend
 from ingest.intake.statuses import Statuses
 from ingest.timeseries.readers import SqlSeries
 from tests.intake.conftest import new_sender, sender
-from tests.web import client_for
+from tests.support.web import client_for
 
 __all__ = ["new_sender", "sender"]
 

@@ -8,7 +8,7 @@ from edge_agent.config import ServerConfig
 from edge_agent.j1939.dtc import Dtc
 from edge_agent.metering.recorder import Recorder
 from edge_agent.uplink.live import LiveValues
-from tests.intake.sender import GATEWAY, MARCH_MS
+from tests.support.sender import GATEWAY, MARCH_MS
 
 MISSING = Dtc(0, 4795, 31)
 

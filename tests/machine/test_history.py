@@ -6,7 +6,7 @@ import pytest
 
 from ingest.domain.points import fields_of
 from ingest.timeseries.readers import SeriesQuery
-from tests.intake.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, record
+from tests.support.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 MISSING = ((0, 4795, 31, False),)
 KEY_OFF = {"engine": "unknown", "running_ms": 0, "fuel_l": None}

@@ -18,8 +18,8 @@ from simulators.chain import virtual_bus
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
 from tests.pages.conftest import chain, page
-from tests.services.conftest import PATIENCE_S, wait_until
-from tests.web import sign_in
+from tests.support.servers import PATIENCE_S, wait_until
+from tests.support.web import sign_in
 
 __all__ = ["chain", "page"]
 

@@ -9,8 +9,8 @@ from dashboard_api.services.live import live_states
 from ingest.domain.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry
-from tests.intake.sender import GATEWAY, MACHINE, MINUTE_MS, record
-from tests.web import client_for
+from tests.support.sender import GATEWAY, MACHINE, MINUTE_MS, record
+from tests.support.web import client_for
 
 MISSING = ((0, 4795, 31, False),)
 STATUS_TOPIC = f"cleanhours/v1/{GATEWAY}/status"

@@ -6,8 +6,8 @@ import pytest
 
 from ingest.domain.fleet import Device, Engine, Estimate, Machine, Maintenance
 from ingest.store import registry, tables
-from tests.intake.sender import MACHINE, record
-from tests.web import client_for
+from tests.support.sender import MACHINE, record
+from tests.support.web import client_for
 
 ODD_NAME = '<script>=1+1, Peña "Nº 2"\n&'
 

@@ -6,8 +6,8 @@ import pytest
 from cleanhours.core.errors import UserError
 from edge_agent.config import Config
 from edge_agent.metering.meter import MeterSettings
-from tests.imports.conftest import MACHINES, Cli
-from tests.j1939.bus import Heard
+from tests.support.cli import MACHINES, Cli
+from tests.support.decoded import Heard
 
 PRESSURE = '[[signals]]\nname = "dpf_pressure_kpa"\npgn = 65296\n'
 WORD = PRESSURE + "start_bit = 0\nbits = 16\nscale = 0.1\n"

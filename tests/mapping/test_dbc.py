@@ -3,7 +3,7 @@ import random
 import pytest
 
 from cleanhours.core.errors import UserError
-from tests.j1939.bus import Heard
+from tests.support.decoded import Heard
 
 cantools = pytest.importorskip("cantools", reason='Install the extra: pip install ".[dbc]"')
 

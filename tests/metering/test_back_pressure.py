@@ -2,7 +2,7 @@ import pytest
 
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
-from tests.metering.frames import codes, dm1, each_second, measure, pressure, spans_s, speed
+from tests.support.frames import codes, dm1, each_second, measure, pressure, spans_s, speed
 
 SETTINGS = MeterSettings(back_pressure=BackPressureRule(low_kpa=0.3, high_kpa=25, above_rpm=1200, for_s=20))
 LOW, HIGH = (251, 3251, 1, False), (251, 3251, 0, False)

@@ -10,7 +10,7 @@ from cleanhours.protocol.record import Measurement
 from edge_agent.config import Config
 from edge_agent.j1939.signals import SIGNALS
 from edge_agent.metering.meter import Meter
-from tests.metering.frames import dm1, fuel, pressure, speed
+from tests.support.frames import dm1, fuel, pressure, speed
 
 FORWARD_S = [0, 0, 0.001, 0.02, 0.02, 0.1, 0.1, 0.5, 1, 2] * 8 + [9.99, 10, 10.01, 59]
 WILD_S = [*FORWARD_S, -0.5, -1.001, -50, 4000, 1e6, -1e9]

@@ -6,7 +6,7 @@ from edge_agent.config import Config
 from edge_agent.metering.meter import Meter
 from ingest.emissions.devices import default_voiding_rules
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine, work_shift
-from tests.metering.frames import (
+from tests.support.frames import (
     codes,
     dm1,
     each_second,

@@ -9,8 +9,8 @@ from edge_agent.logs import open_log
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from tests.metering.frames import dm1, reference_torque, speed
 from tests.metering.test_properties import WILD_S, noise, settings
+from tests.support.frames import dm1, reference_torque, speed
 
 PGNS = sorted({row.pgn for row in SIGNALS + POSITION_SIGNALS})
 BUSY_PGNS = [61444] * 8 + [61443] * 2 + [65266, 65247, 61454, 61455] * 3

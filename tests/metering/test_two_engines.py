@@ -1,7 +1,7 @@
 import pytest
 
 from edge_agent.metering.meter import Meter, MeterSettings
-from tests.metering.frames import dm1, each_second, fuel, hours, measure, reference_torque, speed, total
+from tests.support.frames import dm1, each_second, fuel, hours, measure, reference_torque, speed, total
 
 OURS = speed(1500, torque_pct=50), fuel(36), hours(1000)
 

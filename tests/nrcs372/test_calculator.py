@@ -3,7 +3,7 @@ from pydantic import ValidationError
 
 from ingest.domain.fleet import Engine, Machine
 from ingest.emissions.methods import rates_for
-from tests.nrcs372.proposals import NEW, OLD, calculated, notes, own_factors, proposal, refused, tons
+from tests.support.nrcs372.proposals import NEW, OLD, calculated, notes, own_factors, proposal, refused, tons
 
 
 def printed(nox, rog, pm10, decimals=4):

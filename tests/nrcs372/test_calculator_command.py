@@ -7,8 +7,8 @@ import pytest
 
 from dashboard_api.cli.app import app
 from tests.access.conftest import new_sender, office, sender
-from tests.imports.conftest import cli
-from tests.nrcs372.proposals import NEW, OLD, tons
+from tests.support.cli import cli
+from tests.support.nrcs372.proposals import NEW, OLD, tons
 
 __all__ = ["cli", "new_sender", "office", "sender"]
 

@@ -3,7 +3,17 @@ import pytest
 from programmes.nrcs372.domain import rules
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal
-from tests.nrcs372.proposals import DPF, NEW, OLD, RETROFIT, calculated, criterion, own_factors, status, tons
+from tests.support.nrcs372.proposals import (
+    DPF,
+    NEW,
+    OLD,
+    RETROFIT,
+    calculated,
+    criterion,
+    own_factors,
+    status,
+    tons,
+)
 
 MET, NOT_MET, MISSING, UNCHECKED = "met", "not_met", "missing_evidence", "not_checked"
 ENERGY = {"purpose": "energy"}

@@ -1,6 +1,16 @@
 import pytest
 
-from tests.nrcs372.proposals import DPF, NEW, OLD, RETROFIT, calculated, notes, own_factors, refused, tons
+from tests.support.nrcs372.proposals import (
+    DPF,
+    NEW,
+    OLD,
+    RETROFIT,
+    calculated,
+    notes,
+    own_factors,
+    refused,
+    tons,
+)
 
 AS_BUILT = (10.23, 1.06, 0.396)
 

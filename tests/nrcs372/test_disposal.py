@@ -5,7 +5,7 @@ import pytest
 
 from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
 from programmes.nrcs372.domain.serials import serial_key
-from tests.nrcs372.variants import repower
+from tests.support.nrcs372.variants import repower
 
 MET, NOT_MET, MISSING = "met", "not_met", "missing_evidence"
 ILLINOIS = {"proposal__rule_set": "illinois"}

@@ -6,8 +6,8 @@ import pytest
 from programmes.nrcs372.domain.assessment import nine_items, scope_note
 from programmes.nrcs372.domain.attachment import Attachment, Topic, default_serial
 from programmes.nrcs372.domain.project import Project
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.variants import repower
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.variants import repower
 
 NOON_ON_3_NOVEMBER_2023_MS = 1_699_012_800_000
 PHOTO = Attachment(

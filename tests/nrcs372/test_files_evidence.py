@@ -28,11 +28,11 @@ from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
 from programmes.nrcs372.store import attachments, plans, projects
 from tests.intake.conftest import new_sender
-from tests.intake.sender import MACHINE, Sender, record
-from tests.nrcs372.accepted import DECIDED, accept
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.pictures import jpeg, pdf, png
 from tests.recovery.conftest import settings_of
+from tests.support.nrcs372.accepted import DECIDED, accept
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.pictures import jpeg, pdf, png
+from tests.support.sender import MACHINE, Sender, record
 
 __all__ = ["new_sender"]
 

@@ -9,11 +9,11 @@ from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import attachments, projects
 from tests.intake.conftest import new_sender
-from tests.intake.sender import MACHINE
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.pictures import jpeg, pdf, png
-from tests.stores.sql import sql
-from tests.web import client_for
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.pictures import jpeg, pdf, png
+from tests.support.sender import MACHINE
+from tests.support.sql import sql
+from tests.support.web import client_for
 
 __all__ = ["new_sender"]
 

@@ -10,9 +10,9 @@ from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.store import attachments, projects
-from tests.nrcs372.farm_pages import Shown, farm_fixture  # noqa: F401
-from tests.nrcs372.pictures import jpeg
-from tests.nrcs372.proposals import calculated, criterion, notes, proposal, refused
+from tests.support.nrcs372.farm_pages import Shown, farm_fixture  # noqa: F401
+from tests.support.nrcs372.pictures import jpeg
+from tests.support.nrcs372.proposals import calculated, criterion, notes, proposal, refused
 
 
 def test_an_empty_proposal_starts_from_the_machine_and_counts_once_saved(farm):

@@ -12,7 +12,7 @@ from programmes.nrcs372.documents.plans_layout import version_blocks
 from programmes.nrcs372.services.machine_update import update_machine
 from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import plans
-from tests.nrcs372.inventory_farm import DPF, databases_fixture, farm_fixture, retrofit  # noqa: F401
+from tests.support.nrcs372.inventory_farm import DPF, databases_fixture, farm_fixture, retrofit  # noqa: F401
 
 NOT_UPDATED = "The machine's entry has not been updated from this project."
 NOT_READ = "No hour meter reading on 2023-12-31: hours up to the next one are not on record."

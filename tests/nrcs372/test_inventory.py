@@ -8,7 +8,7 @@ from programmes.nrcs372.domain.rules import rule_sets
 from programmes.nrcs372.services import inventory
 from programmes.nrcs372.services.inventory import programme_inventory
 from programmes.nrcs372.store import plans
-from tests.nrcs372.inventory_farm import (  # noqa: F401
+from tests.support.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,
     NOW,

@@ -8,7 +8,7 @@ from ingest.domain.fleet import Device, Engine, Estimate, Machine
 from ingest.store import tables
 from programmes.nrcs372.services.machine_update import preview_update, update_machine
 from programmes.nrcs372.services.measured_hours import twelve_measured_months
-from tests.nrcs372.inventory_farm import (  # noqa: F401
+from tests.support.nrcs372.inventory_farm import (  # noqa: F401
     DPF,
     INSTALLED,
     NOW,

@@ -19,8 +19,8 @@ from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project
-from tests.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401
 from tests.records.conftest import client_for, get
+from tests.support.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401
 
 
 @pytest.fixture

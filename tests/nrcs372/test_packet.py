@@ -13,10 +13,10 @@ from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.machine_update import update_machine
 from programmes.nrcs372.store import attachments, plans, projects
-from tests.nrcs372 import pictures
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.farm_pages import MACHINE, farm_fixture  # noqa: F401
-from tests.nrcs372.pdfs import page_texts, pdf_of
+from tests.support.nrcs372 import pictures
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.farm_pages import MACHINE, farm_fixture  # noqa: F401
+from tests.support.nrcs372.pdfs import page_texts, pdf_of
 
 
 def repower(**sections):

@@ -11,7 +11,7 @@ from dashboard_api.documents.booklet import Appended, Booklet, Chapter, Contents
 from dashboard_api.documents.layout import FactList
 from dashboard_api.documents.pdf_append import NotAppendableError, pages_only
 from dashboard_api.documents.pdf_booklet import to_pdf
-from tests.nrcs372.pdfs import page_texts, pdf_of, writer_of, written
+from tests.support.nrcs372.pdfs import page_texts, pdf_of, writer_of, written
 
 
 def booklet_of(*chapters):

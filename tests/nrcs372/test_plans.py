@@ -11,13 +11,13 @@ from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain import calculator, plan_content, proposal
 from programmes.nrcs372.store import plans, projects
-from tests.access.office import app_for
 from tests.intake.conftest import new_sender, sender
-from tests.intake.sender import MACHINE
-from tests.nrcs372.accepted import DECIDED, accept
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.variants import repower
-from tests.web import secret_for
+from tests.support.nrcs372.accepted import DECIDED, accept
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.variants import repower
+from tests.support.office import app_for
+from tests.support.sender import MACHINE
+from tests.support.web import secret_for
 
 __all__ = ["new_sender", "sender"]
 

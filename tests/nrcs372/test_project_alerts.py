@@ -18,8 +18,8 @@ from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
 from tests.imports.test_can_logs import log
 from tests.intake.conftest import new_sender, sender
-from tests.intake.sender import MACHINE, MARCH_MS, record
-from tests.nrcs372.variants import repower
+from tests.support.nrcs372.variants import repower
+from tests.support.sender import MACHINE, MARCH_MS, record
 
 __all__ = ["new_sender", "sender"]
 

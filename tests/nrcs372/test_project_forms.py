@@ -11,8 +11,8 @@ from programmes.nrcs372.domain.project import SECTIONS, Project, model_of
 from programmes.nrcs372.pages.form import SectionForm, typed_from
 from programmes.nrcs372.store import plans
 from programmes.nrcs372.store.projects import flatten
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401
 
 HALF = {"equipment_type": "tractr", "annual_hours": "1,234", "old.year": "85", "old.rated_hp": "lots"}
 HALF |= {"old.make": 'O"Neil <b>', "old.nox_g_bhp_h": "900", "new.tier": "4f"}

@@ -9,9 +9,9 @@ from fastapi.routing import iter_route_contexts
 from ingest.store import tables
 from programmes.nrcs372.domain.project import SECTIONS, Project
 from programmes.nrcs372.domain.rules import rule_sets
-from tests.nrcs372.accepted import accept
-from tests.nrcs372.examples import REPOWER
-from tests.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401
+from tests.support.nrcs372.accepted import accept
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401
 
 API = "/api/v1/nrcs372"
 

@@ -2,7 +2,7 @@ from playwright.sync_api import expect
 
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.store import registry
-from tests.access.office import PASSWORD
+from tests.support.office import PASSWORD
 
 
 def test_an_owner_is_invited_and_signs_in_on_a_phone(page, chain):

@@ -8,7 +8,7 @@ from ingest.domain.fleet import Reading
 from ingest.imports.columns import TableKind
 from ingest.imports.forms import enter
 from ingest.store import registry
-from tests.web import sign_in
+from tests.support.web import sign_in
 
 MACHINE = 'Peña "Nº 2"'
 COUNT_TAPS = (

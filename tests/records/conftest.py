@@ -15,8 +15,8 @@ from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
-from tests.imports.conftest import Cli
-from tests.web import secret_for
+from tests.support.cli import Cli
+from tests.support.web import secret_for
 
 FILES = {
     "machines": "id,site,timezone,working_days,pm_g_h,nox_g_h\n"

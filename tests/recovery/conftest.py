@@ -1,9 +1,9 @@
 import pytest
 
 from ingest.settings import Settings
-from tests.chain.conftest import influx, mosquitto
 from tests.intake.conftest import new_sender, sender
-from tests.stores.sql import sql
+from tests.support.chain import influx, mosquitto
+from tests.support.sql import sql
 
 __all__ = ["influx", "mosquitto", "new_sender", "sender", "sql"]
 

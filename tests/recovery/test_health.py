@@ -16,12 +16,12 @@ from dashboard_api.pages import health
 from dashboard_api.runtime.server import Server
 from ingest.store import gateways
 from ingest.store.database import StoreUnavailableError
-from tests.access.office import Office
-from tests.chain.conftest import server_settings
-from tests.intake.sender import MACHINE, MARCH_MS, MINUTE_MS, record
 from tests.recovery.conftest import sql
-from tests.services.conftest import PATIENCE_S, wait_until
-from tests.web import secret_for
+from tests.support.chain import server_settings
+from tests.support.office import Office
+from tests.support.sender import MACHINE, MARCH_MS, MINUTE_MS, record
+from tests.support.servers import PATIENCE_S, wait_until
+from tests.support.web import secret_for
 
 
 def samples(response):

@@ -15,8 +15,8 @@ from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
 from tests.imports.test_can_logs import log
-from tests.intake.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, boot_records, record
 from tests.recovery.conftest import settings_of, sql
+from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, boot_records, record
 
 RECORDS = """SELECT machine, origin, run, seq, batch, start_ms, end_ms, date_is_sure, body
              FROM records ORDER BY origin, run, seq"""

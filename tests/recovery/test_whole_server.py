@@ -19,15 +19,15 @@ from ingest.sources.can_log import import_can_log
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.writer import count_unwritten
-from tests.access.office import Office
-from tests.chain.conftest import connected_server, fetch, influx_points, server_settings
-from tests.chain.gateway import Gateway, play, settle, shift
-from tests.chain.programs import running
 from tests.imports.test_can_logs import log
-from tests.intake.sender import DAY_MS, MACHINE, MARCH_MS, record
 from tests.recovery.conftest import settings_of, sql
-from tests.services.conftest import wait_until
-from tests.web import secret_for
+from tests.support.chain import connected_server, fetch, influx_points, server_settings
+from tests.support.office import Office
+from tests.support.programs import running
+from tests.support.real_agent import Gateway, play, settle, shift
+from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, record
+from tests.support.servers import wait_until
+from tests.support.web import secret_for
 
 
 def test_back_up_under_intake_wipe_and_restore_gives_the_same_reports_pdfs_and_sign_ins(

@@ -12,7 +12,7 @@ from paho.mqtt.properties import Properties
 
 from cleanhours.core.errors import UserError
 from ingest.runtime.embedded_broker import EmbeddedBroker
-from tests.services.conftest import wait_until
+from tests.support.servers import wait_until
 
 UNSUPPORTED_PROTOCOL_VERSION = 0x84  # MQTT 5, section 3.2.2.2
 

@@ -12,7 +12,7 @@ from cleanhours.core.errors import UserError
 from ingest.domain.line_protocol import line, tag_text, tag_value
 from ingest.timeseries.influx import Influx, InfluxUnavailable
 from simulators.services import InfluxServer
-from tests.services.conftest import require_influxd
+from tests.support.servers import require_influxd
 
 ADMIN = "admin:pass:word"
 NOON_MS = 1_717_243_200_000  # 2024-06-01T12:00:00Z

@@ -10,7 +10,7 @@ from cleanhours.core.errors import UserError
 from ingest.timeseries.influx import Influx
 from simulators.services import InfluxServer, Mosquitto
 from tests.conftest import require_program
-from tests.services.conftest import require_influxd, wait_until
+from tests.support.servers import require_influxd, wait_until
 
 OWNER = """
 import pathlib, sys

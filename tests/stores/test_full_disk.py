@@ -8,7 +8,7 @@ from ingest.intake.accept import Message
 from ingest.intake.worker import Intake
 from ingest.store import tables
 from ingest.store.database import StoreUnavailableError
-from tests.intake.sender import GATEWAY, RECEIVED_MS, Sender, hex_id, record
+from tests.support.sender import GATEWAY, RECEIVED_MS, Sender, hex_id, record
 
 pytestmark = pytest.mark.own_stores
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from ingest.store.database import Database
-from tests.stores.sql import sql
+from tests.support.sql import sql
 
 
 def test_a_database_is_on_the_chosen_store(tmp_path, pytestconfig):

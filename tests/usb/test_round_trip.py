@@ -23,7 +23,7 @@ from ingest.intake.usb import import_usb
 from ingest.store import lifecycle, registry, tables
 from ingest.store.database import set_fact
 from ingest.timeseries.readers import SqlSeries
-from tests.intake.sender import (
+from tests.support.sender import (
     DAY_MS,
     GATEWAY,
     MACHINE,
@@ -33,8 +33,8 @@ from tests.intake.sender import (
     hex_id,
     record,
 )
-from tests.usb.sticks import stick_file
-from tests.web import client_for
+from tests.support.sticks import stick_file
+from tests.support.web import client_for
 
 EXPORT_MS = MARCH_MS + 10 * DAY_MS
 

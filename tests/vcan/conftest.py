@@ -20,7 +20,7 @@ from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database
 from tests.conftest import require_program
-from tests.services.conftest import require_influxd
+from tests.support.servers import require_influxd
 from tests.vcan.gateway import BROKER_PLACEHOLDER, CHANNELS
 from tests.vcan.processes import PRELOADED
 from tests.vcan.run import read_result

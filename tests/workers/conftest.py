@@ -1,3 +1,3 @@
-from tests.alerts.conftest import new_sender, sender, webhook
+from tests.support.alerts import new_sender, sender, webhook
 
 __all__ = ["new_sender", "sender", "webhook"]

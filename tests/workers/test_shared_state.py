@@ -32,9 +32,9 @@ from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.leader_lock import LeaderLock
 from ingest.store.locks import sole_server
 from ingest.store.workers import Worker, listening_since_ms, report_worker
-from tests.alerts.conftest import alerts_of
-from tests.intake.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS
-from tests.services.conftest import wait_until
+from tests.support.alerts import alerts_of
+from tests.support.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS
+from tests.support.servers import wait_until
 
 
 def test_a_duty_has_one_holder_and_passes_on_when_it_ends(sender):

@@ -25,8 +25,8 @@ from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
 from ingest.settings import Settings
 from ingest.store.database import Database
-from tests.access.office import Office
 from tests.compatibility.formats.make_fixtures import main
+from tests.support.office import Office
 
 V1 = Path(__file__).with_name("v1")
 KEYS = json.loads((V1 / "keys.json").read_text())

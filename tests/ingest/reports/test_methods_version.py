@@ -17,8 +17,8 @@ from ingest.emissions.rates import NoFactorError
 from ingest.hours.ledger import build_ledger
 from ingest.reports.rows import make_row
 from ingest.reports.summary import METHODS_VERSION
-from tests.fleet.histories import history
-from tests.hours.builders import ENGINE, TODAY, estimate, machine_file, moment, reading, run, usage_of
+from tests.support.ledgers import ENGINE, TODAY, estimate, machine_file, moment, reading, run, usage_of
+from tests.support.long_histories import history
 
 # Add a line for a new version, and never change one.
 DIGEST_OF_VERSION = {

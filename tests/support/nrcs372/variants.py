@@ -1,7 +1,7 @@
 """The filled project, with some fields changed."""
 
 from programmes.nrcs372.domain.project import Project
-from tests.nrcs372.examples import REPOWER
+from tests.support.nrcs372.examples import REPOWER
 
 
 def repower(**changes):

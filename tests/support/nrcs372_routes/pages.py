@@ -1,7 +1,7 @@
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.store import drafts, projects
-from tests.access.nrcs372 import OPEN
-from tests.access.routes import API, ITS, LISTING, READERS, SIGNED_IN, WRITERS, get, send
+from tests.support.nrcs372_routes import OPEN
+from tests.support.routes import API, ITS, LISTING, READERS, SIGNED_IN, WRITERS, get, send
 
 NRCS = f"{API}/nrcs372"
 ABOUT = {"id": OPEN, "section": "about"}

@@ -5,7 +5,7 @@ from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
 from ingest.hours.ledger import build_ledger
 from ingest.reports.report import Months, make_report
-from tests.hours.builders import TODAY, machine_file, moment, usage_of
+from tests.support.ledgers import TODAY, machine_file, moment, usage_of
 
 
 def device(kind="DPF", installed="01-01", removed=None, **percents):

@@ -6,7 +6,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.services.conftest import PATIENCE_S, wait_until
+from tests.support.servers import PATIENCE_S, wait_until
 
 SCRIPTS = Path(sys.executable).parent
 

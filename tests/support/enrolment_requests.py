@@ -6,7 +6,7 @@ from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from ingest.enrolment.codes import issue_code
 from ingest.intake.endpoint import broker_address, server_key
 from ingest.settings import Settings
-from tests.intake.sender import GATEWAY, MACHINE
+from tests.support.sender import GATEWAY, MACHINE
 
 
 def signed_requests(sender):

@@ -6,7 +6,7 @@ from random import Random
 from cleanhours.core.units import MS_PER_HOUR
 from ingest.domain.fleet import Absence, Device, Estimate, Reading
 from ingest.hours.calendar import SiteCalendar
-from tests.hours.builders import SITE, ms, record
+from tests.support.ledgers import SITE, ms, record
 
 STEP_MS = 180_000
 _FAULTS = [(), (), None, ((0, 4795, 31, False),), ((0, 4364, 18, False),)]

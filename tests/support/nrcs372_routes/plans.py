@@ -1,7 +1,7 @@
 from programmes.nrcs372.store import plans, projects
-from tests.access.nrcs372 import ACCEPTED, OPEN
-from tests.access.routes import ADMINS, API, READERS, WRITERS, get, send
-from tests.nrcs372.accepted import DECIDED, accept, sha256_to_accept
+from tests.support.nrcs372.accepted import DECIDED, accept, sha256_to_accept
+from tests.support.nrcs372_routes import ACCEPTED, OPEN
+from tests.support.routes import ADMINS, API, READERS, WRITERS, get, send
 
 
 def prepare(connection, _):

@@ -12,8 +12,8 @@ from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.store import plans, projects
-from tests.access.office import app_for
-from tests.web import secret_for
+from tests.support.office import app_for
+from tests.support.web import secret_for
 
 MACHINE = "Tractor 7"
 

@@ -2,9 +2,9 @@ from datetime import date
 
 from ingest.domain.fleet import Reading
 from ingest.store import registry
-from tests.access.nrcs372 import ACCEPTED
-from tests.access.routes import ADMINS, API, LISTING, READERS, get, send
-from tests.access.world import MACHINE
+from tests.support.nrcs372_routes import ACCEPTED
+from tests.support.routes import ADMINS, API, LISTING, READERS, get, send
+from tests.support.world import MACHINE
 
 PAGES, ROUTES = "/nrcs372", f"{API}/nrcs372"
 

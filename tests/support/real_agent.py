@@ -12,8 +12,8 @@ from ingest.intake.endpoint import server_key
 from ingest.store.database import Database
 from simulators.check import play_to_agent
 from simulators.engine import EngineSpec, SimulatedEngine, work_shift
-from tests.intake.sender import GATEWAY, MARCH_MS, Sender
-from tests.services.conftest import PATIENCE_S
+from tests.support.sender import GATEWAY, MARCH_MS, Sender
+from tests.support.servers import PATIENCE_S
 
 
 def shift(duration_s=40):

@@ -10,7 +10,7 @@ from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto
 from tests.conftest import require_program
-from tests.services.conftest import PATIENCE_S, connect, require_influxd
+from tests.support.servers import PATIENCE_S, connect, require_influxd
 
 __all__ = ["connect"]
 

@@ -1,9 +1,9 @@
 from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.store import attachments, projects
-from tests.access.nrcs372 import OPEN
-from tests.access.routes import API, READERS, WRITERS, get, send
-from tests.nrcs372 import pictures
+from tests.support.nrcs372 import pictures
+from tests.support.nrcs372_routes import OPEN
+from tests.support.routes import API, READERS, WRITERS, get, send
 
 PAGE, ONE, ALL = "/nrcs372/files", f"{API}/nrcs372/attachment", f"{API}/nrcs372/attachments"
 PHOTOGRAPH = {"id": 1}

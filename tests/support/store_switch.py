@@ -9,7 +9,7 @@ import pytest
 
 from ingest.store.drivers import location
 from simulators.postgres import PostgresServer
-from tests.stores.redirect import PREFIX, SERVER_VARIABLE, redirect
+from tests.support.redirect import PREFIX, SERVER_VARIABLE, redirect
 
 
 def pytest_addoption(parser):

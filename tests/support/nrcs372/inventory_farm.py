@@ -13,9 +13,9 @@ from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.store import plans, projects
-from tests.access.world import copy
-from tests.intake import sender
-from tests.nrcs372.examples import REPOWER
+from tests.support import sender
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.world import copy
 
 TRACTOR = "Tractor"
 TON_G = 907_200

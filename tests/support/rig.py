@@ -14,8 +14,8 @@ from edge_agent.diagnostics.status.report import describe, read_status
 from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime.agent import Agent
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
-from tests.intake.sender import GATEWAY, MARCH_MS, hex_id
-from tests.services.conftest import PATIENCE_S
+from tests.support.sender import GATEWAY, MARCH_MS, hex_id
+from tests.support.servers import PATIENCE_S
 
 STEP_S = 0.1
 

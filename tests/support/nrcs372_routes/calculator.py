@@ -1,5 +1,5 @@
-from tests.access.routes import API, SIGNED_IN, get, send
-from tests.nrcs372.examples import REPOWER
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.routes import API, SIGNED_IN, get, send
 
 _QUESTION = {"proposal": REPOWER.proposal.model_dump(mode="json")}
 

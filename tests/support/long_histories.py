@@ -6,7 +6,7 @@ from random import Random
 from cleanhours.core.units import MS_PER_HOUR
 from ingest.domain.fleet import Absence, Device, Engine, Estimate, Reading
 from ingest.hours.calendar import SiteCalendar
-from tests.hours.builders import SITE, machine_file, record
+from tests.support.ledgers import SITE, machine_file, record
 
 FIRST_DAY, DAYS = date(2024, 8, 20), 140
 AGEING = Engine("dozer", engine_year=2003, rated_hp=250, hours_at_start=900)

@@ -1,7 +1,7 @@
 from itertools import islice
 
 from simulators.records import RecordMaker
-from tests.intake.sender import MARCH_MS, hex_id, record
+from tests.support.sender import MARCH_MS, hex_id, record
 
 
 def shift(count):

@@ -18,14 +18,14 @@ from ingest.store import gateways, registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import projects
-from tests.access import nrcs372
-from tests.access.office import PASSWORD, app_for
-from tests.enrolment.requests import signed_requests
 from tests.imports.test_can_logs import log
-from tests.intake import sender as quarry
-from tests.nrcs372.examples import REPOWER
-from tests.usb.sticks import stick_file
-from tests.web import secret_for
+from tests.support import nrcs372_routes
+from tests.support import sender as quarry
+from tests.support.enrolment_requests import signed_requests
+from tests.support.nrcs372.examples import REPOWER
+from tests.support.office import PASSWORD, app_for
+from tests.support.sticks import stick_file
+from tests.support.web import secret_for
 
 MACHINE, SPARE, SITE = "Zircon Dozer", "Zircon Spare", "Xanadu Pit"
 PEOPLE = {
@@ -150,8 +150,8 @@ class World:
             alert = {"machine": MACHINE, "kind": "high_soot", "subject": "", "text": "Soot is high."}
             connection.execute(tables.alerts.insert().values(opened_ms=quarry.MARCH_MS, **alert))
             notify.add_target(connection, UNSENT_TARGET, quarry.MARCH_MS)
-            for _ in (nrcs372.OPEN, nrcs372.ACCEPTED):
+            for _ in (nrcs372_routes.OPEN, nrcs372_routes.ACCEPTED):
                 projects.create(connection, MACHINE, REPOWER)
-            for module in nrcs372.modules():
+            for module in nrcs372_routes.modules():
                 if hasattr(module, "prepare"):
                     module.prepare(connection, self)
