@@ -1,6 +1,5 @@
 import gc
 import os
-import shutil
 from pathlib import Path
 
 import pytest
@@ -8,7 +7,11 @@ from playwright.sync_api import sync_playwright
 
 from simulators.postgres import PostgresServer
 
-pytest_plugins = ["tests.support.store_switch"]
+pytest.register_assert_rewrite("tests.support")
+pytest_plugins = [
+    f"tests.support.{name}"
+    for name in ("alerts", "chain", "cli", "homes", "office", "sender", "servers", "store_switch")
+]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -19,13 +22,6 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure when CI=true. {report.longrepr[2]}"
     return report
-
-
-def require_program(name, debian_package):
-    path = shutil.which(name)
-    if path is None:
-        pytest.skip(f"{name} is not on PATH. Install it: sudo apt-get install {debian_package}")
-    return path
 
 
 @pytest.fixture(scope="session")
@@ -48,6 +44,8 @@ def postgres(tmp_path_factory):
 @pytest.fixture(scope="session")
 def browser():
     """One for the whole run: Playwright cannot be started twice at once."""
+    from tests.support.servers import require_program  # Only now: it is a plugin, too.
+
     chromium = require_program("chromium", "chromium")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
         yield browser
@@ -58,8 +56,8 @@ def pytest_collection_modifyitems(items):
     """With several workers, a file's tests stay together to share their servers; vcan's share one boot."""
     items.sort(key=lambda item: item.path.parent.name != "vcan")  # The longest starts first.
     for item in items:
-        folder = item.path.parent.name
-        item.add_marker(pytest.mark.xdist_group(folder if folder == "vcan" else f"{folder}-{item.path.stem}"))
+        is_vcan = item.path.parent.name == "vcan"
+        item.add_marker(pytest.mark.xdist_group("vcan" if is_vcan else item.nodeid.partition("::")[0]))
 
 
 def pytest_collection_finish():

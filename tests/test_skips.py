@@ -11,7 +11,7 @@ import pytest
 def test_a_missing_program_skips_with_the_install_command_and_fails_in_ci(tmp_path, ci, status, outcome):
     shutil.copy(Path(__file__).with_name("conftest.py"), tmp_path)
     (tmp_path / "test_it.py").write_text(
-        "from conftest import require_program\n"
+        "from tests.support.servers import require_program\n"
         "def test_it(): require_program('no-such-program', 'some-package')"
     )
     done = subprocess.run(

@@ -3,11 +3,8 @@ import pytest
 from cleanhours.core.time import now_ms
 from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
-from tests.intake.conftest import new_sender, sender
 from tests.support.sender import GATEWAY, HOUR_MS, MACHINE, MINUTE_MS, record
 from tests.support.web import client_for
-
-__all__ = ["new_sender", "sender"]
 
 SERIES = {"machine": MACHINE, "field": "fuel_l"}
 

@@ -1,9 +1,6 @@
 import pytest
 
 from tests.audit.yard import Yard
-from tests.intake.conftest import new_sender, sender
-
-__all__ = ["new_sender", "sender"]
 
 
 @pytest.fixture

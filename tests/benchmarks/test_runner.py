@@ -3,14 +3,12 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from benchmarks.figure import Figure, Target, p95, side_by_side, times
 from benchmarks.text import describe
-
-ROOT = Path(__file__).parents[2]
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize(("more_is_better", "ratio"), [(True, 0.25), (False, 4)])

@@ -4,9 +4,8 @@ import pytest
 
 from simulators import check
 from simulators.engine import EngineSpec, SimulatedEngine, work_shift
-from tests.conftest import require_program
 from tests.support.programs import finished
-from tests.support.servers import require_influxd
+from tests.support.servers import require_influxd, require_program
 
 RECORDING = "deere5055e_start_gears.log"
 

@@ -12,11 +12,10 @@ from edge_agent.config import load_config
 from ingest.store import gateways
 from ingest.store.database import Database
 from simulators.services import LOOPBACK
-from tests.conftest import require_program
 from tests.support.chain import fetch
 from tests.support.programs import finished, running
 from tests.support.sender import MACHINE, Sender
-from tests.support.servers import PATIENCE_S, require_influxd, wait_until
+from tests.support.servers import PATIENCE_S, require_influxd, require_program, wait_until
 
 
 @pytest.fixture

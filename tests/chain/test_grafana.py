@@ -1,7 +1,6 @@
 """The shipped dashboard's queries, with Grafana's variables filled in, against InfluxDB."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +9,9 @@ from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.timeseries.influx import Influx
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
+from tests.support import ROOT
 
-DASHBOARD = json.loads((Path(__file__).parents[2] / "deploy/server/grafana-dashboard.json").read_text())
+DASHBOARD = json.loads((ROOT / "deploy/server/grafana-dashboard.json").read_text())
 DAY_MS = 1_709_510_400_000  # 4 March 2024
 NAME = 'Peña "Nº 2", east'
 VARIABLES = {

@@ -4,14 +4,13 @@ import shutil
 import subprocess
 import tomllib
 from configparser import ConfigParser
-from pathlib import Path
 
 import pytest
 
 from edge_agent.config import Config, load_config
-from tests.conftest import require_program
+from tests.support import ROOT
+from tests.support.servers import require_program
 
-ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy/gateway"
 AGENT_UNIT = DEPLOY / "cleanhours-agent.service"
 

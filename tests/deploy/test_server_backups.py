@@ -9,8 +9,9 @@ import pytest
 
 from ingest.recovery.files import is_backup
 from ingest.store.database import Database
+from tests.support import ROOT
 
-SCRIPT = Path(__file__).parents[2] / "deploy/server/backup.sh"
+SCRIPT = ROOT / "deploy/server/backup.sh"
 EARLIER = {
     "daily-20200101T030000Z.backup",
     "daily-20200102T030000Z.backup",

@@ -6,7 +6,6 @@ import shlex
 import shutil
 import subprocess
 import tomllib
-from pathlib import Path
 
 import pytest
 import yaml
@@ -14,9 +13,9 @@ from typer.main import get_command
 
 from dashboard_api.cli.app import app
 from ingest.settings import Settings
-from tests.conftest import require_program
+from tests.support import ROOT
+from tests.support.servers import require_program
 
-ROOT = Path(__file__).parents[2]
 SERVER = ROOT / "deploy/server"
 CONTAINER = ROOT / "deploy/container"
 FILES = [*SERVER.iterdir(), *(CONTAINER / name for name in ("Containerfile", "compose.yaml", "example.env"))]

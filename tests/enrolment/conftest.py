@@ -15,8 +15,7 @@ from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import registry
 from simulators.services import Mosquitto
-from tests.conftest import require_program
-from tests.support.servers import PATIENCE_S
+from tests.support.servers import PATIENCE_S, require_program
 
 _numbers = count(1)
 

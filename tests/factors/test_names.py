@@ -1,5 +1,4 @@
 from importlib.resources import files
-from pathlib import Path
 
 import pytest
 
@@ -9,6 +8,7 @@ from ingest.emissions.methods import parse_method
 from ingest.emissions.rates import NoFactorError
 from ingest.emissions.tables import table
 from ingest.emissions.tiers import parse_tier
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_every_listed_name_means_itself_and_every_alias_a_listed_name():
 
 
 def test_the_docs_list_every_name():
-    path = Path(__file__).parents[2] / "docs/reference/emission-factors.md"
+    path = ROOT / "docs/reference/emission-factors.md"
     page = path.read_text(encoding="utf-8").lower()
     names = [row["name"] for row in table("nonroad/applications")]
     names += [row["word"] for row in table("equipment_aliases")]

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from simulators.faults.kinds import KINDS
-from tests.conftest import require_program
-from tests.support.servers import require_influxd, wait_until
+from tests.support import ROOT
+from tests.support.servers import require_influxd, require_program, wait_until
 
 
 def processes_with(variable):
@@ -30,7 +30,7 @@ def campaign(tmp_path_factory):
     def run(module, *arguments):
         done = subprocess.run(
             [sys.executable, "-m", module, "--json", *arguments],
-            cwd=Path(__file__).parents[2],
+            cwd=ROOT,
             env=os.environ | {"TMPDIR": str(temp)},
             capture_output=True,
             text=True,

@@ -1,5 +1,5 @@
 from tests.forms.conftest import entries
-from tests.imports.test_can_logs import MAY_1_UTC, log
+from tests.support.can_logs import MAY_1_UTC, log
 
 READING = {"time": "2024-05-01", "hour_meter": "100"}
 THEIRS = {"machine": "T1-secret"}

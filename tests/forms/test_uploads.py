@@ -5,7 +5,7 @@ from openpyxl import load_workbook
 
 from dashboard_api.services.data_entry import held
 from tests.forms.conftest import action, entries, values
-from tests.imports.test_can_logs import log
+from tests.support.can_logs import log
 
 HEADER = "machine,time,hour_meter\n"
 

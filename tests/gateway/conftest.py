@@ -2,10 +2,7 @@ import logging
 
 import pytest
 
-from tests.support.chain import mosquitto
 from tests.support.rig import Rig
-
-__all__ = ["mosquitto"]
 
 
 @pytest.fixture(autouse=True)

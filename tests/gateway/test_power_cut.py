@@ -3,12 +3,12 @@ import random
 import subprocess
 import sys
 from itertools import groupby, pairwise
-from pathlib import Path
 
 import pytest
 
 from edge_agent.outbox.outbox import OUTBOX_NAME
 from ingest.store.database import Database
+from tests.support import ROOT
 from tests.support.rig import on_disk, working
 from tests.support.sender import Sender
 
@@ -22,7 +22,7 @@ def run_until_killed(home, frames, kill_s):
     file = home / "frames"
     file.write_bytes(pickle.dumps(frames))
     command = [sys.executable, "-m", "tests.gateway.doomed", home, file]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=Path(__file__).parents[2]) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=ROOT) as process:
         try:
             heard_s = next(float(line) for line in process.stdout if float(line) >= kill_s)
         finally:

@@ -1,5 +1,4 @@
 import json
-from datetime import UTC, datetime
 
 import pytest
 
@@ -10,23 +9,7 @@ from cleanhours.protocol.record import Record
 from edge_agent.metering.meter import Meter
 from ingest.intake.accept import Message, accept
 from ingest.store.database import Database
-
-MAY_1_UTC = datetime(2024, 5, 1, tzinfo=UTC).timestamp()  # 19:00 on 30 April in Chicago.
-RUNNING = "0CF00400#F07D8CE02EFFFFFF"  # 1500 rpm
-FUEL = "18FEF200#6801FFFFFFFFFFFF"  # 18 L/h
-DPF_MISSING = "18FECA00#04FFBB121F01FFFF"
-
-
-def log(start_s, seconds, *more):
-    return "".join(
-        f"({start_s + second:.6f}) can0 {frame}\n"
-        for second in range(0, seconds + 1, 5)
-        for frame in (RUNNING, FUEL, *more)
-    )
-
-
-def import_log(cli, text, *options, name="drive.log"):
-    return cli.ok("import", "can-log", cli.file(name, text), "--machine", "T1", *options)
+from tests.support.can_logs import DPF_MISSING, MAY_1_UTC, RUNNING, import_log, log
 
 
 def test_a_real_recording_becomes_a_monthly_record(farm, captures):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.imports.test_can_logs import MAY_1_UTC, import_log, log
+from tests.support.can_logs import MAY_1_UTC, import_log, log
 
 HEADER = "id,timezone,type,rated_hp,engine_year,tier,fuel\n"
 

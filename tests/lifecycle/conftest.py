@@ -8,10 +8,7 @@ from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import registry, tables
 from ingest.timeseries.readers import SqlSeries
-from tests.intake.conftest import new_sender
 from tests.support.sender import GATEWAY
-
-__all__ = ["new_sender"]
 
 OTHER = "Dozer 2"
 

@@ -12,9 +12,19 @@ from ingest.store import dead_letter, tables
 from ingest.store.gateways import find_gateway, register_gateway
 from ingest.store.lifecycle import move_gateway, reinstate_gateway, retire_gateway, revoke_gateway
 from tests.lifecycle.conftest import OTHER, do, minutes, set_aside_rows
-from tests.machine.test_live_states import STATUS_TOPIC, status
 from tests.support.alerts import alerts_of
-from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, RECEIVED_MS, hex_id, record
+from tests.support.sender import (
+    DAY_MS,
+    GATEWAY,
+    MACHINE,
+    MARCH_MS,
+    MINUTE_MS,
+    RECEIVED_MS,
+    STATUS_TOPIC,
+    hex_id,
+    record,
+    status,
+)
 
 
 @pytest.mark.parametrize("anchor_ms", [MARCH_MS, None], ids=["by anchor", "by clock"])

@@ -6,10 +6,7 @@ from cleanhours.protocol.keys import PrivateKey
 from dashboard_api.services.backend import Backend
 from ingest.intake.statuses import Statuses
 from ingest.timeseries.readers import SqlSeries
-from tests.intake.conftest import new_sender, sender
 from tests.support.web import client_for
-
-__all__ = ["new_sender", "sender"]
 
 
 @pytest.fixture

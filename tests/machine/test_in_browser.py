@@ -17,11 +17,8 @@ from ingest.store import records
 from simulators.chain import virtual_bus
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
 from simulators.playback import play
-from tests.pages.conftest import chain, page
 from tests.support.servers import PATIENCE_S, wait_until
 from tests.support.web import sign_in
-
-__all__ = ["chain", "page"]
 
 MACHINE = '<script>=1+1, Peña "Nº 2"\nB'
 DPF_MISSING = (4795, 31)

@@ -3,22 +3,14 @@ from sqlalchemy import event
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey
-from cleanhours.protocol.live import LiveStatus, WatchRequest
+from cleanhours.protocol.live import WatchRequest
 from cleanhours.protocol.record import Measurement
 from dashboard_api.services.live import live_states
 from ingest.domain.fleet import Engine, Machine
 from ingest.intake.statuses import Statuses
 from ingest.store import gateways, records, registry
-from tests.support.sender import GATEWAY, MACHINE, MINUTE_MS, record
+from tests.support.sender import GATEWAY, MACHINE, MINUTE_MS, MISSING, STATUS_TOPIC, record, status
 from tests.support.web import client_for
-
-MISSING = ((0, 4795, 31, False),)
-STATUS_TOPIC = f"cleanhours/v1/{GATEWAY}/status"
-
-
-def status(key, age_ms=0, gateway=GATEWAY, **changes):
-    fields = {"engine": "running", "values": {"engine_speed_rpm": 1800}, "faults": MISSING} | changes
-    return LiveStatus(time_ms=now_ms() - age_ms, **fields).seal(gateway, key)
 
 
 def send_record(sender, seq, ended_ms_ago, **changes):

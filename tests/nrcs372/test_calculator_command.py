@@ -6,11 +6,7 @@ import sys
 import pytest
 
 from dashboard_api.cli.app import app
-from tests.access.conftest import new_sender, office, sender
-from tests.support.cli import cli
 from tests.support.nrcs372.proposals import NEW, OLD, tons
-
-__all__ = ["cli", "new_sender", "office", "sender"]
 
 EXISTING = "nrcs372 --type tractor --hours 800 --old-year 1985 --old-hp 150"
 REPOWER = f"{EXISTING} --new-year 2024 --new-hp 160"

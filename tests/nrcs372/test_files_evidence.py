@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import zipfile
-from pathlib import Path
 
 import pytest
 from sqlalchemy import select
@@ -27,14 +26,12 @@ from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
 from programmes.nrcs372.store import attachments, plans, projects
-from tests.intake.conftest import new_sender
-from tests.recovery.conftest import settings_of
+from tests.support import ROOT
+from tests.support.homes import settings_of
 from tests.support.nrcs372.accepted import DECIDED, accept
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.pictures import jpeg, pdf, png
 from tests.support.sender import MACHINE, Sender, record
-
-__all__ = ["new_sender"]
 
 PHOTO = f"attachments/1/{hashlib.sha256(jpeg()).hexdigest()}.jpg"
 
@@ -153,7 +150,7 @@ def test_a_plan_edited_together_with_its_hash_is_found(bundle, files):
 
 
 def test_a_bundle_of_format_1_still_verifies():
-    verdict = verify(Path(__file__).parents[1] / "compatibility" / "formats" / "format-1.zip")
+    verdict = verify(ROOT / "tests/compatibility/formats/format-1.zip")
     assert (verdict.findings, verdict.projects) == ([], [])
     assert verdict.hours.signed_observed == pytest.approx(2)
 

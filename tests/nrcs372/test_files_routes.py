@@ -8,14 +8,11 @@ from sqlalchemy import event
 from dashboard_api.services.backend import Backend
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import attachments, projects
-from tests.intake.conftest import new_sender
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.pictures import jpeg, pdf, png
 from tests.support.sender import MACHINE
 from tests.support.sql import sql
 from tests.support.web import client_for
-
-__all__ = ["new_sender"]
 
 ONE, ALL, PAGE = "/api/v1/nrcs372/attachment", "/api/v1/nrcs372/attachments", "/nrcs372/files"
 

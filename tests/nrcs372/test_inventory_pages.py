@@ -19,7 +19,7 @@ from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm as demo_farm
 from simulators.demo.repower import add_repower_project
-from tests.records.conftest import client_for, get
+from tests.support.documents import client_for, get
 from tests.support.nrcs372.inventory_farm import TRACTOR, databases_fixture, farm_fixture  # noqa: F401
 
 

@@ -11,15 +11,12 @@ from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain import calculator, plan_content, proposal
 from programmes.nrcs372.store import plans, projects
-from tests.intake.conftest import new_sender, sender
 from tests.support.nrcs372.accepted import DECIDED, accept
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.variants import repower
 from tests.support.office import app_for
 from tests.support.sender import MACHINE
 from tests.support.web import secret_for
-
-__all__ = ["new_sender", "sender"]
 
 API, PAGE = "/api/v1/nrcs372/plans", "/nrcs372/plans"
 SIGNED = DECIDED | {"signed_by": "The producer"}

@@ -16,12 +16,9 @@ from ingest.store import registry, tables
 from programmes.nrcs372.alerts import DestroyedRegister
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
-from tests.imports.test_can_logs import log
-from tests.intake.conftest import new_sender, sender
+from tests.support.can_logs import log
 from tests.support.nrcs372.variants import repower
 from tests.support.sender import MACHINE, MARCH_MS, record
-
-__all__ = ["new_sender", "sender"]
 
 TRACTOR, SERIAL = "Tractor 7", "RG6466-001"
 UNDISPOSED = {"disposal": {}, "proposal__old__serial": "OTHER-55"}

@@ -4,11 +4,10 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.support import ROOT
 
 # Ten seconds at 1500 rpm (0x2EE0 x 0.125) and 18 L/h (0x0168 x 0.05).
 LOG = "".join(

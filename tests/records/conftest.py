@@ -4,19 +4,12 @@ It emits 40 g/h of PM and 1,000 g/h of NOx, and from February 2021 a filter remo
 February: 100 h and 100 US gallons. March: 0 h. April: 50 h by the 15th, then nothing. June: 20 h, estimated.
 """
 
-import io
-from functools import cache
-
 import pytest
-from fastapi.testclient import TestClient
-from pypdf import PdfReader
 
-from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
-from tests.support.cli import Cli
-from tests.support.web import secret_for
+from tests.support.documents import client_for
 
 FILES = {
     "machines": "id,site,timezone,working_days,pm_g_h,nox_g_h\n"
@@ -28,13 +21,6 @@ FILES = {
     "maintenance": "machine,time,hour_meter,work,by\nPump,2021-03-10,1100,Filter cleaned,Dealer\n",
 }
 PUMP = {"machine": "Pump", "to": "2021-06"}
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.setenv("CLEANHOURS_HOME", str(tmp_path / "home"))
-    monkeypatch.chdir(tmp_path)
-    return Cli(tmp_path, monkeypatch, capsys)
 
 
 @pytest.fixture
@@ -53,28 +39,3 @@ def backend(cli):
 @pytest.fixture
 def admin(backend):
     return client_for(backend)
-
-
-@cache
-def _app():
-    """One for all the tests, as building its routes takes longer than most of them."""
-    return create_app(None)
-
-
-def client_for(backend, *person):
-    _app().state.backend = backend
-    return TestClient(_app(), headers={"Authorization": f"Bearer {secret_for(backend.database, *person)}"})
-
-
-def get(client, path, **query):
-    response = client.get(path, params=query)
-    assert response.status_code == 200, response.text
-    return response
-
-
-def pdf_pages(body):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(body)).pages]
-
-
-def pdf_text(body):
-    return " ".join(pdf_pages(body))

@@ -9,7 +9,8 @@ import re
 import pytest
 from openpyxl import load_workbook
 
-from tests.records.conftest import PUMP, get, pdf_text
+from tests.records.conftest import PUMP
+from tests.support.documents import get, pdf_text
 
 # The pump's February: 100 h x 40 g/h = 4 kg of PM, of which 3.6 kg are removed.
 # Its total: 170 h, 6.8 kg and 6.12 kg. The neighbour adds 30 h x 10 g/h = 0.3 kg to the site's February.

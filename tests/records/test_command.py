@@ -1,7 +1,8 @@
 import pytest
 from openpyxl import Workbook, load_workbook
 
-from tests.records.conftest import FILES, pdf_text
+from tests.records.conftest import FILES
+from tests.support.documents import pdf_text
 
 
 def test_options_that_cannot_work_are_refused(farm):

@@ -4,7 +4,8 @@ from hashlib import sha256
 import pytest
 
 from ingest.store import tables
-from tests.records.conftest import PUMP, client_for, get, pdf_text
+from tests.records.conftest import PUMP
+from tests.support.documents import client_for, get, pdf_text
 
 
 def issue(client, **query):

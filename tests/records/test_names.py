@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 from ingest.domain.fleet import Engine, Machine, Maintenance, Site
 from ingest.store import registry
-from tests.records.conftest import get, pdf_text
+from tests.support.documents import get, pdf_text
 
 # The name, as a workbook has it, and as the PDF shows it.
 NAMES = [

@@ -10,7 +10,8 @@ from ingest.hours.meters import MeterPoint
 from ingest.hours.usage import DayUsage, Span
 from ingest.reports.export import Units
 from ingest.reports.report import Months
-from tests.records.conftest import PUMP, client_for, get, pdf_pages, pdf_text
+from tests.records.conftest import PUMP
+from tests.support.documents import client_for, get, pdf_pages, pdf_text
 
 
 def march(day):

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 
 import httpx2
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
@@ -16,21 +15,12 @@ from dashboard_api.pages import health
 from dashboard_api.runtime.server import Server
 from ingest.store import gateways
 from ingest.store.database import StoreUnavailableError
-from tests.recovery.conftest import sql
 from tests.support.chain import server_settings
 from tests.support.office import Office
 from tests.support.sender import MACHINE, MARCH_MS, MINUTE_MS, record
 from tests.support.servers import PATIENCE_S, wait_until
-from tests.support.web import secret_for
-
-
-def samples(response):
-    families = text_string_to_metric_families(response.text)
-    return {
-        ":".join([sample.name.removeprefix("cleanhours_"), *sample.labels.values()]): sample.value
-        for family in families
-        for sample in family.samples
-    }
+from tests.support.sql import sql
+from tests.support.web import samples, secret_for
 
 
 @contextmanager

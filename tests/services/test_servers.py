@@ -9,8 +9,7 @@ import pytest
 from cleanhours.core.errors import UserError
 from ingest.timeseries.influx import Influx
 from simulators.services import InfluxServer, Mosquitto
-from tests.conftest import require_program
-from tests.support.servers import require_influxd, wait_until
+from tests.support.servers import require_influxd, require_program, wait_until
 
 OWNER = """
 import pathlib, sys

@@ -20,7 +20,7 @@ from simulators.fleet.outcome import describe
 from simulators.fleet.run import FleetRun
 from simulators.fleet.servers import require_programs
 from simulators.fleet.spread import Spread, spread_of
-from tests.conftest import require_program
+from tests.support.servers import require_program
 
 OPTIONS = Options(machines=3, minutes=0.02, backlog_hours=9, interval_s=1, reader_pause_s=0.3)
 BACKLOG_RECORDS = 3 * 9 * 60

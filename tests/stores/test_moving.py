@@ -15,8 +15,8 @@ from ingest.recovery.restore import restore
 from ingest.store import tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact
 from ingest.store.drivers import location, postgres, postgres_loading
-from tests.compatibility.formats.test_formats import KEYS, V1, assert_figures, open_database
 from tests.support.office import Office
+from tests.support.released_v1 import KEYS, V1, assert_figures, open_database
 from tests.support.sender import Sender, record
 from tests.support.sql import sql_in_file
 

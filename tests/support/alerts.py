@@ -5,9 +5,6 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from ingest.alerts.store import list_alerts
-from tests.intake.conftest import new_sender, sender
-
-__all__ = ["new_sender", "sender"]
 
 
 def alerts_of(database, is_open=None):

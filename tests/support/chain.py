@@ -9,10 +9,7 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto
-from tests.conftest import require_program
-from tests.support.servers import PATIENCE_S, connect, require_influxd
-
-__all__ = ["connect"]
+from tests.support.servers import PATIENCE_S, require_influxd, require_program
 
 
 def fetch(url, data=None, **query):

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from dashboard_api.services.backend import Backend
+from ingest.settings import Settings
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 
@@ -25,3 +26,11 @@ def backend(database):
     backend = Backend(database, SqlSeries(database))
     yield backend
     backend.stopping.set()
+
+
+def settings_of(home, **more):
+    return Settings.model_construct(home=home, **more)
+
+
+def files_in(folder):
+    return {str(path.relative_to(folder)): path.is_file() and path.read_bytes() for path in folder.rglob("*")}

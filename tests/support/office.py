@@ -3,10 +3,13 @@
 import html
 import re
 from functools import cache
+from unittest.mock import patch
 
+import pytest
+from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
-from dashboard_api.auth import people
+from dashboard_api.auth import passwords, people
 from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
@@ -72,3 +75,13 @@ class Office:
         browser.follow(secret_in(admin.submit("/users/new", name=name, role=role, **assigned)))
         assert browser.who() == name
         return browser
+
+
+def quick_hashing():
+    return patch.object(passwords, "_hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+
+
+@pytest.fixture
+def office(sender):
+    with quick_hashing():
+        yield Office(sender.database)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.services.data_entry.held import PendingUploads
-from tests.imports.test_can_logs import log
+from tests.support.can_logs import log
 from tests.support.office import PASSWORD
 from tests.support.world import MACHINE, SITE, SPARE, UNSENT_TARGET
 

@@ -1,11 +1,16 @@
 """A registered gateway whose records the test writes itself."""
 
+import shutil
+from contextlib import contextmanager
 from datetime import UTC, date, datetime
 
+import pytest
 from sqlalchemy import select
 
 from cleanhours.core.ids import random_id
+from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
+from cleanhours.protocol.live import LiveStatus
 from cleanhours.protocol.messages import Batch
 from cleanhours.protocol.record import Record
 from ingest.domain.fleet import Device, Engine, Machine, Site
@@ -13,6 +18,9 @@ from ingest.intake.accept import Message, accept
 from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import gateways, registry, tables
+from ingest.store.database import Database
+
+MISSING = ((0, 4795, 31, False),)
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
@@ -21,6 +29,7 @@ MARCH_MS = int(datetime(2024, 3, 4, tzinfo=UTC).timestamp()) * 1000
 RECEIVED_MS = MARCH_MS + 60 * DAY_MS
 MACHINE = "Loader 1"
 GATEWAY = "gate-1"
+STATUS_TOPIC = f"cleanhours/v1/{GATEWAY}/status"
 
 
 def hex_id(number):
@@ -87,3 +96,34 @@ class Sender:
 
     def report(self):
         return ReportService(self.database).report(Months())
+
+
+@pytest.fixture(scope="session")
+def new_sender(tmp_path_factory):
+    """Each use has a database of its own, copied from an empty one to save migrating it."""
+    empty = tmp_path_factory.mktemp("empty")
+    Database(empty).close()
+
+    @contextmanager
+    def new_sender():
+        home = shutil.copytree(empty, tmp_path_factory.mktemp("server"), dirs_exist_ok=True)
+        with Database(home) as database:
+            yield Sender(database)
+
+    return new_sender
+
+
+@pytest.fixture
+def sender(new_sender):
+    with new_sender() as sender:
+        yield sender
+
+
+@pytest.fixture
+def home(sender):
+    return sender.database.path.parent
+
+
+def status(key, age_ms=0, gateway=GATEWAY, **changes):
+    fields = {"engine": "running", "values": {"engine_speed_rpm": 1800}, "faults": MISSING} | changes
+    return LiveStatus(time_ms=now_ms() - age_ms, **fields).seal(gateway, key)

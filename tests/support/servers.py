@@ -1,11 +1,11 @@
 import queue
+import shutil
 import time
 
 import paho.mqtt.client as mqtt
 import pytest
 
 from simulators.services import InfluxServer
-from tests.conftest import require_program
 
 PATIENCE_S = 30
 
@@ -71,3 +71,10 @@ def connect():
     yield connect
     for peer in peers:
         peer.close()
+
+
+def require_program(name, debian_package):
+    path = shutil.which(name)
+    if path is None:
+        pytest.skip(f"{name} is not on PATH. Install it: sudo apt-get install {debian_package}")
+    return path

@@ -1,6 +1,7 @@
 """People for tests that go through HTTP."""
 
 from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
 
 from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, User, add_user, find_user
@@ -25,3 +26,12 @@ def sign_in(page, server, name, role, assigned=()):
     """Gives a browser page that person's session."""
     secret = secret_for(server.database, name, role, assigned, credentials.CredentialKind.SESSION)
     page.context.add_cookies([{"name": SESSION_COOKIE, "value": secret, "url": server.url}])
+
+
+def samples(response):
+    families = text_string_to_metric_families(response.text)
+    return {
+        ":".join([sample.name.removeprefix("cleanhours_"), *sample.labels.values()]): sample.value
+        for family in families
+        for sample in family.samples
+    }

@@ -18,9 +18,9 @@ from ingest.store import gateways, registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import projects
-from tests.imports.test_can_logs import log
 from tests.support import nrcs372_routes
 from tests.support import sender as quarry
+from tests.support.can_logs import log
 from tests.support.enrolment_requests import signed_requests
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.office import PASSWORD, app_for

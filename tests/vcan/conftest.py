@@ -19,13 +19,12 @@ from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database
-from tests.conftest import require_program
-from tests.support.servers import require_influxd
+from tests.support import ROOT
+from tests.support.servers import require_influxd, require_program
 from tests.vcan.gateway import BROKER_PLACEHOLDER, CHANNELS
 from tests.vcan.processes import PRELOADED
 from tests.vcan.run import read_result
 
-ROOT = Path(__file__).parents[2]
 RUN_TIMEOUT_S = 420
 
 _AGENT_TOML = """

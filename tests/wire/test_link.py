@@ -14,10 +14,9 @@ from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
 from edge_agent.uplink.uplink import Uplink
 from simulators.services import Mosquitto
-from tests.conftest import require_program
 from tests.support.rig import StandInLink
 from tests.support.sender import GATEWAY, record
-from tests.support.servers import PATIENCE_S, wait_until
+from tests.support.servers import PATIENCE_S, require_program, wait_until
 
 
 @pytest.fixture

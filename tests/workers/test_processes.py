@@ -31,12 +31,10 @@ from ingest.store import registry
 from ingest.store.database import Database
 from ingest.store.workers import list_workers
 from simulators.services import Mosquitto
-from tests.conftest import require_program
-from tests.recovery.test_health import samples
 from tests.support.programs import running
 from tests.support.sender import GATEWAY, HOUR_MS, MACHINE, Sender, record
-from tests.support.servers import PATIENCE_S, wait_until
-from tests.support.web import secret_for
+from tests.support.servers import PATIENCE_S, require_program, wait_until
+from tests.support.web import samples, secret_for
 
 pytestmark = pytest.mark.own_stores
 
