@@ -1,6 +1,6 @@
 import pytest
 
-from tests.node.bench import holding
+from tests.edge_agent.j1939.node.bench import holding
 
 
 def rts(limit="FF", source=0):

@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.node.bench import RUNNING, STOPPED, Bench, holding
+from tests.edge_agent.j1939.node.bench import RUNNING, STOPPED, Bench, holding
 
 HOURS, FUEL, SOOT, VIN, COMPONENT, IDLE, EC1 = "E5FE", "E9FE", "7BFD", "ECFE", "EBFE", "DCFE", "E3FE"
 HOURS_FROM_CLUSTER = "18FEE517#204E0000FFFFFFFF"

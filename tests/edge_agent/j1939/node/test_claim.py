@@ -3,7 +3,16 @@ import hashlib
 import pytest
 
 from edge_agent.j1939.node import ClaimState, Node, make_name
-from tests.node.bench import ASK_CLAIMS, CANNOT_CLAIM, CLAIM, LOSER, RUNNING, WINNER, Bench, holding
+from tests.edge_agent.j1939.node.bench import (
+    ASK_CLAIMS,
+    CANNOT_CLAIM,
+    CLAIM,
+    LOSER,
+    RUNNING,
+    WINNER,
+    Bench,
+    holding,
+)
 
 ASK_US = "18EAFBF9#DAFE00"
 RTS = "1CECFB00#10120003FFECFE00"
