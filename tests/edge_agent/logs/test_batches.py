@@ -6,7 +6,7 @@ import pytest
 
 from edge_agent.j1939.identifier import split_identifier
 from edge_agent.logs import open_log
-from tests.logs.samples import hours_messages, read, read_content, write
+from tests.edge_agent.logs.samples import hours_messages, read, read_content, write
 
 PGNS = {61444, 65253, 60416, 0x1EF00, 0x2FF10}
 IDS = ["0CF00400", "18FEE527", "1CECFF00", "1CEC2A00", "19EF0100", "1AFF1001", "18FEE600", "0DF00400", "123"]

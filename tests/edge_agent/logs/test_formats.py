@@ -7,7 +7,7 @@ import can
 import pytest
 
 from edge_agent.logs import TimeBase, open_log
-from tests.logs.samples import (
+from tests.edge_agent.logs.samples import (
     HOURS,
     HOURS_ID,
     START_S,

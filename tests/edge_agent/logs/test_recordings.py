@@ -4,7 +4,7 @@ import can
 import pytest
 
 from edge_agent.logs import TimeBase
-from tests.logs.samples import read
+from tests.edge_agent.logs.samples import read
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cleanhours.core.errors import UserError
 from edge_agent.logs import open_log
-from tests.logs.samples import TEXT_FORMATS, hours_messages, read, read_content, write
+from tests.edge_agent.logs.samples import TEXT_FORMATS, hours_messages, read, read_content, write
 
 LINE = b"(1547755124.500000) can0 18FEE500#204E0000FFFFFFFF\n"
 

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from edge_agent.logs import TimeBase
-from tests.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
+from tests.edge_agent.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
 
 LOG_LINE = "(1547755124.500000) can0 18FEE500#204E0000FFFFFFFF"
 SCREEN = "can0  18FEE500   [8]  20 4E 00 00 FF FF FF FF"

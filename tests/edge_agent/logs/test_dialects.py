@@ -4,7 +4,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from edge_agent.logs import TimeBase
-from tests.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
+from tests.edge_agent.logs.samples import HOURS, HOURS_ID, START_S, read_content, times_of
 
 BYTES = "20 4E 00 00 FF FF FF FF"
 ASC_FRAME = f"1  18FEE500x       Rx   d 8 {BYTES}"
