@@ -9,7 +9,7 @@ from edge_agent.logs import open_log
 from edge_agent.metering.back_pressure import BackPressureRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
-from tests.metering.test_properties import WILD_S, noise, settings
+from tests.edge_agent.metering.test_properties import WILD_S, noise, settings
 from tests.support.frames import dm1, reference_torque, speed
 
 PGNS = sorted({row.pgn for row in SIGNALS + POSITION_SIGNALS})
