@@ -21,7 +21,7 @@ def run_until_killed(home, frames, kill_s):
     """Returns the last time that the agent is known to have heard."""
     file = home / "frames"
     file.write_bytes(pickle.dumps(frames))
-    command = [sys.executable, "-m", "tests.gateway.doomed", home, file]
+    command = [sys.executable, "-m", "tests.edge_agent.runtime.doomed", home, file]
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=ROOT) as process:
         try:
             heard_s = next(float(line) for line in process.stdout if float(line) >= kill_s)
