@@ -1,6 +1,6 @@
 """A fleet returns at once with more than the server can take in minutes."""
 
-from tests.wire.storm import Storm
+from tests.edge_agent.uplink.storm import Storm
 
 GATEWAYS, BACKLOG, RECORDS_PER_S = 150, 1440, 1500
 WORK_S = GATEWAYS * BACKLOG / RECORDS_PER_S

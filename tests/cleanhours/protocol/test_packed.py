@@ -19,9 +19,9 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.packing import Packer, Unpacker
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.topics import TopicKind, topic
+from tests.cleanhours.protocol.checked import open_batch
 from tests.support.sender import GATEWAY, MARCH_MS, hex_id, record
 from tests.support.wire_samples import assorted_records, shift
-from tests.wire.checked import open_batch
 
 KEY = PrivateKey.generate()
 seeded = settings(derandomize=True, max_examples=60, deadline=None)
