@@ -4,7 +4,7 @@ import pytest
 
 from ingest.emissions.nrcs372_factors import default_factors, default_load_factor
 from ingest.emissions.rates import Part
-from tests.factors.engines import rates, refusal
+from tests.ingest.emissions.engines import rates, refusal
 
 TRACTOR = {"method": "nrcs372", "type": "tractor"}
 

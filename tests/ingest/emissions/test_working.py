@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.factors.engines import rates
+from tests.ingest.emissions.engines import rates
 
 ENGINES = [
     {"type": "excavator", "rated_hp": 250, "model_year": 2000},

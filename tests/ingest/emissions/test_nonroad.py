@@ -5,7 +5,7 @@ import pytest
 from ingest.emissions.nonroad_factors import technology_of
 from ingest.emissions.rates import Part
 from ingest.emissions.tables import table
-from tests.factors.engines import rates, refusal
+from tests.ingest.emissions.engines import rates, refusal
 
 EXCAVATOR = {"type": "excavator", "rated_hp": 250, "model_year": 2000}
 BAND_TOPS = (11, 16, 25, 50, 75, 100, 175, 300, 600, 750, 1200, 12000)

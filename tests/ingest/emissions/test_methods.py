@@ -1,7 +1,7 @@
 import pytest
 
 from ingest.emissions.rates import Part
-from tests.factors.engines import both, rates, refusal
+from tests.ingest.emissions.engines import both, rates, refusal
 
 DIESEL = {"type": "tractor", "rated_hp": 100, "model_year": 2005}
 SPARK = DIESEL | {"fuel": "lpg"}
