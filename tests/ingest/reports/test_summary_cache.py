@@ -18,7 +18,7 @@ from ingest.reports.service import ReportService
 from ingest.reports.summary_cache import SummaryCache
 from ingest.store import records, registry, tables
 from ingest.store.machine_files import load_files
-from tests.fleet.test_books import on_day
+from tests.ingest.reports.test_service import on_day
 from tests.support.ledgers import usage_of
 from tests.support.long_histories import AGEING
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
