@@ -6,7 +6,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 from cleanhours.core.errors import UserError
-from tests.sheets.conftest import only_error, values, workbook
+from tests.ingest.sources.spreadsheets.conftest import only_error, values, workbook
 
 MARCH_4 = date(2006, 3, 4)
 MIDNIGHT = datetime.fromisoformat("2006-03-04 00:00")

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sheets.conftest import only_error, values
+from tests.ingest.sources.spreadsheets.conftest import only_error, values
 
 
 @pytest.mark.parametrize(

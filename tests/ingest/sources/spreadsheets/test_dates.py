@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ingest.sources.spreadsheets import parse_moment
-from tests.sheets.conftest import only_error, values
+from tests.ingest.sources.spreadsheets.conftest import only_error, values
 
 MARCH_4 = date(2006, 3, 4)
 

@@ -4,7 +4,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from ingest.sources.spreadsheets import MAX_FILE_BYTES, MAX_ROWS, Column, ColumnKind, Problem, read_sheet
-from tests.sheets.conftest import COLUMNS, only_error, values
+from tests.ingest.sources.spreadsheets.conftest import COLUMNS, only_error, values
 
 CLEAN = "machine,hours,day\nPeña,12.5,2006-03-04\n007,3,\n"
 EXPECTED = [{"machine": "Peña", "hours": 12.5, "day": date(2006, 3, 4)}, {"machine": "007", "hours": 3}]
