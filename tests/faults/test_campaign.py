@@ -45,7 +45,9 @@ def campaign(tmp_path_factory):
 def test_one_fault_of_every_kind_loses_nothing_and_counts_nothing_twice(campaign, pytestconfig):
     kinds, options = set(KINDS), []
     if pytestconfig.getoption("--store") == "postgresql":
-        kinds.remove("full-server-disk")  # Ingest writes no file there: see tests/stores/test_full_disk.py.
+        kinds.remove(
+            "full-server-disk"
+        )  # Ingest writes no file there: see tests/ingest/store/drivers/test_full_disk.py.
         options = [f"--kind={kind}" for kind in KINDS if kind in kinds]
     status, outcome = campaign("simulators.faults", "--faults", "1", *options)
     assert (status, outcome["failures"]) == (0, [])
