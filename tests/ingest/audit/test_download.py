@@ -15,7 +15,7 @@ from ingest.intake.usb import import_usb
 from ingest.store import lifecycle, registry
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import projects
-from tests.audit.yard import kinds
+from tests.ingest.audit.yard import kinds
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, record
 from tests.support.sticks import stick_file

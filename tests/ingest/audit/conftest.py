@@ -1,6 +1,6 @@
 import pytest
 
-from tests.audit.yard import Yard
+from tests.ingest.audit.yard import Yard
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from dashboard_api.services.audit.verify import verify
 from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import lifecycle
-from tests.audit.yard import kinds, named
+from tests.ingest.audit.yard import kinds, named
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, hex_id, record
 
 RUN_1 = f"run = '{hex_id(1)}'"
