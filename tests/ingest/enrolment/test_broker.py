@@ -22,7 +22,7 @@ from ingest.enrolment.broker_files import MAX_PACKET_BYTES
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
 from ingest.store.lifecycle import revoke_gateway
-from tests.enrolment.conftest import Board
+from tests.ingest.enrolment.conftest import Board
 from tests.support.real_agent import play, shift
 from tests.support.sender import record
 from tests.support.servers import PATIENCE_S, wait_until

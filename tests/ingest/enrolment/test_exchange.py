@@ -21,7 +21,7 @@ from ingest.settings import Settings
 from ingest.store.database import Database, set_fact
 from ingest.store.gateways import list_gateways
 from ingest.timeseries.readers import SqlSeries
-from tests.enrolment.conftest import code_for, new_machine
+from tests.ingest.enrolment.conftest import code_for, new_machine
 
 
 @pytest.fixture(scope="module")

@@ -28,7 +28,7 @@ from edge_agent.outbox.outbox import OUTBOX_NAME
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.reports.report import Months
 from ingest.store.gateways import list_gateways
-from tests.enrolment.conftest import code_for, new_machine
+from tests.ingest.enrolment.conftest import code_for, new_machine
 from tests.support.programs import SCRIPTS, finished, running
 from tests.support.real_agent import play, settle, shift
 from tests.support.servers import require_program, wait_until
