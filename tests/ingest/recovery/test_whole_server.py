@@ -19,7 +19,7 @@ from ingest.sources.can_log import import_can_log
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.writer import count_unwritten
-from tests.recovery.conftest import sql
+from tests.ingest.recovery.conftest import sql
 from tests.support.can_logs import log
 from tests.support.chain import connected_server, fetch, influx_points, server_settings
 from tests.support.homes import settings_of

@@ -14,7 +14,7 @@ from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
-from tests.recovery.conftest import sql
+from tests.ingest.recovery.conftest import sql
 from tests.support.can_logs import log
 from tests.support.homes import settings_of
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, boot_records, record
