@@ -59,7 +59,9 @@ def test_one_fault_of_every_kind_loses_nothing_and_counts_nothing_twice(campaign
 
 
 def test_the_campaign_fails_when_receipts_are_sent_before_the_commit(campaign):
-    status, outcome = campaign("tests.faults.hasty_ingest", "--kind", "kill-ingest", "--faults", "4")
+    status, outcome = campaign(
+        "tests.simulators.faults.hasty_ingest", "--kind", "kill-ingest", "--faults", "4"
+    )
     lost = outcome["verdict"]["records_lost"]
     assert (status, lost > 0) == (1, True)
     assert f"{lost} record(s) were lost." in outcome["failures"]

@@ -24,4 +24,4 @@ def main():
 if __name__ == "__main__":
     from simulators.faults.command import run
 
-    run(ingest_module="tests.faults.hasty_ingest")
+    run(ingest_module="tests.simulators.faults.hasty_ingest")
