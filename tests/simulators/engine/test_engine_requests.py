@@ -1,7 +1,7 @@
 import pytest
 
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine
-from tests.simulators.wire import AT1S, CLAIM, HOURS, broadcasts, of
+from tests.simulators.engine.wire import AT1S, CLAIM, HOURS, broadcasts, of
 
 SPEC = EngineSpec(
     hour_meter_h=1000, vin="ABCDEFGHIJKLMNOPQ", make="AB", model="M1", serial="77", meters_on_request=True

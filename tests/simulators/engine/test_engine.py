@@ -6,7 +6,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from simulators.engine import Activity, EngineSpec, Phase, SimulatedEngine, work_shift
-from tests.simulators.wire import (
+from tests.simulators.engine.wire import (
     AT1S,
     CLAIM,
     DM1,
