@@ -4,7 +4,7 @@ import pytest
 from openpyxl import load_workbook
 
 from dashboard_api.services.data_entry import held
-from tests.forms.conftest import action, entries, values
+from tests.dashboard_api.pages.data_entry.conftest import action, entries, values
 from tests.support.can_logs import log
 
 HEADER = "machine,time,hour_meter\n"

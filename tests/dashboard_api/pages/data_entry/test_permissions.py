@@ -1,4 +1,4 @@
-from tests.forms.conftest import entries
+from tests.dashboard_api.pages.data_entry.conftest import entries
 from tests.support.can_logs import MAY_1_UTC, log
 
 READING = {"time": "2024-05-01", "hour_meter": "100"}

@@ -1,7 +1,7 @@
 import pytest
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from tests.forms.conftest import action, as_a_browser_sends, entries, note, values
+from tests.dashboard_api.pages.data_entry.conftest import action, as_a_browser_sends, entries, note, values
 
 ODD_NAME = '<script>=1+1, Peña\n"Nº 2"'
 T1 = {"machine": "T1"}
