@@ -1,7 +1,7 @@
 import pytest
 from openpyxl import Workbook, load_workbook
 
-from tests.records.conftest import FILES
+from tests.dashboard_api.documents.conftest import FILES
 from tests.support.documents import pdf_text
 
 

@@ -10,7 +10,7 @@ from ingest.hours.meters import MeterPoint
 from ingest.hours.usage import DayUsage, Span
 from ingest.reports.export import Units
 from ingest.reports.report import Months
-from tests.records.conftest import PUMP
+from tests.dashboard_api.documents.conftest import PUMP
 from tests.support.documents import client_for, get, pdf_pages, pdf_text
 
 

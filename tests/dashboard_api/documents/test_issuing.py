@@ -4,7 +4,7 @@ from hashlib import sha256
 import pytest
 
 from ingest.store import tables
-from tests.records.conftest import PUMP
+from tests.dashboard_api.documents.conftest import PUMP
 from tests.support.documents import client_for, get, pdf_text
 
 

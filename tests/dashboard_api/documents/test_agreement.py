@@ -9,7 +9,7 @@ import re
 import pytest
 from openpyxl import load_workbook
 
-from tests.records.conftest import PUMP
+from tests.dashboard_api.documents.conftest import PUMP
 from tests.support.documents import get, pdf_text
 
 # The pump's February: 100 h x 40 g/h = 4 kg of PM, of which 3.6 kg are removed.
