@@ -1,7 +1,14 @@
+from types import SimpleNamespace
+
 import pytest
 from playwright.sync_api import expect
 
+from cleanhours.protocol.keys import PrivateKey
+from dashboard_api.services.backend import Backend
+from ingest.intake.statuses import Statuses
+from ingest.timeseries.readers import SqlSeries
 from simulators.chain import running_chain
+from tests.support.web import client_for
 
 expect.set_options(timeout=30_000)
 
@@ -24,3 +31,19 @@ def page(browser, chain):
         yield page
     assert errors == []
     assert [url for url in urls if not url.startswith(f"{chain.server.url}/")] == []
+
+
+@pytest.fixture
+def broker():
+    return SimpleNamespace(server_key=PrivateKey.generate(), published=[])
+
+
+@pytest.fixture
+def backend(sender, broker):
+    statuses = Statuses(sender.database, broker.server_key, lambda *message: broker.published.append(message))
+    return Backend(sender.database, SqlSeries(sender.database), statuses=statuses)
+
+
+@pytest.fixture
+def client(backend):
+    return client_for(backend)
