@@ -12,7 +12,7 @@ from ingest.domain.fleet import Engine, Machine, Site
 from ingest.settings import Settings
 from ingest.store import registry
 from ingest.store.database import Database
-from tests.journeys.steps import Visitor
+from tests.e2e.journeys.steps import Visitor
 from tests.support.nrcs372.pdfs import page_texts, pdf_of
 from tests.support.nrcs372.pictures import jpeg
 from tests.support.web import sign_in

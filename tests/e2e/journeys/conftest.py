@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from dashboard_api.runtime.server import Server
 from ingest.settings import Settings
 from ingest.store.database import Database
-from tests.journeys import farms
+from tests.e2e.journeys import farms
 
 expect.set_options(timeout=30_000)
 

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
-from tests.journeys.farms import PASSWORD
+from tests.e2e.journeys.farms import PASSWORD
 
 _MOST_TABS = 60
 

@@ -3,8 +3,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.journeys.farms import tractor_of
-from tests.journeys.steps import Visitor
+from tests.e2e.journeys.farms import tractor_of
+from tests.e2e.journeys.steps import Visitor
 
 
 def test_an_owner_goes_from_a_reading_to_an_issued_record_and_its_restatement(page, screen):

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.journeys.steps import Visitor
+from tests.e2e.journeys.steps import Visitor
 
 # A form that posts, a link to one, and a site that is not the monitor's.
 FORBIDDEN = ('method="post"', 'href="/enter', 'href="/reading', 'href="/upload', "Neighbour", "Farm")
