@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, Request, build_opener
 
-from tests.vcan.processes import Forked, Spawned
+from tests.e2e.vcan.processes import Forked, Spawned
 
 PATIENCE_S = 150
 _END_MARK_ID = 0x7FF

@@ -1,6 +1,6 @@
 """Runs every scenario at once, each on its own interface, and prints what they saw.
 
-    python -m tests.vcan.run PREPARED [CAPTURES]
+    python -m tests.e2e.vcan.run PREPARED [CAPTURES]
 
 This runs in a network namespace or a virtual machine of its own: it makes and deletes interfaces.
 """
@@ -18,10 +18,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from simulators.services import LOOPBACK, InfluxServer, Mosquitto
-from tests.vcan import scenarios
-from tests.vcan.bench import Bench, ip_link, make_interface
-from tests.vcan.gateway import CHANNELS, Gateway
-from tests.vcan.processes import start_fork_server
+from tests.e2e.vcan import scenarios
+from tests.e2e.vcan.bench import Bench, ip_link, make_interface
+from tests.e2e.vcan.gateway import CHANNELS, Gateway
+from tests.e2e.vcan.processes import start_fork_server
 
 RESULT_MARK = "vcan-result:"
 

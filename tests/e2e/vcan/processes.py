@@ -14,7 +14,7 @@ PRELOADED = [
     "edge_agent.diagnostics.scan.sources",
     "simulators.cli",
 ]
-PRELOADED += ["can.interfaces.socketcan", "tests.vcan.run"]
+PRELOADED += ["can.interfaces.socketcan", "tests.e2e.vcan.run"]
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _LOCK = threading.Lock()  # Starting one child polls all, and two threads must not read one exit status.

@@ -19,11 +19,11 @@ from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 from ingest.store import gateways, registry
 from ingest.store.database import Database
+from tests.e2e.vcan.gateway import BROKER_PLACEHOLDER, CHANNELS
+from tests.e2e.vcan.processes import PRELOADED
+from tests.e2e.vcan.run import read_result
 from tests.support import ROOT
 from tests.support.servers import require_influxd, require_program
-from tests.vcan.gateway import BROKER_PLACEHOLDER, CHANNELS
-from tests.vcan.processes import PRELOADED
-from tests.vcan.run import read_result
 
 RUN_TIMEOUT_S = 420
 
@@ -92,7 +92,7 @@ def _speed_up_imports(folder):
     for optional in ("asammdf", "numpy"):
         (folder / f"{optional}.py").write_text("raise ModuleNotFoundError(__name__)\n")
     variables = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
-    packages = [*PACKAGES, "tests/vcan"]
+    packages = [*PACKAGES, "tests/e2e/vcan"]
     for arguments in (["-m", "compileall", "-q", *packages], ["-c", f"import {_IMPORTED}"]):
         subprocess.run([sys.executable, *arguments], cwd=ROOT, env=variables, check=True)
     return f"PYTHONPATH={folder}:{ROOT}"
@@ -108,7 +108,7 @@ def seen(tmp_path_factory):
     homes = tmp_path_factory.mktemp("homes")
     _prepare_homes(homes)
     command = ["env", _speed_up_imports(tmp_path_factory.mktemp("imports")), sys.executable, "-m"]
-    command += ["tests.vcan.run", homes]
+    command += ["tests.e2e.vcan.run", homes]
     if captures := os.environ.get("CLEANHOURS_CAPTURES"):
         command.append(Path(captures).resolve())
     done = subprocess.run(

@@ -6,7 +6,7 @@ import sqlite3
 import zlib
 from contextlib import closing
 
-from tests.vcan.bench import fetch
+from tests.e2e.vcan.bench import fetch
 
 CHANNELS = {"simulator": "vcan0", "recording": "vcan1", "kernel": "vcan2", "scan": "vcan3"}
 BROKER_PLACEHOLDER = "BROKER"

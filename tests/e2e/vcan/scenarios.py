@@ -2,8 +2,8 @@
 
 import json
 
-from tests.vcan import kernel_peer as peer
-from tests.vcan.bench import ip_link, make_interface, receivers, wait_until
+from tests.e2e.vcan import kernel_peer as peer
+from tests.e2e.vcan.bench import ip_link, make_interface, receivers, wait_until
 
 SHIFT_S = 25
 RECORDING = "deere5055e_start_gears.log"

@@ -8,10 +8,10 @@ import json
 
 import pytest
 
-from tests.vcan import dump
-from tests.vcan import kernel_peer as peer
-from tests.vcan.conftest import RUN_TIMEOUT_S
-from tests.vcan.scenarios import HIGHER_NAME, LOWER_NAME, RECORDING, RPM_AFTER, speed_rpm
+from tests.e2e.vcan import dump
+from tests.e2e.vcan import kernel_peer as peer
+from tests.e2e.vcan.conftest import RUN_TIMEOUT_S
+from tests.e2e.vcan.scenarios import HIGHER_NAME, LOWER_NAME, RECORDING, RPM_AFTER, speed_rpm
 
 # Always on SQLite: the guest, or the namespace, cannot reach this machine's PostgreSQL.
 pytestmark = [pytest.mark.timeout(RUN_TIMEOUT_S + 120), pytest.mark.own_stores]
