@@ -9,7 +9,7 @@ from ingest.imports.withdraw import withdraw_machine
 from ingest.reports.service import ReportService
 from ingest.store import tables
 from ingest.store.lifecycle import move_gateway, withdraw_move
-from tests.lifecycle.conftest import OTHER, add_other, do, minutes
+from tests.e2e.lifecycle.conftest import OTHER, add_other, do, minutes
 from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 
 

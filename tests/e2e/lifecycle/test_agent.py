@@ -13,7 +13,7 @@ from edge_agent.outbox.outbox import OUTBOX_NAME, Outbox
 from edge_agent.runtime.saved_state import FACT_NAME, SavedState, forget
 from edge_agent.uplink.window import SendWindow
 from ingest.store import tables
-from tests.lifecycle.conftest import OTHER, minutes
+from tests.e2e.lifecycle.conftest import OTHER, minutes
 from tests.support.rig import GATEWAY, PATIENCE_S, Rig, ScriptedBus, on_disk, receipt, working
 from tests.support.sender import MACHINE, hex_id, record
 

@@ -5,7 +5,7 @@ import pytest
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import AlertWatcher
 from ingest.store.lifecycle import move_gateway
-from tests.lifecycle.conftest import OTHER, add_other, do
+from tests.e2e.lifecycle.conftest import OTHER, add_other, do
 from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, RECEIVED_MS, record
 
 

@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from dashboard_api.cli.gateways import app
-from tests.lifecycle.conftest import OTHER, minutes
+from tests.e2e.lifecycle.conftest import OTHER, minutes
 from tests.support.sender import GATEWAY, MACHINE, record
 from tests.support.web import client_for
 

@@ -11,7 +11,7 @@ from ingest.intake.statuses import Statuses
 from ingest.store import dead_letter, tables
 from ingest.store.gateways import find_gateway, register_gateway
 from ingest.store.lifecycle import move_gateway, reinstate_gateway, retire_gateway, revoke_gateway
-from tests.lifecycle.conftest import OTHER, do, minutes, set_aside_rows
+from tests.e2e.lifecycle.conftest import OTHER, do, minutes, set_aside_rows
 from tests.support.alerts import alerts_of
 from tests.support.sender import (
     DAY_MS,

@@ -12,7 +12,7 @@ from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake import accept, worker
 from ingest.intake.accept import Message
 from ingest.store import dead_letter, records, tables
-from tests.lifecycle.conftest import minutes, set_aside_rows
+from tests.e2e.lifecycle.conftest import minutes, set_aside_rows
 from tests.support.sender import GATEWAY, MACHINE, RECEIVED_MS, hex_id, record
 
 KEY = PrivateKey.generate()

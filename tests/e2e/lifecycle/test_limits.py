@@ -11,7 +11,7 @@ from ingest.intake.accept import Message
 from ingest.intake.fair_queue import FairQueue
 from ingest.intake.throttled_log import ThrottledLog
 from ingest.store import dead_letter, tables
-from tests.lifecycle.conftest import set_aside_rows
+from tests.e2e.lifecycle.conftest import set_aside_rows
 from tests.support.sender import DAY_MS, GATEWAY, MARCH_MS, RECEIVED_MS, hex_id, record
 from tests.support.web import client_for
 
