@@ -19,7 +19,7 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.packing import Packer, Unpacker
 from cleanhours.protocol.record import Record
 from cleanhours.protocol.topics import TopicKind, topic
-from tests.cleanhours.protocol.checked import open_batch
+from tests.support.checked_batches import open_batch
 from tests.support.sender import GATEWAY, MARCH_MS, hex_id, record
 from tests.support.wire_samples import assorted_records, shift
 

@@ -9,7 +9,7 @@ import pytest
 from cleanhours.protocol.dictionary import DICTIONARY
 from cleanhours.protocol.keys import parse_public_key
 from cleanhours.protocol.messages import Receipt
-from tests.cleanhours.protocol.checked import open_batch
+from tests.support.checked_batches import open_batch
 
 V2 = Path(__file__).with_name("v2")
 KEYS = {name: parse_public_key(text) for name, text in json.loads((V2 / "keys.json").read_text()).items()}

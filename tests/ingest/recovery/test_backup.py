@@ -15,10 +15,9 @@ from ingest.recovery import backup as backup_module
 from ingest.recovery.backup import back_up
 from ingest.recovery.restore import restore
 from ingest.store.database import Database
-from tests.ingest.recovery.conftest import sql
 from tests.support.homes import files_in
 from tests.support.sender import record
-from tests.support.sql import sql_in_file
+from tests.support.sql import sql, sql_in_file
 
 PEM = b"-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"
 

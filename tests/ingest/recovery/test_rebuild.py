@@ -14,10 +14,10 @@ from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
 from ingest.store import lifecycle, registry
 from ingest.store.database import Database
-from tests.ingest.recovery.conftest import sql
 from tests.support.can_logs import log
 from tests.support.homes import settings_of
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, boot_records, record
+from tests.support.sql import sql
 
 RECORDS = """SELECT machine, origin, run, seq, batch, start_ms, end_ms, date_is_sure, body
              FROM records ORDER BY origin, run, seq"""

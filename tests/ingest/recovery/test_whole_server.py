@@ -19,7 +19,6 @@ from ingest.sources.can_log import import_can_log
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.timeseries.writer import count_unwritten
-from tests.ingest.recovery.conftest import sql
 from tests.support.can_logs import log
 from tests.support.chain import connected_server, fetch, influx_points, server_settings
 from tests.support.homes import settings_of
@@ -28,6 +27,7 @@ from tests.support.programs import running
 from tests.support.real_agent import Gateway, play, settle, shift
 from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, record
 from tests.support.servers import wait_until
+from tests.support.sql import sql
 from tests.support.web import secret_for
 
 
