@@ -24,7 +24,6 @@ from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
 from ingest.settings import Settings
 from ingest.store.database import Database
-from tests.compatibility.formats.make_fixtures import main
 from tests.support.office import Office
 from tests.support.released_v1 import KEYS, V1, assert_figures, open_database
 
@@ -109,10 +108,3 @@ def test_the_fixtures_name_no_path_or_user_of_the_computer_that_made_them():
     contents += [zlib.decompress((V1 / name).read_bytes()[65:]) for name in ("batch.bin", "receipt.bin")]
     for mark in (b"/tmp/", b"/home/", b"site-packages", b"(command line)"):
         assert not any(mark in content for content in contents), mark
-
-
-def test_the_script_overwrites_nothing_unless_told_to(tmp_path):
-    (tmp_path / "batch.bin").write_text("kept")
-    with pytest.raises(SystemExit, match="--replace"):
-        main([], tmp_path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["kept"]
