@@ -138,6 +138,7 @@ MODULES: dict[str, str] = {
     "ingest.store.projects": "programmes.nrcs372.store.projects",
     "ingest.store.set_aside": "ingest.store.dead_letter",
     "ingest.store.sqlite": "ingest.store.drivers.sqlite",
+    "ingest.store.tables.nrcs372": "programmes.nrcs372.store.tables",
     "ingest.store.upkeep": "programmes.nrcs372.store.upkeep",
     "ingest.usb.intake": "ingest.intake.usb",
 }

@@ -7,5 +7,5 @@ from ingest.store.tables.columns import MomentText as MomentText
 from ingest.store.tables.columns import metadata as metadata
 from ingest.store.tables.evidence import *
 from ingest.store.tables.notices import *
-from ingest.store.tables.nrcs372 import *
 from ingest.store.tables.registry import *
+from programmes.nrcs372.store.tables import *
