@@ -12,8 +12,8 @@ from ingest.emissions.devices import VoidingRule, triggered
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.flags import FlagKind
 from ingest.hours.ledger import Ledger, build_ledger
+from ingest.hours.service_intervals import Interval, due_texts, job_name
 from ingest.hours.usage import DayUsage
-from programmes.nrcs372.domain.upkeep import Interval, due_texts, job_name
 
 RECENT = timedelta(days=31)
 UNOBSERVED_H_A_DAY = 0.5  # Less is a gateway that boots a little after the engine starts.

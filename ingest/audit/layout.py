@@ -1,7 +1,6 @@
 """What is in a bundle. docs/guides/audit.md describes each file."""
 
 from collections.abc import Iterator
-from datetime import date, datetime
 from hashlib import sha256
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -11,10 +10,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstrai
 
 from cleanhours.protocol.keys import parse_public_key
 from ingest.store import tables
-from programmes.nrcs372.domain.attachment import SUFFIXES, Attachment, Topic
 
 FORMAT = 2
-FIRST_FORMAT_WITH_PROJECTS = 2
 
 MANIFEST = "manifest.json"
 SIGNATURE = "manifest.sig"
@@ -30,9 +27,6 @@ COUNTED = "server/records.jsonl"
 CHANGES = "registry/changes.jsonl"
 VOIDING_RULES = "registry/voiding-rules.json"
 FACTORS = "factors/"
-PROJECTS = "projects/projects.jsonl"
-PLANS = "projects/plans.jsonl"
-ATTACHMENTS = "projects/attachments.jsonl"
 ATTACHED_FILES = "attachments/"  # Their hashes are in ATTACHMENTS, not in the manifest.
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
@@ -52,23 +46,23 @@ def registry_file(table: str) -> str:
     return f"registry/{table}.jsonl"
 
 
-class _Model(BaseModel):
+class BundleModel(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_bytes="base64", val_json_bytes="base64")
 
 
-class Selection(_Model):
+class Selection(BundleModel):
     site: str | None = None
     machine: str | None = None
     first: str | None = None
     last: str | None = None
 
 
-class Issue(_Model):
+class Issue(BundleModel):
     id: int
     pdf_sha256: str
 
 
-class BundleManifest(_Model):
+class BundleManifest(BundleModel):
     format: int
     release: str
     made: AwareDatetime
@@ -79,21 +73,21 @@ class BundleManifest(_Model):
     files: Annotated[dict[str, Annotated[str, StringConstraints(max_length=64)]], Field(max_length=500)]
 
 
-class BatchLine(_Model):
+class BatchLine(BundleModel):
     id: int
     gateway: str
     received_ms: int
     message: bytes
 
 
-class LogRecordLine(_Model):
+class LogRecordLine(BundleModel):
     signed: bool = False
     machine: str
     log: str
     body: str
 
 
-class CountedLine(_Model):
+class CountedLine(BundleModel):
     """A record as the server counts it. It is only ever compared, never counted from."""
 
     origin: str
@@ -105,7 +99,7 @@ class CountedLine(_Model):
     body_sha256: str
 
 
-class ChangeLine(_Model):
+class ChangeLine(BundleModel):
     id: int
     changed_ms: int
     actor: str | None  # None if the entry is withheld from whoever downloaded the bundle.
@@ -113,55 +107,6 @@ class ChangeLine(_Model):
     machine: str | None
     earlier: dict[str, Any] | None
     later: dict[str, Any] | None
-
-
-class ProjectLine(_Model):
-    id: int
-    machine: str
-    created_ms: int
-    body: str
-
-
-class PlanLine(_Model):
-    project: int
-    number: int
-    state: str
-    content: str  # The text that `sha256` is of.
-    sha256: str
-    proposed_by: str
-    proposed_ms: int
-    reason: str | None
-    decided_by: str | None
-    signed_by: str | None
-    decided_on: date | None
-    recorded_by: str | None
-    recorded_ms: int | None
-
-
-class AttachmentLine(_Model):
-    file: str
-    id: int
-    project: int
-    topic: Topic
-    name: str
-    media_type: str
-    size_bytes: int
-    sha256: str
-    actor: str
-    uploaded_ms: int
-    serial: str | None
-    caption: str | None
-    taken: datetime | None
-    withdrawn_ms: int | None
-
-    @classmethod
-    def of(cls, one: Attachment) -> "AttachmentLine":
-        file = f"{ATTACHED_FILES}{one.project}/{one.sha256}{SUFFIXES.get(one.media_type, '')}"
-        return cls(file=file, **vars(one))
-
-    @property
-    def attachment(self) -> Attachment:
-        return Attachment(**self.model_dump(exclude={"file"}))
 
 
 def factor_tables() -> dict[str, bytes]:

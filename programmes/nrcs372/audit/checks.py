@@ -8,10 +8,18 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from ingest.audit import layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
 from ingest.audit.findings import FindingKind, Findings
-from ingest.audit.layout import AttachmentLine, ChangeLine, PlanLine, ProjectLine
+from ingest.audit.layout import ChangeLine
+from programmes.nrcs372.audit.layout import (
+    ATTACHMENTS,
+    FIRST_FORMAT_WITH_PROJECTS,
+    PLANS,
+    PROJECTS,
+    AttachmentLine,
+    PlanLine,
+    ProjectLine,
+)
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import attachments, projects
 from programmes.nrcs372.store.plans import PlanState
@@ -33,9 +41,9 @@ class ProjectSummary(BaseModel):
 
 
 def check_projects(bundle: Bundle, changes: Sequence[ChangeLine], findings: Findings) -> list[ProjectSummary]:
-    listed = list(_lines(bundle, layout.PROJECTS, ProjectLine))
-    versions = list(_lines(bundle, layout.PLANS, PlanLine))
-    attached = list(_lines(bundle, layout.ATTACHMENTS, AttachmentLine))
+    listed = list(_lines(bundle, PROJECTS, ProjectLine))
+    versions = list(_lines(bundle, PLANS, PlanLine))
+    attached = list(_lines(bundle, ATTACHMENTS, AttachmentLine))
     history = _History(changes)
     stored = {
         f"project {line.id}": _flat(json.loads(line.body)) | {"project": line.id, "machine": line.machine}
@@ -145,7 +153,7 @@ def _check_files(bundle: Bundle, attached: list[AttachmentLine], findings: Findi
 
 
 def _lines(bundle: Bundle, name: str, model: type[_Line]) -> Iterator[_Line]:
-    if bundle.manifest.format >= layout.FIRST_FORMAT_WITH_PROJECTS:
+    if bundle.manifest.format >= FIRST_FORMAT_WITH_PROJECTS:
         yield from map(model.model_validate_json, bundle.lines(name, MAX_PROSE_LINE_BYTES))
 
 

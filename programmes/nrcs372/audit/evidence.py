@@ -5,9 +5,16 @@ from collections.abc import Collection
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
-from ingest.audit import archive, layout
-from ingest.audit.layout import AttachmentLine, PlanLine, ProjectLine
+from ingest.audit import archive
 from ingest.store import tables
+from programmes.nrcs372.audit.layout import (
+    ATTACHMENTS,
+    PLANS,
+    PROJECTS,
+    AttachmentLine,
+    PlanLine,
+    ProjectLine,
+)
 from programmes.nrcs372.store import attachments, projects
 
 CHANGE_KINDS = (projects.CHANGE_KIND, attachments.CHANGE_KIND)
@@ -20,13 +27,13 @@ def write_projects(connection: Connection, bundle: archive.BundleWriter, machine
     own = tables.projects.c.machine.in_(machines)
     listed = select(tables.projects).where(own).order_by(tables.projects.c.id)
     lines = [ProjectLine(**row._asdict()) for row in connection.execute(listed)]
-    bundle.add_lines(layout.PROJECTS, (line.model_dump_json() for line in lines))
+    bundle.add_lines(PROJECTS, (line.model_dump_json() for line in lines))
     plans = select(tables.project_plans).join(tables.projects).where(own)
     rows = connection.execute(plans.order_by(*tables.project_plans.primary_key))
-    bundle.add_lines(layout.PLANS, (PlanLine(**row._asdict()).model_dump_json() for row in rows))
+    bundle.add_lines(PLANS, (PlanLine(**row._asdict()).model_dump_json() for row in rows))
 
     attached = [one for line in lines for one in attachments.of_project(connection, line.id, True)]
-    bundle.add_lines(layout.ATTACHMENTS, (AttachmentLine.of(one).model_dump_json() for one in attached))
+    bundle.add_lines(ATTACHMENTS, (AttachmentLine.of(one).model_dump_json() for one in attached))
     files = {AttachmentLine.of(one).file: one for one in attached}
     if len(files) > archive.MAX_ATTACHMENTS or sum(one.size_bytes for one in files.values()) > _MOST_BYTES:
         raise UserError("These machines have too many attachments for one bundle. Export a site at a time.")

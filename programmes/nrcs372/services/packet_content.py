@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from cleanhours.core.errors import UserError
 from dashboard_api.services.records.content import FiveYearRecord
 from dashboard_api.services.records.library import DocumentService
+from ingest.hours.service_intervals import ServiceState
 from ingest.reports.export import Units
 from ingest.reports.report import Months
 from programmes.nrcs372.documents.packet_files import Files, gather_files
 from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.project import Project
-from programmes.nrcs372.domain.upkeep import ServiceState
 from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.services.inventory_content import ProjectInventory
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of

@@ -6,8 +6,9 @@ from cleanhours.core.time import now_ms
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
+from ingest.hours.service_intervals import ServiceState, state_of
 from ingest.store import registry, usage
-from programmes.nrcs372.domain.upkeep import ServiceState, intervals_of, state_of
+from programmes.nrcs372.domain.upkeep import intervals_of
 from programmes.nrcs372.store.projects import StoredProject
 
 

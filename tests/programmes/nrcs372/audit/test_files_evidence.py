@@ -22,6 +22,7 @@ from ingest.recovery.restore import restore
 from ingest.store import registry, tables
 from ingest.store.database import Database
 from programmes.nrcs372.audit.checks import check_projects
+from programmes.nrcs372.audit.layout import ATTACHMENTS, PLANS, PROJECTS
 from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
@@ -95,7 +96,7 @@ def findings_in(files, bundle):
 def test_an_owners_bundle_verifies_and_holds_only_their_project(bundle, files):
     verdict = verify(bundle)
     assert verdict.findings == []
-    in_force = json.loads(files[layout.PLANS].splitlines()[-1])["content"]
+    in_force = json.loads(files[PLANS].splitlines()[-1])["content"]
     assert [one.plan_sha256 for one in verdict.projects] == [hashlib.sha256(in_force.encode()).hexdigest()]
     assert "1 approved amendment(s), 2 attachment(s), 1 withdrawn" in describe(verdict)
     assert [files[name] for name in files if name.startswith("attachments/")] == [jpeg(), pdf()]
@@ -120,33 +121,33 @@ def test_verify_finds_changed_missing_and_stray_files_among_more_than_500(files,
 @pytest.mark.parametrize(
     ("name", "true", "forged", "words"),
     [
-        (layout.PLANS, b"800.0", b"999.0", "the accepted plan of project 1 has been edited"),
-        (layout.PLANS, b"2023-12-01", b"2023-01-01", "leads to, in decided_on"),
-        (layout.PLANS, b'"superseded"', b'"approved"', "amendment 2 of project 1 does not follow"),
-        (layout.PROJECTS, b"900.0", b"999.0", "departs from its plans in force, in proposal.annual_hours"),
-        (layout.PROJECTS, b"Renamed", b"Forged", "leads to, in about.name"),
-        (layout.PROJECTS, MACHINE.encode(), b"Roller", "leads to, in machine"),
-        (layout.ATTACHMENTS, b"RG6466-001", b"RG6466-002", "leads to, in serial"),
-        (layout.ATTACHMENTS, b"2023-11-02", b"2022-11-02", "leads to, in camera_time"),
-        (layout.ATTACHMENTS, b'"withdrawn_ms":null', b'"withdrawn_ms":1', "leads to, in withdrawn"),
+        (PLANS, b"800.0", b"999.0", "the accepted plan of project 1 has been edited"),
+        (PLANS, b"2023-12-01", b"2023-01-01", "leads to, in decided_on"),
+        (PLANS, b'"superseded"', b'"approved"', "amendment 2 of project 1 does not follow"),
+        (PROJECTS, b"900.0", b"999.0", "departs from its plans in force, in proposal.annual_hours"),
+        (PROJECTS, b"Renamed", b"Forged", "leads to, in about.name"),
+        (PROJECTS, MACHINE.encode(), b"Roller", "leads to, in machine"),
+        (ATTACHMENTS, b"RG6466-001", b"RG6466-002", "leads to, in serial"),
+        (ATTACHMENTS, b"2023-11-02", b"2022-11-02", "leads to, in camera_time"),
+        (ATTACHMENTS, b'"withdrawn_ms":null', b'"withdrawn_ms":1', "leads to, in withdrawn"),
     ],
 )
 def test_an_edit_behind_the_history_is_found(bundle, files, name, true, forged, words):
     assert words in findings_in(files | {name: files[name].replace(true, forged)}, bundle)
 
 
-@pytest.mark.parametrize("name", [layout.PROJECTS, layout.PLANS, layout.ATTACHMENTS])
+@pytest.mark.parametrize("name", [PROJECTS, PLANS, ATTACHMENTS])
 def test_a_removed_row_is_found(bundle, files, name):
     shorter = files[name].partition(b"\n")[2]
     assert "is in the history, but is missing" in findings_in(files | {name: shorter}, bundle)
 
 
 def test_a_plan_edited_together_with_its_hash_is_found(bundle, files):
-    *earlier, last = map(json.loads, files[layout.PLANS].splitlines())
+    *earlier, last = map(json.loads, files[PLANS].splitlines())
     last["content"] = last["content"].replace("tractor", "combine")
     last["sha256"] = hashlib.sha256(last["content"].encode()).hexdigest()
     forged = "\n".join(map(json.dumps, [*earlier, last])).encode()
-    assert "leads to, in sha256" in findings_in(files | {layout.PLANS: forged}, bundle)
+    assert "leads to, in sha256" in findings_in(files | {PLANS: forged}, bundle)
 
 
 def test_a_bundle_of_format_1_still_verifies():
