@@ -239,7 +239,7 @@ NAMES: dict[str, str] = {
     "edge_agent.usb.export:Exported": "ExportResult",
     "edge_agent.usb.receipts:Settled": "ReceiptsResult",
     "ingest.alerts.history:Event": "AlertEvent",
-    "ingest.alerts.manager:Desk": "AlertManager",
+    "ingest.alerts.manager:Desk": "programmes.nrcs372.alerts:ReappearanceAlertManager",
     "ingest.alerts.states:Situation": "MachineSituation",
     "ingest.alerts.states:Verdict": "AlertCondition",
     "ingest.alerts.watcher:Watcher": "AlertWatcher",

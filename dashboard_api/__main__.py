@@ -4,15 +4,16 @@ import sys
 
 from cleanhours.core.console import new_app
 from cleanhours.core.errors import require_extra, run_command
+from ingest.programme import registered
 
 
 def _run() -> None:
     require_extra("server", "This command")
-    if sys.argv[1:2] == ["nrcs372"]:  # The calculator need not wait a second for the other commands to load.
-        from programmes.nrcs372.cli import nrcs372
-
+    # A programme's command need not wait a second for the others to load.
+    if named := [programme for programme in registered() if sys.argv[1:2] == [programme.name]]:
         app = new_app("The cleanhours server.")
-        app.command()(nrcs372)
+        for add_commands in named[0].load("commands"):
+            add_commands(app)
     else:
         from dashboard_api.cli.app import app
 

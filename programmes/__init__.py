@@ -1,1 +1,5 @@
 """One folder for each programme, with its rules, tables, pages, documents and commands."""
+
+PROGRAMMES = [
+    "programmes.nrcs372",
+]

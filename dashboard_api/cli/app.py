@@ -5,7 +5,7 @@ from dashboard_api.cli import gateways, imports, recovery, report, services, use
 from dashboard_api.cli.audit import export, verify
 from dashboard_api.cli.enrolment import broker_files, code
 from dashboard_api.cli.usb import usb
-from programmes.nrcs372.cli import nrcs372
+from ingest.programme import load_hooks
 
 app = new_app("The cleanhours server. State lives in the folder CLEANHOURS_HOME.")
 app.command()(services.serve)
@@ -21,7 +21,8 @@ imports.app.command()(usb)
 app.add_typer(imports.app, name="import")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
-app.command()(nrcs372)
+for add_commands in load_hooks("commands"):
+    add_commands(app)
 gateways.app.command()(code)
 app.add_typer(gateways.app, name="gateways")
 app.add_typer(users.app, name="users")

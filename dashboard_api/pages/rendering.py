@@ -4,18 +4,20 @@ import asyncio
 import json
 from collections.abc import AsyncIterator, Callable
 from http import HTTPStatus
+from importlib.resources import files
 from urllib.parse import urlencode
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, StreamingResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader, PrefixLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import identify
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
 from dashboard_api.web import backend_of
+from ingest.programme import registered
 
 REFRESH_S = 1.0
 _NEWS_CHECK_S = 0.05
@@ -26,9 +28,12 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+_PROGRAMME_TEMPLATES = {
+    one.name: FileSystemLoader(str(files(one.package) / "pages/templates")) for one in registered()
+}
 
 _templates = Environment(
-    loader=PackageLoader("dashboard_api.pages"),
+    loader=ChoiceLoader([PackageLoader("dashboard_api.pages"), PrefixLoader(_PROGRAMME_TEMPLATES)]),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
@@ -49,7 +54,7 @@ def link(path: str, **query: object) -> str:
     return f"{path}?{urlencode(given)}" if given else path
 
 
-_templates.globals["link"] = link
+_templates.globals.update(link=link, programmes=registered())
 
 
 def page(request: Request, template: str, status: int = HTTPStatus.OK, **context: object) -> HTMLResponse:

@@ -4,16 +4,16 @@ from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-from dashboard_api import pages
 from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.body_limit import BodyLimit
 from dashboard_api.runtime.errors import Error, handle_errors
 from dashboard_api.runtime.rate_limit import RateLimit, TokenBuckets
 from dashboard_api.services.backend import Backend
+from ingest.programme import load_hooks, registered
 
 API_ROUTERS = (
     "dashboard_api.api.account",
@@ -30,13 +30,6 @@ API_ROUTERS = (
     "dashboard_api.api.intake",
     "dashboard_api.services.live",
     "dashboard_api.services.machines",
-    "programmes.nrcs372.api.attachments",
-    "programmes.nrcs372.api.calculator",
-    "programmes.nrcs372.api.destroyed",
-    "programmes.nrcs372.api.inventory",
-    "programmes.nrcs372.api.packet",
-    "programmes.nrcs372.api.plans",
-    "programmes.nrcs372.api.projects",
     "dashboard_api.api.records",
     "dashboard_api.api.reports",
     "dashboard_api.services.series",
@@ -60,12 +53,6 @@ PAGE_ROUTERS = (
     "dashboard_api.pages.fleet",
     "dashboard_api.pages.health",
     "dashboard_api.pages.machine",
-    "programmes.nrcs372.pages.calculator",
-    "programmes.nrcs372.pages.edit",
-    "programmes.nrcs372.pages.files",
-    "programmes.nrcs372.pages.inventory",
-    "programmes.nrcs372.pages.plans",
-    "programmes.nrcs372.pages.projects",
     "dashboard_api.pages.records",
     "dashboard_api.pages.sign_in",
     "dashboard_api.pages.users",
@@ -82,14 +69,21 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit)
     handle_errors(app)
-    for module in API_ROUTERS:
-        app.include_router(
-            import_module(module).router, prefix="/api/v1", responses={"4XX": {"model": Error}}
-        )
-    for module in PAGE_ROUTERS:
-        app.include_router(import_module(module).router, include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=str(files(pages) / "static")))
+    for router in _routers(API_ROUTERS, "api_routers"):
+        app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": Error}})
+    for router in _routers(PAGE_ROUTERS, "page_routers"):
+        app.include_router(router, include_in_schema=False)
+    styled = [
+        (one.package, "pages/static")
+        for one in registered()
+        if (files(one.package) / "pages/static").is_dir()
+    ]
+    app.mount("/static", StaticFiles(packages=[("dashboard_api", "pages/static"), *styled]))
     app.mount("/vendor", StaticFiles(directory=str(files("chartkick") / "django" / "static" / "chartkick")))
     if allowed_hosts is not None:
         app.add_middleware(TrustedHostMiddleware, allowed_hosts=allowed_hosts)
     return app
+
+
+def _routers(modules: tuple[str, ...], hook: str) -> list[APIRouter]:
+    return [import_module(module).router for module in modules] + load_hooks(hook)

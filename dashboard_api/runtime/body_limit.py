@@ -6,10 +6,11 @@ from fastapi import HTTPException, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dashboard_api.runtime.errors import respond
+from ingest.programme import registered
 
 MAX_BODY_BYTES = 1_000_000
 
-_FILE_PATHS = ("/upload", "/upload/usb", "/nrcs372/files", "/api/v1/nrcs372/attachments")
+_FILE_PATHS = ("/upload", "/upload/usb", *(path for one in registered() for path in one.upload_paths))
 
 
 class BodyLimit:

@@ -6,13 +6,13 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from ingest.alerts.history import AlertEvent
+from ingest.alerts.hooks import ProgrammeAlert
 from ingest.alerts.notify import queue_notifications
 from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.alerts.vins import VinChange
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables
-from programmes.nrcs372.alerts import Reappearance, alert_text
 
 STATE, EVENT = "state", "event"  # An alert's subject: what closes it.
 EVENT_OPEN_MS = 7 * 86_400_000
@@ -88,16 +88,13 @@ class AlertManager:
                 "if the engine was replaced, the repower.",
             )
 
-    def apply_reappearances(self, found: list[Reappearance]) -> None:
-        """Open for as long as any holds. Each serial number is news once."""
-        kind = AlertKind.DESTROYED_ENGINE
-        alert, keys = self._open_alert(kind), sorted({one.destruction.key for one in found})
-        if not found:
+    def apply_programme_alert(self, found: ProgrammeAlert) -> None:
+        kind, keys, text = found.kind, sorted(set(found.causes)), found.text
+        alert, subject = self._open_alert(kind), json.dumps(keys)
+        if not keys:
             if alert:
                 self._close(alert)
-            return
-        subject, text = json.dumps(keys), alert_text(found)
-        if alert is None:
+        elif alert is None:
             self._open(kind, subject, text)
         elif (alert.subject, alert.text) != (subject, text):
             self._update(replace(alert, subject=subject, text=text))

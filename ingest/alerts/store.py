@@ -5,8 +5,11 @@ from enum import StrEnum
 
 from sqlalchemy import Connection, select
 
+from ingest.programme import registered
 from ingest.store import tables
 from ingest.store.registry import Visible
+
+_PROGRAMME_LABELS = {kind: label for one in registered() for kind, label in one.alert_kinds.items()}
 
 
 class AlertKind(StrEnum):
@@ -15,7 +18,7 @@ class AlertKind(StrEnum):
     FILTER_FAULT = "filter_fault"
     HIGH_SOOT = "high_soot"
     REGENERATION_INHIBITED = "regeneration_inhibited"
-    DESTROYED_ENGINE = "destroyed_engine"
+    vars().update({kind.upper(): kind for kind in _PROGRAMME_LABELS})
     VIN_CHANGED = "vin_changed"
     GATEWAY_SILENT = "gateway_silent"
     RAN_UNOBSERVED = "ran_unobserved"
@@ -24,11 +27,7 @@ class AlertKind(StrEnum):
 
     @property
     def label(self) -> str:
-        own = {
-            AlertKind.RAN_UNOBSERVED: "Engine ran unobserved",
-            AlertKind.VIN_CHANGED: "VIN changed",
-            AlertKind.DESTROYED_ENGINE: "Destroyed engine is back",
-        }
+        own = {"ran_unobserved": "Engine ran unobserved", "vin_changed": "VIN changed", **_PROGRAMME_LABELS}
         return own.get(self) or self.replace("_", " ").capitalize()
 
 

@@ -13,6 +13,7 @@ from sqlalchemy import Connection, func, select
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
+from ingest.alerts.hooks import ProgrammeWatch
 from ingest.alerts.manager import AlertManager, needs_action
 from ingest.alerts.notify import deliver_next
 from ingest.alerts.states import (
@@ -26,13 +27,11 @@ from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
+from ingest.programme import load_hooks
 from ingest.store import registry, tables, usage
 from ingest.store.database import Database
 from ingest.store.leader_lock import LeaderLock
 from ingest.timeseries.live_state import IN_SERVICE
-from programmes.nrcs372.alerts import CachedRegister
-from programmes.nrcs372.domain.upkeep import running_intervals
-from programmes.nrcs372.store import projects
 
 ROUND_S = 1.0
 HISTORY_S_A_ROUND = 0.2
@@ -71,7 +70,7 @@ class AlertWatcher:
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}
         self._history_seen: dict[str, tuple[int, int]] = {}  # machine: (revision, when)
         self._last_change = 0
-        self._destroyed = CachedRegister()
+        self._programmes: list[ProgrammeWatch] = [watch() for watch in load_hooks("alert_watches")]
         self._due: deque[registry.ListedMachine] = deque()
         self._relist_s = 0.0
         self._stopping = threading.Event()
@@ -125,24 +124,26 @@ class AlertWatcher:
             file, rules = registry.load_file(connection, machine), registry.voiding_rules(connection)
             maintenance = registry.load_entries(connection, Maintenance, machine)
             calendar = SiteCalendar(file.site)
-            own = [project.content for project in projects.list_projects(connection, machine=machine)]
-            planned = running_intervals(own, maintenance, calendar)
+            planned, of_programmes = [], []
+            for watch in self._programmes:
+                planned += watch.service_intervals(connection, machine, maintenance, calendar)
+                of_programmes += watch.alerts(connection, machine)
             first_judged = first_day_judged(file, maintenance, time_ms, planned)
             days, recomputed = usage.load(connection, file, first_judged - USUAL_LOOK_BACK)
             if not reaches_back_enough(days, first_judged):
                 days, recomputed = usage.load(connection, file)
             sightings = load_sightings(connection, machine)
-            reappearances = self._destroyed.current(connection).reappearances(connection, machine)
         repowered = file.machine.repowered
         changes = vin_changes(sightings, calendar.instant_ms(repowered) if repowered else None)
         events, service = judge_history(file, days, maintenance, rules, time_ms, planned)
         with self._database.write() as connection:
             usage.save(connection, machine, recomputed)
-            desk = AlertManager(connection, machine, time_ms)
-            desk.apply_events(events)
-            desk.apply_verdict(service)
-            desk.apply_vin_changes(changes, calendar)
-            desk.apply_reappearances(reappearances)
+            manager = AlertManager(connection, machine, time_ms)
+            manager.apply_events(events)
+            manager.apply_verdict(service)
+            manager.apply_vin_changes(changes, calendar)
+            for alert in of_programmes:
+                manager.apply_programme_alert(alert)
 
     def _expected_of(self, connection: Connection, silent: set[str], time_ms: int) -> list[str]:
         """Those that could have been heard: a worker has been listening, and they are not absent."""
@@ -191,7 +192,7 @@ class AlertWatcher:
                 self._last_change = max(self._last_change, number)
                 self._history_seen[machine] = (0, -number)
                 self._relist_s = 0
-            for machine in self._destroyed.newly_affected(connection):
+            for machine in {one for watch in self._programmes for one in watch.newly_affected(connection)}:
                 self._history_seen[machine] = (0, -self._last_change)
                 self._relist_s = 0
             if time.monotonic() < self._relist_s:

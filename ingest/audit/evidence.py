@@ -13,8 +13,8 @@ from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
 from ingest.emissions.devices import VoidingRule
+from ingest.programme import change_kinds, load_hooks
 from ingest.store import registry, tables
-from programmes.nrcs372.audit import evidence
 
 RULES = TypeAdapter(tuple[VoidingRule, ...])
 
@@ -59,7 +59,8 @@ class EvidenceExporter:
         bundle.add_lines(layout.COUNTED, self._counted())
         for name, content in layout.factor_tables().items():
             bundle.add(name, content)
-        evidence.write_projects(self._connection, bundle, self._reported)
+        for part in load_hooks("bundle_parts"):
+            part.write(self._connection, bundle, self._reported)
 
     def _values(self, query: Select[Any]) -> set[str]:
         return set(self._connection.scalars(query))
@@ -79,10 +80,11 @@ class EvidenceExporter:
     def _changes(self) -> Iterator[str]:
         # Users, tokens and alert targets belong to no machine, and so are never among these.
         which = _change.machine.in_(self._machines) | _change.kind.in_(("sites", "voiding_rules", "gateways"))
+        of_programmes = change_kinds()
         for row in self._connection.execute(select(tables.changes).where(which).order_by(_change.id)):
             if row.kind == "sites" and (row.later or row.earlier)["id"] not in self._sites:
                 continue
-            if row.kind in evidence.CHANGE_KINDS and row.machine not in self._reported:
+            if row.kind in of_programmes and row.machine not in self._reported:
                 continue
             values = row._asdict()
             if row.kind == "gateways" and row.machine not in self._machines:

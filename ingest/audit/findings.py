@@ -7,6 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ingest.programme import registered
+
 
 class FindingKind(StrEnum):
     MANIFEST = "manifest"
@@ -21,9 +23,7 @@ class FindingKind(StrEnum):
     HOLE = "hole"
     FIGURE = "figure"
     ISSUED = "issued"
-    PROJECT = "project"
-    PLAN = "plan"
-    ATTACHMENT = "attachment"
+    vars().update({kind.upper(): kind for one in registered() for kind in one.finding_kinds})
 
 
 class Finding(BaseModel):

@@ -27,7 +27,7 @@ COUNTED = "server/records.jsonl"
 CHANGES = "registry/changes.jsonl"
 VOIDING_RULES = "registry/voiding-rules.json"
 FACTORS = "factors/"
-ATTACHED_FILES = "attachments/"  # Their hashes are in ATTACHMENTS, not in the manifest.
+ATTACHED_FILES = "attachments/"  # A programme lists their hashes. The manifest does not.
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
 

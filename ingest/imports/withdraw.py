@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Machine, Moment
@@ -13,10 +13,9 @@ from ingest.imports.entries import ENTRY_KINDS, key_of
 from ingest.imports.merge import by_instant
 from ingest.imports.stored import Subject
 from ingest.sources.can_log import file_hash
-from ingest.store import logs, registry
+from ingest.store import logs, registry, tables
 from ingest.store.gateways import has_had_gateway
 from ingest.store.registry import Entry
-from programmes.nrcs372.store import projects
 
 _NEAREST_SHOWN = 5
 
@@ -74,7 +73,10 @@ def withdraw_machine(connection: Connection, machine: str) -> None:
         if registry.load_entries(connection, entry, machine)
     ]
     held += ["CAN logs"] * bool(logs.of_machine(connection, machine))
-    held += ["NRCS 372 projects"] * bool(projects.list_projects(connection, machine=machine))
+    for table in tables.metadata.tables.values():
+        what = table.info.get("keeps_machine")  # A programme's word for its rows.
+        if what and connection.scalar(select(table.c.machine).where(table.c.machine == machine).limit(1)):
+            held.append(what)
     if has_had_gateway(connection, machine):
         raise UserError(f"{machine} has a gateway, whose signed records are never removed.")
     if held:

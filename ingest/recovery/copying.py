@@ -20,9 +20,9 @@ from sqlalchemy import (
 from sqlalchemy.types import TypeEngine
 
 from cleanhours.core.errors import UserError
+from ingest.store import tables
 
 _ROWS_AT_ONCE = 200  # A row may hold a PDF.
-_ONE_ROW_AT_ONCE = ("attachments",)  # A row may hold 25 MB.
 
 
 def copy_tables(source: Connection, target: Connection, layout: MetaData) -> dict[str, int]:
@@ -60,7 +60,8 @@ def _rows(connection: Connection, table: Table) -> Iterator[Sequence[Row[Any]]]:
         for each in table.columns
     ]
     query = select(*columns).order_by(*(stored[each.name] for each in table.primary_key))
-    at_once = 1 if table.name in _ONE_ROW_AT_ONCE else _ROWS_AT_ONCE
+    declared = tables.metadata.tables.get(table.name, table)  # One that was reflected has no `info`.
+    at_once = declared.info.get("rows_at_once", _ROWS_AT_ONCE)
     with connection.execute(query.execution_options(yield_per=at_once)) as result:
         yield from result.partitions()
 

@@ -1,14 +1,18 @@
 """The serial number of an engine that a project has destroyed, registered again or heard on a bus."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from sqlalchemy import Connection, func, literal_column, select, text
 
+from ingest.alerts.hooks import ProgrammeAlert, ProgrammeWatch
+from ingest.alerts.manager import AlertManager
 from ingest.alerts.store import AlertKind, list_alerts
+from ingest.domain.fleet import Maintenance
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.service_intervals import Interval
 from ingest.store import registry, tables
 from ingest.store.record_json import identity_in_sql
 from programmes.nrcs372.domain.disposal import destroyed_engine
@@ -16,9 +20,11 @@ from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.rules import DisposalMethod
 from programmes.nrcs372.domain.serials import serial_key
+from programmes.nrcs372.domain.upkeep import running_intervals
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.projects import StoredProject
 
+_KIND = AlertKind("destroyed_engine")
 _KINDS_THAT_MATTER = (projects.CHANGE_KIND, "machines", "sites")
 _ON_THE_BUS = {"serial": tables.NAMES_A_SERIAL, "vin": tables.NAMES_A_VIN}
 
@@ -95,7 +101,7 @@ class DestroyedRegister:
                         yield Reappearance(destruction, project.machine, how)
 
 
-class CachedRegister:
+class CachedRegister(ProgrammeWatch):
     """Reads the register again only after a project, machine or site has changed."""
 
     def __init__(self) -> None:
@@ -119,12 +125,30 @@ class CachedRegister:
             return set()
         machines = {found.machine for found in set(now.typed) ^ set(before.typed if before else ())}
         if before is None or before.destructions != now.destructions:
-            machines |= {
-                one.machine for one in list_alerts(connection) if one.kind is AlertKind.DESTROYED_ENGINE
-            }
+            machines |= {one.machine for one in list_alerts(connection) if one.kind is _KIND}
             machines |= {found.machine for found in now.heard(connection)}
         self._searched = now
         return machines
+
+    def alerts(self, connection: Connection, machine: str) -> list[ProgrammeAlert]:
+        return [_alert(self.current(connection).reappearances(connection, machine))]
+
+    def service_intervals(
+        self, connection: Connection, machine: str, maintenance: Sequence[Maintenance], calendar: SiteCalendar
+    ) -> list[Interval]:
+        own = [project.content for project in projects.list_projects(connection, machine=machine)]
+        return running_intervals(own, maintenance, calendar)
+
+
+class ReappearanceAlertManager(AlertManager):
+    """For released code, which hands over reappearances itself."""
+
+    def apply_reappearances(self, found: list[Reappearance]) -> None:
+        self.apply_programme_alert(_alert(found))
+
+
+def _alert(found: list[Reappearance]) -> ProgrammeAlert:
+    return ProgrammeAlert(_KIND, [one.destruction.key for one in found], alert_text(found))
 
 
 def alert_text(found: list[Reappearance]) -> str:

@@ -151,6 +151,10 @@ def nrcs372(
     print("\n\n".join("\n".join(_lines(block)) for block in blocks))
 
 
+def add_commands(app: typer.Typer) -> None:
+    app.command()(nrcs372)
+
+
 def _parsed(by_path: Mapping[str, object]) -> _Asked:
     nested: dict[str, Any] = {"proposal": {}, "eligibility": {}}
     for path, value in by_path.items():

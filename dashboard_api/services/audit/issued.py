@@ -17,12 +17,12 @@ from ingest.audit.layout import ChangeLine, Issue
 from ingest.audit.replay import Arrival, BundleReplay
 from ingest.hours.calendar import SiteCalendar
 from ingest.intake.usb import CHANGE_KIND as USB
+from ingest.programme import change_kinds
 from ingest.store import registry, tables
-from programmes.nrcs372.audit import evidence
 
 _STAMP_MS = 1000  # A document's time is cut to the second.
 _MAKING_MS = 60_000  # What came this shortly before a document's time may or may not be in it.
-_NO_CAUSE = (USB, *evidence.CHANGE_KINDS)  # No figure of a report follows from these entries.
+_NO_CAUSE = (USB, *change_kinds())  # No figure of a report follows from these entries.
 
 
 class IssueCheck:

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Literal
+from types import GenericAlias
+from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, create_model
 
 from cleanhours.core.console import printable
 from dashboard_api.services.records.restatement import Restatement
 from ingest.audit.findings import Finding, FindingKind
 from ingest.audit.layout import Selection
+from ingest.programme import load_hooks
 from ingest.reports.rows import ReportRow
-from programmes.nrcs372.audit.checks import ProjectSummary
 
 MOST_FIGURES_SHOWN = 12
 
@@ -53,7 +54,7 @@ class IssueSummary(BaseModel):
     causes: list[str]
 
 
-class BundleVerdict(BaseModel):
+class _Evidence(BaseModel):
     ok: bool
     made: datetime
     release: str
@@ -67,7 +68,13 @@ class BundleVerdict(BaseModel):
     hours: HoursBasis
     recomputed_total: ReportRow
     issue: IssueSummary | None
-    projects: list[ProjectSummary] = []
+
+
+_PARTS = load_hooks("bundle_parts")
+_FIELDS: dict[str, Any] = {part.field: (GenericAlias(list, part.summary), []) for part in _PARTS}
+
+
+class BundleVerdict(create_model("_WithProgrammes", __base__=_Evidence, **_FIELDS)):  # type: ignore[misc]
     notes: list[str]
     findings: list[Finding]
 
@@ -102,7 +109,8 @@ def _lines(verdict: BundleVerdict) -> Iterator[str]:
             yield f"{kg:14,.3f} kg {name} reduced"
     if verdict.issue:
         yield from _issue_lines(verdict.issue)
-    yield from _project_lines(verdict.projects)
+    for part in _PARTS:
+        yield from part.describe(getattr(verdict, part.field))
     yield ""
     yield from (f"Note: {note}" for note in verdict.notes)
     figures = [finding for finding in verdict.findings if finding.kind is FindingKind.FIGURE]
@@ -111,17 +119,6 @@ def _lines(verdict: BundleVerdict) -> Iterator[str]:
     if len(figures) > MOST_FIGURES_SHOWN:
         yield f"figure: {len(figures) - MOST_FIGURES_SHOWN:,} more differ; --json lists them"
     yield "No findings." if verdict.ok else f"{len(verdict.findings):,} finding(s)."
-
-
-def _project_lines(projects: list[ProjectSummary]) -> Iterator[str]:
-    if projects:
-        yield from ("", "NRCS 372 projects, to compare with their packets")
-    for one in projects:
-        yield (
-            f"  Project {one.id} on {one.machine}: {one.amendments} approved amendment(s), "
-            f"{one.attachments} attachment(s), {one.withdrawn_attachments} withdrawn"
-        )
-        yield f"    SHA-256 of the plans in force: {one.plan_sha256 or 'none are accepted'}"
 
 
 def _issue_lines(issue: IssueSummary) -> Iterator[str]:

@@ -29,11 +29,11 @@ from ingest.audit.history import check_history
 from ingest.audit.layout import BundleManifest, ChangeLine
 from ingest.audit.replay import BundleReplay
 from ingest.emissions.account import month_of
+from ingest.programme import load_hooks
 from ingest.reports.report import Months, make_report
 from ingest.store import tables
 from ingest.store.database import Database
 from ingest.store.gateways import Gateway, placements_of
-from programmes.nrcs372.audit.checks import check_projects
 
 
 def verify(path: Path, server_key: str | None = None) -> BundleVerdict:
@@ -94,7 +94,7 @@ def _verify(
         replay.take(replay.arrivals())
     check_history(connection, changes, replay.gateways, manifest.machines, findings)
     checks.check_counted(connection, bundle, findings)
-    projects = check_projects(bundle, changes, findings)
+    parts = {part.field: part.check(bundle, changes, findings) for part in load_hooks("bundle_parts")}
     notes = replay.notes
     for gateway in replay.gateways:
         notes += checks.check_sequence(connection, gateway.id, findings)
@@ -125,9 +125,9 @@ def _verify(
         hours=_basis(replay, manifest, report.total.hours.total),
         recomputed_total=report.total,
         issue=issue_summary,
-        projects=projects,
         notes=notes,
         findings=findings,
+        **parts,
     )
 
 

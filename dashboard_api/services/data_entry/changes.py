@@ -14,6 +14,7 @@ from dashboard_api.web import UseBackend, UsePaging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values
+from ingest.programme import change_kinds
 from ingest.store import registry
 from ingest.store.changes import list_changes
 
@@ -25,7 +26,7 @@ _NAMING_FIELDS = {
     "ects": ("type", "installed"),
     "maintenance": ("work", "time"),
     "machines": (),
-    "project": ("project", "plans"),
+    **change_kinds(),
 }
 _USUAL_NAMING_FIELDS = ("time", "from", "name", "id")
 _RULE = TypeAdapter(VoidingRule)

@@ -10,7 +10,9 @@ from pydantic import BaseModel
 
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
 from ingest.audit.findings import FindingKind, Findings
+from ingest.audit.hooks import BundlePart
 from ingest.audit.layout import ChangeLine
+from programmes.nrcs372.audit.evidence import write_projects
 from programmes.nrcs372.audit.layout import (
     ATTACHMENTS,
     FIRST_FORMAT_WITH_PROJECTS,
@@ -29,6 +31,7 @@ _Values = dict[str, Any]
 
 _LOGGED_OF_A_PLAN = {"state", "sha256", "reason", "decided_by", "signed_by", "decided_on"}
 _MOST_NAMED = 5
+_PROJECT, _PLAN, _ATTACHMENT = map(FindingKind, ("project", "plan", "attachment"))
 
 
 class ProjectSummary(BaseModel):
@@ -52,11 +55,11 @@ def check_projects(bundle: Bundle, changes: Sequence[ChangeLine], findings: Find
     # A field that a later release adds has its default, and no entry in the history.
     defaults = _flat(Project().model_dump(mode="json"))
     sides = ({name: defaults | one for name, one in side.items()} for side in (stored, history.projects))
-    _compare(FindingKind.PROJECT, next(sides), next(sides), findings)
+    _compare(_PROJECT, next(sides), next(sides), findings)
     stated = {_plan_name(one.project, one.number): _logged_plan(one) for one in versions}
-    _compare(FindingKind.PLAN, stated, history.plans, findings)
+    _compare(_PLAN, stated, history.plans, findings)
     stated = {_attachment_name(one.project, one.id): _logged_attachment(one) for one in attached}
-    _compare(FindingKind.ATTACHMENT, stated, history.attachments, findings)
+    _compare(_ATTACHMENT, stated, history.attachments, findings)
     _check_files(bundle, attached, findings)
 
     versions_of, attached_to = defaultdict(list), defaultdict(list)
@@ -121,11 +124,11 @@ def _check_plans(project: ProjectLine, versions: list[PlanLine], findings: Findi
     for version in versions:
         name, content = _plan_name(project.id, version.number), None
         if sha256(version.content.encode()).hexdigest() != version.sha256:
-            findings.add(FindingKind.PLAN, f"{name} has been edited: it no longer has its SHA-256")
+            findings.add(_PLAN, f"{name} has been edited: it no longer has its SHA-256")
         else:
             content = json.loads(version.content)
             if (content["project"], content["amends"]) != (project.id, in_force):
-                findings.add(FindingKind.PLAN, f"{name} does not follow from the version that was in force")
+                findings.add(_PLAN, f"{name} does not follow from the version that was in force")
         if version.state in (PlanState.ACCEPTED, PlanState.APPROVED):
             in_force, plan = version.sha256, content and content["plan"]
     if plan:
@@ -133,9 +136,7 @@ def _check_plans(project: ProjectLine, versions: list[PlanLine], findings: Findi
         now: _Values = {section: body.get(section) for section in PLAN_SECTIONS}
         defaults = _flat(Project().plan.model_dump(mode="json"))
         if differing := _differing(defaults | _flat(now), defaults | _flat(plan)):
-            findings.add(
-                FindingKind.PLAN, f"project {project.id} departs from its plans in force, in {differing}"
-            )
+            findings.add(_PLAN, f"project {project.id} departs from its plans in force, in {differing}")
     return in_force
 
 
@@ -143,11 +144,9 @@ def _check_files(bundle: Bundle, attached: list[AttachmentLine], findings: Findi
     for one in attached:
         name = f"{_attachment_name(one.project, one.id)} ({one.name})"
         if one.file not in bundle.attachments:
-            findings.add(FindingKind.ATTACHMENT, f"the file of {name} is missing")
+            findings.add(_ATTACHMENT, f"the file of {name} is missing")
         elif bundle.digest(one.file) != one.sha256:
-            findings.add(
-                FindingKind.ATTACHMENT, f"the file of {name} has changed: it no longer has its SHA-256"
-            )
+            findings.add(_ATTACHMENT, f"the file of {name} has changed: it no longer has its SHA-256")
     for name in sorted(bundle.attachments - {one.file for one in attached}):
         findings.add(FindingKind.FILE, f"{name} is not among the attachments")
 
@@ -181,3 +180,17 @@ def _plan_name(project: int, number: int) -> str:
 
 def _attachment_name(project: int, attachment: int) -> str:
     return f"attachment {attachment} of project {project}"
+
+
+def _project_lines(projects: list[ProjectSummary]) -> Iterator[str]:
+    if projects:
+        yield from ("", "NRCS 372 projects, to compare with their packets")
+    for one in projects:
+        yield (
+            f"  Project {one.id} on {one.machine}: {one.amendments} approved amendment(s), "
+            f"{one.attachments} attachment(s), {one.withdrawn_attachments} withdrawn"
+        )
+        yield f"    SHA-256 of the plans in force: {one.plan_sha256 or 'none are accepted'}"
+
+
+BUNDLE_PART = BundlePart("projects", ProjectSummary, write_projects, check_projects, _project_lines)

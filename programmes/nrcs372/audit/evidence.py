@@ -6,7 +6,6 @@ from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from ingest.audit import archive
-from ingest.store import tables
 from programmes.nrcs372.audit.layout import (
     ATTACHMENTS,
     PLANS,
@@ -15,7 +14,7 @@ from programmes.nrcs372.audit.layout import (
     PlanLine,
     ProjectLine,
 )
-from programmes.nrcs372.store import attachments, projects
+from programmes.nrcs372.store import attachments, projects, tables
 
 CHANGE_KINDS = (projects.CHANGE_KIND, attachments.CHANGE_KIND)
 

@@ -9,11 +9,19 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.documents.layout import Block
 from dashboard_api.pages.data_entry.common import Offset, choose, go_to, paging_at, typed_fields
+from dashboard_api.pages.hooks import ChangeLabels
 from dashboard_api.pages.rendering import page
 from dashboard_api.web import UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
-from programmes.nrcs372.documents.labels import SECTION_TITLES, field_label, rules_of, section_facts
+from programmes.nrcs372.documents.labels import (
+    SECTION_TITLES,
+    field_label,
+    label,
+    rules_of,
+    section_facts,
+    shown,
+)
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
@@ -129,3 +137,13 @@ def _calculation(standing: ProjectProgress) -> Sequence[Block]:
     if source is None or source.calculation is None or rules_of(proposal) is None:
         return []
     return calculation_blocks(proposal, source.calculation)
+
+
+def _field_name(field: str) -> str:
+    title = next((text for name, text in SECTION_TITLES.items() if field.startswith(f"{name}.")), None)
+    return (f"{title} \N{MIDDLE DOT} " if title else "") + label(field)
+
+
+CHANGE_LABELS = ChangeLabels(
+    projects.CHANGE_KIND, "NRCS 372 project {project}", {"plans": "Plans"}, _field_name, shown
+)

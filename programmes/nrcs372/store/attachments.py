@@ -12,9 +12,10 @@ from sqlalchemy import ColumnElement, Connection, Row, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.store import registry, tables
+from ingest.store import registry
 from ingest.store.changes import actor_of, log_changes
 from programmes.nrcs372.domain.attachment import Attachment, AttachmentLabel, Topic, default_serial, safe_name
+from programmes.nrcs372.store import tables
 from programmes.nrcs372.store.projects import StoredProject
 
 if TYPE_CHECKING:

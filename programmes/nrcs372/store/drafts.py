@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select
 
 from cleanhours.core.time import now_ms
-from ingest.store import tables
+from programmes.nrcs372.store import tables
 
 _drafts = tables.project_drafts
 

@@ -14,13 +14,12 @@ from sqlalchemy import Connection, Row, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.store import tables
 from ingest.store.changes import actor_of, log_changes
 from programmes.nrcs372.domain.calculator import Calculation
 from programmes.nrcs372.domain.fields import FieldErrors, Line, PastDay, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_content import PlanContent, content_of, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Plan, Section
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import projects, tables
 
 MOST_AMENDMENTS = 200
 

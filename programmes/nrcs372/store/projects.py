@@ -7,11 +7,12 @@ from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from ingest.store import registry, tables
+from ingest.store import registry
 from ingest.store.changes import log_changes
 from programmes.nrcs372.domain.fields import ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
 from programmes.nrcs372.domain.stored import read_stored
+from programmes.nrcs372.store import tables
 
 CHANGE_KIND = "project"
 MOST_PER_MACHINE = 20

@@ -17,6 +17,7 @@ projects = Table(
     *required(BigInteger, "created_ms"),
     *required(Text, "body"),
     Index("ix_projects_machine", "machine"),
+    info={"keeps_machine": "NRCS 372 projects"},
     sqlite_autoincrement=True,  # A withdrawn project's number may be on paper.
 )
 project_drafts = Table(  # A form as it was typed, right or wrong. Nothing is worked out from it.
@@ -51,4 +52,5 @@ attachments = Table(
     Column("preview", LargeBinary),  # A JPEG, for pages and the packet.
     *required(LargeBinary, "content"),  # Exactly as received. Last, or SQLite reads it to reach the rest.
     Index("ix_attachments_project", "project"),
+    info={"rows_at_once": 1},  # A row may hold 25 MB.
 )

@@ -159,7 +159,7 @@ def test_the_search_uses_the_indexes_and_a_quiet_round_reads_no_record(farm):
     asked = []
     with farm.database.read() as connection:
         event.listen(connection, "before_cursor_execute", lambda *call: asked.append(call[2:4]))
-        assert farm.watcher._destroyed.newly_affected(connection) == set()
+        assert farm.watcher._programmes[0].newly_affected(connection) == set()
         assert not any("records" in query for query, _ in asked)
         for machine in (None, MACHINE):
             DestroyedRegister(connection).heard(connection, machine)
