@@ -12,6 +12,7 @@ from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import tables as project_tables
 from tests.support.office import app_for
 from tests.support.web import secret_for
 
@@ -99,10 +100,10 @@ def farm_fixture(one_farm):
     """Emptied, which is quicker than a new database."""
     with one_farm.database.write() as connection:
         for table in (
-            tables.project_drafts,
-            tables.project_plans,
-            tables.attachments,
-            tables.projects,
+            project_tables.project_drafts,
+            project_tables.project_plans,
+            project_tables.attachments,
+            project_tables.projects,
             tables.changes,
         ):
             connection.execute(table.delete())

@@ -11,6 +11,7 @@ from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain import calculator, plan_content, proposal
 from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.store import tables as project_tables
 from tests.support.nrcs372.accepted import DECIDED, accept
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.variants import repower
@@ -118,7 +119,7 @@ def test_the_promise_outlasts_the_calculator_and_cannot_be_altered(connection, m
     with pytest.raises(UserError, match="amendment"):
         projects.save_section(connection, 1, "proposal", FEWER_HOURS.proposal)
     altered = plans.stored_text(connection, 1, 0).replace("0.947", "1.947")
-    connection.execute(tables.project_plans.update().values(content=altered))
+    connection.execute(project_tables.project_plans.update().values(content=altered))
     with pytest.raises(UserError, match="no longer matches"):
         plans.in_force(connection, 1)
 

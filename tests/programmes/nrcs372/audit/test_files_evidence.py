@@ -19,7 +19,7 @@ from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
-from ingest.store import registry, tables
+from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.audit.checks import check_projects
 from programmes.nrcs372.audit.layout import ATTACHMENTS, PLANS, PROJECTS
@@ -27,6 +27,7 @@ from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
 from programmes.nrcs372.store import attachments, plans, projects
+from programmes.nrcs372.store import tables as project_tables
 from tests.support import ROOT
 from tests.support.homes import settings_of
 from tests.support.nrcs372.accepted import DECIDED, accept
@@ -161,7 +162,7 @@ def test_everything_survives_a_move_a_backup_a_restore_and_a_rebuild(tmp_path, p
     def rows(home, url):
         with Database(home, url=url) as database, database.read() as connection:
             assert attachments.content_of(connection, attachments.load(connection, 2)) == jpeg()
-            kept = (tables.projects, tables.project_plans, tables.attachments)
+            kept = (project_tables.projects, project_tables.project_plans, project_tables.attachments)
             return [connection.execute(select(table).order_by(*table.primary_key)).all() for table in kept]
 
     home, url = tmp_path / "home", postgres.new_database()

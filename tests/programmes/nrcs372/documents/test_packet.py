@@ -7,12 +7,13 @@ import pytest
 from pypdf import PdfReader
 
 from ingest.domain.fleet import Reading
-from ingest.store import registry, tables
+from ingest.store import registry
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.machine_update import update_machine
 from programmes.nrcs372.store import attachments, plans, projects
+from programmes.nrcs372.store import tables as project_tables
 from tests.support.nrcs372 import pictures
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.farm_pages import MACHINE, farm_fixture  # noqa: F401
@@ -100,7 +101,7 @@ def test_a_file_that_cannot_be_shown_is_named_on_the_first_page_and_in_the_list(
     attach(farm, project, Topic.PLANS, "manual.pdf", pictures.pdf(pages=200))
     damaged = attach(farm, project, Topic.ENGINE_PHOTO, "engine.jpg", pictures.jpeg())
     with farm.database.write() as connection:
-        row = tables.attachments.update().where(tables.attachments.c.id == damaged.id)
+        row = project_tables.attachments.update().where(project_tables.attachments.c.id == damaged.id)
         connection.execute(row.values(content=b"other"))
     pages = pages_of(farm, project)
     assert "Not in this packet: manual.pdf, engine.jpg" in pages[0]

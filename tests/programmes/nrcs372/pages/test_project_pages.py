@@ -6,9 +6,9 @@ from itertools import product
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from ingest.store import tables
 from programmes.nrcs372.domain.project import SECTIONS, Project
 from programmes.nrcs372.domain.rules import rule_sets
+from programmes.nrcs372.store import tables as project_tables
 from tests.support.nrcs372.accepted import accept
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.farm_pages import MACHINE, Shown, farm_fixture  # noqa: F401
@@ -84,7 +84,7 @@ def test_a_project_that_would_be_refused_today_still_opens(farm, section, field,
     project, body = farm.add(REPOWER, is_accepted=True), REPOWER.model_dump(mode="json", exclude_none=True)
     body[section][field] = value
     with farm.database.write() as connection:
-        connection.execute(tables.projects.update().values(body=json.dumps(body)))
+        connection.execute(project_tables.projects.update().values(body=json.dumps(body)))
     assert "Tractor repower" in farm.open("/nrcs372").text
     assert "would refuse some" in farm.open("/nrcs372/project", id=project).text
     assert farm.form(project, section).values[field] == str(value).removesuffix(".0")
@@ -130,7 +130,7 @@ def test_only_a_project_that_is_no_evidence_can_be_withdrawn(farm):
         names = dict.fromkeys(("name", "media_type", "sha256", "actor"), "x")
         sizes = {"size_bytes": 1, "uploaded_ms": 1, "content": b"x"}
         connection.execute(
-            tables.attachments.insert().values(project=attached, topic="plans", **names, **sizes)
+            project_tables.attachments.insert().values(project=attached, topic="plans", **names, **sizes)
         )
     for project, why in ((accepted, "accepted"), (disposed, "disposal"), (attached, "attachments")):
         assert why in farm.client.delete(f"{API}/project?id={project}").json()["error"]
