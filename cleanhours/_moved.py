@@ -308,6 +308,7 @@ NAMES: dict[str, str] = {
     "ingest.reports.tally:Tally": "LineTotals",
     "ingest.runtime.service:EMBEDDED_BROKER_PORTS": "ingest.intake.endpoint:EMBEDDED_BROKER_PORTS",
     "ingest.runtime.service:LOOPBACK": "ingest.intake.endpoint:LOOPBACK",
+    "ingest.runtime.service:SERVER_KEY_NAME": "ingest.store.drivers.location:SERVER_KEY_NAME",
     "ingest.runtime.service:broker_address": "ingest.intake.endpoint:broker_address",
     "ingest.runtime.service:server_key": "ingest.intake.endpoint:server_key",
     "ingest.sources.outcome:Outcome": "ImportOutcome",
