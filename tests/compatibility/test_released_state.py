@@ -1,0 +1,119 @@
+"""What a release stored still opens, and gives that release's own reports to the last digit.
+
+When one fails, mend the code or add a migration: keep the files. `make_release.py` wrote them.
+"""
+
+import json
+import lzma
+import tarfile
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+from tests.compatibility import driver
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
+
+class Release:
+    def __init__(self, commit):
+        self.folder = Path(__file__).with_name(commit)
+        self.expected = json.loads(lzma.decompress((self.folder / "expected.json.xz").read_bytes()))
+
+    def unpack(self, name, parent):
+        with tarfile.open(self.folder / f"{name}.tar.xz") as archive:
+            archive.extractall(parent / name, filter="data")
+        return parent / name
+
+    def api(self, home):
+        return driver.api(home, self.expected["token"])
+
+
+@pytest.fixture(params=["7b6fcaf", "9b09079"])
+def release(request):
+    return Release(request.param)
+
+
+@pytest.fixture
+def home(release, tmp_path):
+    return release.unpack("home", tmp_path)
+
+
+def lines_of(text):
+    """JSON gets a line for each value, so that a failure names the figure. Numbers stay as written."""
+    if text.startswith("{"):
+        text = json.dumps(
+            json.loads(text, parse_float=lambda digits: f"<{digits}>"), indent=1, sort_keys=True
+        )
+    return text.split("\n")
+
+
+def assert_answers(home, client, expected):
+    for question, text in expected.items():
+        assert lines_of(driver.answer(home, client, question)) == lines_of(text), question
+
+
+def assert_as_released(release, home):
+    with release.api(home) as client:
+        assert_answers(home, client, release.expected["answers"])
+        hashes = release.expected["file_hashes"]
+        assert {path: driver.file_hash(client, path) for path in hashes} == hashes
+
+
+def test_a_home_gives_the_same_reports(release, home):
+    assert_as_released(release, home)
+
+
+def test_a_restored_backup_gives_the_same_reports(release, tmp_path):
+    driver.run(tmp_path / "home", "restore", release.folder / "server.backup")
+    assert_as_released(release, tmp_path / "home")
+
+
+def test_a_rebuilt_home_gives_the_same_reports(release, home):
+    assert "0 differed, 0 were missing, 0 are unproven" in driver.run(home, "rebuild")
+    assert_as_released(release, home)
+
+
+def test_a_log_imported_again_with_the_same_settings_is_unchanged(release, home, tmp_path):
+    assert "0 added, 0 replaced, 1 unchanged" in driver.import_log(home, release.folder)
+    other = tmp_path / "other.toml"
+    other.write_text((release.folder / "drive.toml").read_text().replace("low_kpa = 0.3", "low_kpa = 0.05"))
+    assert "0 added, 1 replaced, 0 unchanged" in driver.import_log(home, release.folder, other)
+    assert "0 added, 1 replaced, 0 unchanged" in driver.import_log(home, release.folder)
+    with release.api(home) as client:  # Now as today's code measures the log.
+        assert_answers(home, client, {"/report": release.expected["answers"]["/report"]})
+
+
+def test_an_outbox_is_delivered_and_gives_the_same_reports(release, home, tmp_path):
+    after = release.expected["answers_after_outbox"]
+    with release.api(home) as client:
+        before = {question: release.expected["answers"][question] for question in after}
+        assert_answers(home, client, before)  # The backlog must reach a server that has these at hand.
+        assert (
+            driver.deliver_outbox(release.unpack("gateway", tmp_path), home) == release.expected["delivery"]
+        )
+        assert_answers(home, client, after)
+
+
+@pytest.mark.parametrize("name", ["report.zip", "issued.zip"])
+def test_a_bundle_verifies_with_the_same_figures(release, name):
+    verdict = driver.verdict(release.folder / name, release.expected["server_key"])
+    assert (verdict["ok"], verdict["findings"]) == (True, [])
+    assert verdict == {"projects": []} | release.expected["verdicts"][name]  # 7b6fcaf had no projects.
+
+
+def test_a_new_bundle_of_a_released_home_verifies_with_the_same_figures(release, home, tmp_path):
+    driver.run(home, "export", tmp_path / "new.zip")
+    verdict = driver.verdict(tmp_path / "new.zip", release.expected["server_key"])
+    for part in ("ok", "gateways", "hours", "recomputed_total"):
+        assert verdict[part] == release.expected["verdicts"]["report.zip"][part]
+
+
+def test_the_files_name_no_path_or_user_of_the_computer_that_made_them(release):
+    contents = [lzma.decompress(file.read_bytes()) for file in release.folder.glob("*.xz")]
+    for name in ("server.backup", "report.zip", "issued.zip"):
+        with ZipFile(release.folder / name) as archive:
+            contents += map(archive.read, archive.namelist())
+    for mark in (b"/tmp/", b"/home/", b"site-packages", b"root (command line)"):
+        assert not any(mark in content for content in contents), mark
