@@ -6,7 +6,7 @@ comes back as it went in, and `accept` says what is wrong with it.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import accumulate, compress, count, pairwise
@@ -14,7 +14,7 @@ from operator import add, attrgetter, iadd, ne
 from typing import Any, NamedTuple
 
 from cleanhours.protocol.columns import LIST_NAMES, Columns
-from cleanhours.protocol.envelope import PACKED_VERSION, unseal, version_of
+from cleanhours.protocol.envelope import PACKED_VERSION, RejectedError, unseal, version_of
 from cleanhours.protocol.layout import MAX_VALUE_NAMES
 from cleanhours.protocol.messages import Batch, parse_content, parse_packed_batch
 from cleanhours.protocol.record import Record
@@ -22,7 +22,7 @@ from cleanhours.protocol.singles import SingleRecordBatch, columns_of, read_sing
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS, Run
 from ingest.intake import sodium
-from ingest.intake.accept import Message
+from ingest.intake.accept import Message, log_fault
 from ingest.intake.bulk_serialise import RecordSerialiser
 
 RECORDS_IN_GROUP = 4_000  # Bounds the memory in use, the write lock's time, and so the wait for a receipt.
@@ -73,10 +73,20 @@ def open_in_groups(
         yield _finish(group, wants_points)
 
 
+@contextmanager
+def _left_to_accept() -> Iterator[None]:
+    try:
+        yield
+    except (RejectedError, ValueError):
+        pass  # The message's fault, which `accept` will name.
+    except Exception as error:
+        log_fault(error)  # Ours. The records still get in, by the slower way.
+
+
 def _unpack(message: Message, public_key: str | None) -> _Unpacked | Message:
     if public_key is None:
         return message
-    with suppress(Exception):  # `accept` will meet it too, and knows what to do.
+    with _left_to_accept():
         key = sodium.for_verifying(public_key)
         content = unseal(topic(message.gateway, TopicKind.RECORDS), message.payload, key, PACKED_VERSION)
         if version_of(message.payload) == PACKED_VERSION:
@@ -107,7 +117,7 @@ def _finish(group: list[_Unpacked | Message], wants_points: bool) -> list[Decode
         if isinstance(one, _Unpacked) and one.records:
             alike[one.shape].append(one)
     for same in alike.values():
-        with suppress(Exception):  # As above.
+        with _left_to_accept():
             _check_and_write(same, wants_points)
     return [
         one if isinstance(one, Message) else one.opened if one.opened.stretches else one.opened.message

@@ -193,3 +193,14 @@ def test_dating_by_neighbours_gives_the_dates_of_the_whole_history(sender):
                     stored = stored_runs.of_gateways(connection, [GATEWAY]).values()
                     dates = {one.run.run: (one.offset_ms, one.dating) for one in stored}
                     assert dates == date_runs(parts[:count], MARCH_MS)
+
+
+def test_a_fault_of_the_bulk_path_is_logged_and_loses_no_record(sender, monkeypatch):
+    faults = []
+    monkeypatch.setattr("ingest.intake.bulk_decode.log_fault", faults.append)
+    monkeypatch.setattr("ingest.intake.bulk_decode.RecordSerialiser", None)
+    good, forged = (message(GATEWAY, key, [record(0)]) for key in (sender.key, PrivateKey.generate()))
+    with sender.database.write() as connection:
+        receipt, none = take_together(connection, [good, forged])
+    assert (list(receipt.stored_ids()), none) == ([record(0).id], None)
+    assert [type(fault) for fault in faults] == [TypeError]
