@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from dashboard_api.documents.layout import UNKNOWN, FactList, Number, month_name
 from dashboard_api.services.records.content import Document, EquipmentFacts
+from ingest.domain.hour_sources import HOUR_SOURCES, SOURCE_LABELS, SOURCES
 from ingest.reports.export import Units
 
 _METHODS = {
@@ -37,9 +38,8 @@ def limits(document: Document, machines: Sequence[EquipmentFacts]) -> FactList:
         *((f"Method {method}", f"Uses {_METHODS[method]}.") for method in methods),
         (
             "Sources of hours",
-            "Observed: a gateway or a CAN log saw the engine run. Meter: the hour meter on the bus advanced "
-            "unobserved. Reported: between two readings that a person entered. Estimated: given for a "
-            "period. All but observed hours are spread over working days, so their month is approximate.",
+            "".join(f"{SOURCE_LABELS[source.name]}: {source.note}. " for source in HOUR_SOURCES)
+            + "All but observed hours are spread over working days, so their month is approximate.",
         ),
         (
             "ECT classes",
@@ -70,8 +70,7 @@ def quality(document: Document) -> list[tuple[str, str]]:
     if total is None:
         return []
     hours = total.hours
-    sources = ("observed", "meter", "reported", "estimated")
-    split = [f"{Number(getattr(hours, name), 1)} h {name}" for name in sources if getattr(hours, name)]
+    split = [f"{Number(getattr(hours, name), 1)} h {name}" for name in SOURCES if getattr(hours, name)]
     facts = [("Sources of hours", ", ".join(split))] if split else []
     if hours.unconfirmed:
         facts.append(("Unconfirmed", f"{Number(hours.unconfirmed, 1)} h are credited with no filter data"))

@@ -7,16 +7,14 @@ from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Table, TableRo
 from dashboard_api.services.records.content import Covered, Document, EquipmentFacts, Figures, Period
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
+from ingest.domain.hour_sources import SOURCE_LABELS
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
 HOURS = {
     "total": "Hours",
-    "observed": "Observed",
-    "meter": "Meter",
-    "reported": "Reported",
-    "estimated": "Estimated",
+    **SOURCE_LABELS,
     "with_ect": "With",
     "without_ect": "Without",
     "ect_failed": "Failed",
@@ -50,7 +48,7 @@ def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Ta
             *([Number(figures.kwh, 1, "kwh" in figures.partial)] if has_kwh else []),
         ]
 
-    groups = [("", len(keys) + 1), ("By source", 4), ("By ECT class", 3), ("Of “with”", 1)]
+    groups = [("", len(keys) + 1), ("By source", len(SOURCE_LABELS)), ("By ECT class", 3), ("Of “with”", 1)]
     groups += [("Used", len(energy))] if energy else []
     return Table(title, [*keys, *HOURS.values(), *energy], period_rows(document, periods, cells), groups)
 

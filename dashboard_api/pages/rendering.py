@@ -16,7 +16,9 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import identify
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
+from dashboard_api.services.overview.machines import measured_share
 from dashboard_api.web import backend_of
+from ingest.domain.hour_sources import SOURCE_LABELS
 from ingest.programme import registered
 
 REFRESH_S = 1.0
@@ -54,7 +56,9 @@ def link(path: str, **query: object) -> str:
     return f"{path}?{urlencode(given)}" if given else path
 
 
-_templates.globals.update(link=link, programmes=registered())
+_templates.globals.update(
+    link=link, programmes=registered(), measured_share=measured_share, SOURCES=SOURCE_LABELS
+)
 
 
 def page(request: Request, template: str, status: int = HTTPStatus.OK, **context: object) -> HTMLResponse:

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.fleet import Engine
+from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.control import ControlEffect
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
-from ingest.hours.timeline import SOURCES, Slot
+from ingest.hours.timeline import Slot, hours_by_source
 
 CO2 = "co2"
 FIGURES = (*POLLUTANTS, CO2)
@@ -40,11 +41,8 @@ class AccountLine:
     def add(self, slot: Slot, age_h: float, replaced_age_h: float) -> None:
         hours = slot.hours
         self.hours += hours
-        by_source = self.by_source
-        by_source["observed"] += slot.observed_h
-        by_source["meter"] += slot.meter_h
-        by_source["reported"] += slot.reported_h
-        by_source["estimated"] += slot.estimated_h
+        for source, source_h in zip(SOURCES, hours_by_source(slot), strict=True):
+            self.by_source[source] += source_h
         self.running.age_h_sum += age_h * hours
         if self.replaced:
             self.replaced.age_h_sum += replaced_age_h * hours

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
+from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCES
 from ingest.hours.ledger import Ledger
+from ingest.hours.timeline import Slot
 
 _NOISE_H = 1e-6
 
@@ -32,14 +34,18 @@ def job_name(work: str) -> str:
     return " ".join(work.casefold().split())
 
 
+def _unmeasured_h(slot: Slot) -> float:
+    return sum(getattr(slot, f"{name}_h") for name in SOURCES if name not in MEASURED_SOURCES)
+
+
 def state_of(interval: Interval, ledger: Ledger) -> ServiceState:
     since_ms = interval.since_ms
     slots = [slot for slot in ledger.slots if slot.end_ms > since_ms]
     run_h = sum(
-        (slot.hours - slot.estimated_h) * min(1, (slot.end_ms - since_ms) / (slot.end_ms - slot.start_ms))
+        (slot.hours - _unmeasured_h(slot)) * min(1, (slot.end_ms - since_ms) / (slot.end_ms - slot.start_ms))
         for slot in slots
     )
-    seen_standing = any(not slot.estimated_h and slot.room_h < slot.length_h - _NOISE_H for slot in slots)
+    seen_standing = any(not _unmeasured_h(slot) and slot.room_h < slot.length_h - _NOISE_H for slot in slots)
     since_day = ledger.calendar.day_of(since_ms - 1)  # A date alone is the end of its day.
     if not (run_h or seen_standing):
         return ServiceState(interval.work, interval.hours, since_day, interval.was_done)

@@ -4,16 +4,28 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 from itertools import pairwise
+from operator import add, attrgetter
 
 from cleanhours.core.units import MS_PER_HOUR
+from ingest.domain.hour_sources import SOURCES
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.usage import Span
 
-SOURCES = ("observed", "meter", "reported", "estimated")
+hours_by_source = attrgetter(*(f"{name}_h" for name in SOURCES))  # Of a slot, in the order of SOURCES.
+
+
+def _with_every_source(slot: type) -> type:
+    """Adds a field for each source that the class does not name."""
+    for name in SOURCES:
+        slot.__annotations__.setdefault(f"{name}_h", float)
+        setattr(slot, f"{name}_h", 0)
+    return slot
 
 
 @dataclass(slots=True)
+@_with_every_source
 class Slot:
     start_ms: int
     end_ms: int
@@ -42,7 +54,8 @@ class Slot:
 
     @property
     def hours(self) -> float:
-        return self.observed_h + self.meter_h + self.reported_h + self.estimated_h
+        hours: float = reduce(add, hours_by_source(self))  # `sum` rounds otherwise from Python 3.12 on.
+        return hours
 
 
 class Timeline:

@@ -7,21 +7,16 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from ingest.domain.fleet import Engine, MachineFile
+from ingest.domain.hour_sources import HOUR_SOURCES, SOURCES
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.control import Credit, EctClass
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.lines import CO2, FIGURES, AccountLine, RatedEngine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import SiteCalendar, days_from
-from ingest.hours.timeline import SOURCES
 from ingest.reports.rows import ReportRow, make_row
 
-MEANING_OF_SOURCE = {
-    "observed": "a gateway or a CAN log saw the engine run",
-    "meter": "the bus's hour meter advanced by more than was observed",
-    "reported": "between typed readings, less the hours above",
-    "estimated": "shares of an estimate, on days with nothing better",
-}
+MEANING_OF_SOURCE = {source.name: source.meaning for source in HOUR_SOURCES}
 
 
 class Product(BaseModel):

@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from cleanhours.core.units import HP_PER_KW
+from ingest.domain.hour_sources import with_every_source
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
-from ingest.reports.tally import BY_WORK, HOURS, SIDES, LineTotals, Sums, tally_of
+from ingest.reports.tally import BY_WORK, SIDES, LineTotals, Sums, tally_of
 from ingest.reports.tally import difference as difference
 
 _FIGURES_OF = {
@@ -18,8 +19,9 @@ _FIGURES_OF = {
 }
 
 
+@with_every_source
 class Hours(BaseModel):
-    """The four sources add up to the total, and so do the three ECT classes."""
+    """The sources add up to the total, and so do the three ECT classes."""
 
     total: float
     observed: float
@@ -31,6 +33,9 @@ class Hours(BaseModel):
     ect_failed: float
     unconfirmed: float = Field(description="The part of with_ect for which no DPF data came over the bus.")
     idle: float = Field(description="The part of observed spent at idle speed.")
+
+
+_HOURS = tuple(Hours.model_fields)
 
 
 class Kilograms(BaseModel):
@@ -83,7 +88,7 @@ def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | 
     return _emissions(sums) | {
         "machine": machine,
         "month": month,
-        "hours": {name: sums.total(name) for name in HOURS},
+        "hours": {name: sums.total(name) for name in _HOURS},
         "fuel_l": sums.known("fuel_l"),
         "kwh": sums.known("kwh"),
         "methods": sorted(sums.methods),

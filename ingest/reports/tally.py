@@ -10,11 +10,11 @@ from sys import intern
 
 from pydantic import ConfigDict, with_config
 
+from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.control import EctClass
 from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.emissions.rates import ByPollutant
 from ingest.hours.fuel import GAP_SHARE
-from ingest.hours.timeline import SOURCES
 
 HOURS = ("total", *SOURCES, *(kind.value for kind in EctClass), "unconfirmed", "idle")
 SIDES = ("baseline_kg", "actual_kg", "reduced_kg")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import floor, log10
 
 from cleanhours.core.console import printable
+from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import Units
 from ingest.reports.report import Report
@@ -11,7 +12,7 @@ from ingest.reports.rows import Emissions, ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
 
-_HOURS = ("total", "observed", "meter", "reported", "estimated", "with_ect", "without_ect", "ect_failed")
+_HOURS = ("total", *SOURCES, "with_ect", "without_ect", "ect_failed")
 _POLLUTANTS_PER_TABLE = 2
 _MAX_FLAGS = 50
 

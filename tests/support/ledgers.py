@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Measurement
 from ingest.domain.fleet import Absence, Engine, Estimate, Machine, MachineFile, Reading, Site
+from ingest.domain.hour_sources import SOURCES
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
-from ingest.hours.timeline import SOURCES
 from ingest.hours.usage import DatedRecord, condense
 
 SITE = Site("yard", "America/New_York")

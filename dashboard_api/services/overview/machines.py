@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 from dashboard_api.services.live import Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
+from ingest.domain.hour_sources import BUS_SOURCES
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
@@ -102,7 +103,7 @@ _KEY_OF: dict[Sort, Callable[[FleetMachine], Any]] = {
 
 
 def measured_share(hours: Hours) -> float | None:
-    return (hours.observed + hours.meter) / hours.total if hours.total else None
+    return sum(getattr(hours, name) for name in BUS_SOURCES) / hours.total if hours.total else None
 
 
 def fleet_machine(

@@ -14,6 +14,7 @@ from dashboard_api.documents.layout import (
     Tile,
     Tiles,
 )
+from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCE_LABELS
 from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import EntryDifference
@@ -171,20 +172,22 @@ def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> 
 
 
 def _hours_table(periods: Sequence[Reductions]) -> Table:
+    counted = {name: label for name, label in SOURCE_LABELS.items() if name in MEASURED_SOURCES}
+    measured = {"measured": "Total", **counted, "lost_credit": "Lost credit"}
+    others = {name: label for name, label in SOURCE_LABELS.items() if name not in counted}
+
     def row(one: Reductions) -> TableRow:
-        hours = one.hours
-        measured = (hours.measured, hours.observed, hours.meter, hours.reported, hours.lost_credit)
         return _row(
             one,
             f"{one.days_on_record:,} of {one.days:,}",
             Number(one.promised_hours, 1),
-            *(Number(value if one.measured_tons else None, 1) for value in measured),
-            Number(hours.estimated, 1),
+            *(Number(getattr(one.hours, name) if one.measured_tons else None, 1) for name in measured),
+            *(Number(getattr(one.hours, name), 1) for name in others),
         )
 
-    header = ["Year", "Days on record", "Promised", "Total", "Observed", "Meter", "Reported", "Lost credit"]
-    groups = [("", 3), ("Measured", 5), ("", 1)]
-    return Table("Hours", [*header, "Estimated"], [row(one) for one in periods], groups)
+    header = ["Year", "Days on record", "Promised", *measured.values(), *others.values()]
+    groups = [("", 3), ("Measured", len(measured)), ("", len(others))]
+    return Table("Hours", header, [row(one) for one in periods], groups)
 
 
 def _legend(total: Reductions) -> Iterator[str]:

@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
+from functools import cache, reduce
+from operator import add, attrgetter
 
 from ingest.domain.fleet import Device, MachineFile
+from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCES
 from ingest.emissions.devices import VoidingRule, parts_of, triggered
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.spread import NEGLIGIBLE_H
-from ingest.hours.timeline import SOURCES, Slot
+from ingest.hours.timeline import Slot
 from ingest.hours.usage import DayUsage
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import Installed, are_alike
+
+_measured_hours = attrgetter(*(f"{name}_h" for name in MEASURED_SOURCES))
 
 
 @dataclass
@@ -25,7 +29,7 @@ class Earned:
 
 
 def measured_h(slot: Slot) -> float:
-    return slot.observed_h + slot.meter_h + slot.reported_h
+    return float(reduce(add, _measured_hours(slot)))
 
 
 def ledger_with(

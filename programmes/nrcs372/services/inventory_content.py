@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from pydantic import BaseModel, Field
 
-from ingest.hours.timeline import SOURCES
+from ingest.domain.hour_sources import with_every_source
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import EntryDifference
 
@@ -20,6 +20,7 @@ class PromiseStatus(StrEnum):
     NOT_INSTALLED = "not_installed"
 
 
+@with_every_source
 class InventoryHours(BaseModel):
     measured: float = Field(description="Observed, meter and reported.")
     observed: float
@@ -88,7 +89,7 @@ def add_up(parts: Sequence[Reductions], year: int | None = None) -> Reductions:
         return {name: sum(one[name] for one in each) for name in POLLUTANTS}
 
     known = [part.measured_tons for part in parts if part.measured_tons is not None]
-    names = ("measured", *SOURCES, "lost_credit")
+    names = InventoryHours.model_fields
     return Reductions(
         year=year,
         days=sum(part.days for part in parts),

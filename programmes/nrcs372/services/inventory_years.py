@@ -8,6 +8,7 @@ from itertools import groupby
 
 from dashboard_api.services.records.coverage import CoveredDays, find_evidence
 from ingest.domain.fleet import MachineFile
+from ingest.domain.hour_sources import MEASURED_SOURCES
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
@@ -147,7 +148,7 @@ def _term(work: Installed, through: date, evidence: CoveredDays) -> Term:
 def _year(year: int, days: list[date], earned: Earned, work: Installed, evidence: CoveredDays) -> Reductions:
     calculation, on_record = work.rates.calculation, len(evidence.covered.intersection(days))
     share, share_on_record = (count / (365 + isleap(year)) for count in (len(days), on_record))
-    measured_h = sum(hours for source, hours in earned.hours.items() if source != "estimated")
+    measured_h = sum(earned.hours[source] for source in MEASURED_SOURCES)
     return Reductions(
         year=year,
         days=len(days),

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import span_name
+from ingest.domain.hour_sources import HOUR_SOURCES
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.ledger import build_ledger
@@ -19,7 +20,7 @@ from programmes.nrcs372.services.inventory_years import measured_evidence
 
 _EARLIEST_YEAR = 2000
 _GAPS_NAMED = 4
-_SOURCE_WORDS = {"observed": "observed", "meter": "from the bus's meter", "reported": "from meter readings"}
+_SOURCE_WORDS = {source.name: source.basis for source in HOUR_SOURCES if source.basis}
 
 
 class MeasuredYear(BaseModel):
