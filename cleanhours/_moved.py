@@ -156,6 +156,8 @@ NAMES: dict[str, str] = {
     "cleanhours.protocol.usb_file:Label": "UsbFileHeader",
     "cleanhours.protocol.usb_file:StickFile": "UsbFile",
     "dashboard_api.api.account:Identity": "SignedInUser",
+    "dashboard_api.api.entries:gone_as_not_found": "contextlib:nullcontext",
+    "dashboard_api.api.entries:withdraw": "dashboard_api.services.data_entry.entries:withdraw",
     "dashboard_api.api.imports:Imported": "ImportResult",
     "dashboard_api.api.records:Choice": "RecordQuery",
     "dashboard_api.api.records:Page[Issued]": "Page[IssuedDocument]",

@@ -1,4 +1,4 @@
-"""The one error that commands show to a person, and the entry point that shows it."""
+"""The errors that a person can put right, and the entry point that shows them."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +13,22 @@ _MODULE_OF_EXTRA = {"server": "amqtt", "mf4": "asammdf", "dbc": "cantools"}
 
 class UserError(Exception):
     """Something that the user can put right. The message names the cause and the remedy."""
+
+
+class NotFoundError(UserError):
+    """There is no such thing, or none that the asker may see."""
+
+
+class ForbiddenError(UserError):
+    """The asker may not do this."""
+
+
+class TooLargeError(UserError):
+    """An input is over its limit."""
+
+
+class BusyError(UserError):
+    """There is no room now. Trying again later may help."""
 
 
 def require_extra(extra: str, needed_for: str) -> None:

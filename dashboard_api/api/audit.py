@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from http import HTTPStatus
 from tempfile import TemporaryFile
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from cleanhours.core.errors import file_errors
 from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from dashboard_api.auth.rules import Reader
-from dashboard_api.documents.bundle import NoSuchIssueError, export
+from dashboard_api.documents.bundle import export
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
-from ingest.audit.evidence import SharedGatewayError
 from ingest.audit.layout import Selection
 from ingest.store.drivers.location import SERVER_KEY_NAME
 
@@ -45,14 +43,7 @@ def audit_bundle(
     # Through a file, so that a slow download holds no transaction open and a failure has a status.
     with file_errors("write the bundle"), ExitStack() as stack:
         file = stack.enter_context(TemporaryFile(dir=backend.database.path.parent))
-        try:
-            manifest = export(
-                backend.database, file, key, selection, issued, viewer.visible, backend.simulated
-            )
-        except NoSuchIssueError as error:
-            raise HTTPException(HTTPStatus.NOT_FOUND, str(error)) from None
-        except SharedGatewayError as error:
-            raise HTTPException(HTTPStatus.FORBIDDEN, str(error)) from None
+        manifest = export(backend.database, file, key, selection, issued, viewer.visible, backend.simulated)
         size_bytes = file.tell()
         file.seek(0)
         held = stack.pop_all()

@@ -1,7 +1,6 @@
 """Enrolment codes for admins, and certificates for gateways, which sign their requests and need no token."""
 
 from datetime import datetime
-from http import HTTPStatus
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
@@ -14,7 +13,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
-from ingest.enrolment.registrar import NotAllowedError, Registrar, WrongCodeError
+from ingest.enrolment.registrar import Registrar, WrongCodeError
 from ingest.intake.endpoint import server_key
 from ingest.settings import Settings
 
@@ -72,14 +71,11 @@ def enrol(request: Request, backend: UseBackend, _viewer: Anyone, message: Signe
         text = f"Too many wrong codes. Try again in {WINDOW_S // 60} min."
         raise HTTPException(error.status_code, text, error.headers) from None
     if not answers:
-        raise HTTPException(HTTPStatus.FORBIDDEN, str(WrongCodeError()))
+        raise WrongCodeError
     return answers[0]
 
 
 @router.post("/enrolment/renewal")
 def renew(backend: UseBackend, _viewer: Anyone, message: Signed) -> Signed:
     """What a running agent sends when it needs a new certificate."""
-    try:
-        return Registrar(_settings(backend), backend.database).renew(message)
-    except NotAllowedError as error:
-        raise HTTPException(HTTPStatus.FORBIDDEN, str(error)) from None
+    return Registrar(_settings(backend), backend.database).renew(message)

@@ -1,11 +1,8 @@
 """Lists, adds, corrects and withdraws single entries. Each kind's routes come from its columns."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from cleanhours.core.errors import UserError
@@ -13,14 +10,13 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.entries import list_entries, save_entry, withdraw
 from dashboard_api.services.data_entry.permissions import rule_for
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.forms import enter
-from ingest.imports.stored import GoneError, StoredRow, find_stored, list_stored, text_of
-from ingest.imports.withdraw import withdraw_one
+from ingest.imports.stored import StoredRow, text_of
 from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
 from ingest.sources.spreadsheets.model import NUMBER_KINDS
@@ -47,23 +43,6 @@ class Saved(BaseModel):
     warnings: list[str]
 
 
-@contextmanager
-def gone_as_not_found() -> Iterator[None]:
-    try:
-        yield
-    except GoneError as error:
-        raise HTTPException(HTTPStatus.NOT_FOUND, str(error)) from None
-
-
-def withdraw(
-    backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None, entry_id: str
-) -> StoredRow:
-    with gone_as_not_found(), backend.database.write(viewer.name) as connection:
-        stored = find_stored(connection, kind, machine, entry_id, viewer.visible)
-        withdraw_one(connection, stored.subject)
-    return stored
-
-
 def _save(
     backend: Backend,
     viewer: Viewer,
@@ -79,17 +58,7 @@ def _save(
         if len(named) != 1:
             raise UserError("machine: name one machine, in the query or the body.")
         machine = named.pop()
-    with gone_as_not_found():
-        entered = enter(
-            backend.database,
-            kind,
-            machine,
-            texts,
-            correcting=correcting,
-            dry_run=dry_run,
-            actor=viewer.name,
-            visible=viewer.visible,
-        )
+    entered = save_entry(backend, viewer, kind, machine, texts, correcting, dry_run)
     if entered.effect is None or entered.stored is None:
         raise UserError("; ".join(map(_line, entered.errors)))
     warnings = [_line(warning) for warning in entered.warnings]
@@ -125,8 +94,7 @@ def _add_routes(kind: TableKind) -> None:
     def listing(
         backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None
     ) -> Page[Entry]:
-        with backend.database.read() as connection:
-            stored = list_stored(connection, kind, machine, viewer.visible)
+        stored = list_entries(backend, viewer, kind, machine)
         return paging.page([Entry.of(each) for each in paging.of(stored)], len(stored))
 
     @router.post(path, name=f"add to {kind}")

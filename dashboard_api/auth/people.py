@@ -2,12 +2,10 @@
 
 import unicodedata
 from dataclasses import replace
-from http import HTTPStatus
 
-from fastapi import HTTPException
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import NotFoundError, UserError
 from dashboard_api.auth import credentials, users
 from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.users import Role, User
@@ -28,7 +26,7 @@ def checked_name(name: str) -> str:
 def require(connection: Connection, name: str) -> User:
     user = users.find_user(connection, name)
     if user is None:
-        raise HTTPException(HTTPStatus.NOT_FOUND, f"There is nobody called '{name}'.")
+        raise NotFoundError(f"There is nobody called '{name}'.")
     return user
 
 

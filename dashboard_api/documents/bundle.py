@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import NotFoundError, UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.documents import issuing
 from dashboard_api.documents.files import FileFormat, render
@@ -28,7 +28,7 @@ from ingest.store import registry
 from ingest.store.database import Database
 
 
-class NoSuchIssueError(UserError):
+class NoSuchIssueError(NotFoundError):
     def __init__(self) -> None:
         super().__init__("There is no issued report with that number.")
 

@@ -72,6 +72,8 @@ def person_page(request: Request, backend: UseBackend, _: Admin, name: str) -> R
 @router.post("/users/edit", dependencies=[Depends(_read_long_form)])
 def change_person(request: Request, backend: UseBackend, viewer: Admin, name: str, user: Entered) -> Response:
     user = replace(user, name=name)
+    with backend.database.read() as connection:
+        people.require(connection, name)  # Nobody of that name is a 404, not a mistake in the form.
     try:
         with backend.database.write(viewer.name) as connection:
             people.change(connection, user)

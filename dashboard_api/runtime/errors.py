@@ -9,14 +9,16 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import BusyError, ForbiddenError, NotFoundError, TooLargeError, UserError
 from dashboard_api.pages.rendering import link, page
 from ingest.store.database import StoreUnavailableError
-from ingest.store.registry import UnknownNameError
 from ingest.timeseries.influx import InfluxUnavailable
 
 _STATUS_OF = {
-    UnknownNameError: HTTPStatus.NOT_FOUND,
+    NotFoundError: HTTPStatus.NOT_FOUND,
+    ForbiddenError: HTTPStatus.FORBIDDEN,
+    TooLargeError: HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    BusyError: HTTPStatus.TOO_MANY_REQUESTS,
     StoreUnavailableError: HTTPStatus.SERVICE_UNAVAILABLE,
     InfluxUnavailable: HTTPStatus.SERVICE_UNAVAILABLE,
     UserError: HTTPStatus.UNPROCESSABLE_ENTITY,
@@ -44,10 +46,8 @@ def respond(request: Request, error: Exception) -> Response:
         status = HTTPStatus.INTERNAL_SERVER_ERROR
         text = "Something went wrong in the server. Its log has the details."
     else:
-        status, text = (
-            next(status for kind, status in _STATUS_OF.items() if isinstance(error, kind)),
-            str(error),
-        )
+        status = next(status for kind, status in _STATUS_OF.items() if isinstance(error, kind))
+        text = str(error)
     if request.url.path.startswith(("/api/", "/events/", "/metrics")):
         # A lone surrogate in echoed input cannot be encoded.
         return JSONResponse({"error": text.encode(errors="replace").decode()}, status, headers)

@@ -4,9 +4,10 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms, to_datetime
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.services.paging import Page
@@ -82,4 +83,4 @@ def add_target(backend: UseBackend, viewer: Admin, target: NewTarget) -> None:
 def remove_target(backend: UseBackend, viewer: Admin, target: str) -> None:
     with backend.database.write(viewer.name) as connection:
         if not notify.remove_target(connection, target):
-            raise HTTPException(HTTPStatus.NOT_FOUND, "There is no such address. It may be removed already.")
+            raise NotFoundError("There is no such address. It may be removed already.")

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, Select, Table, select
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import ForbiddenError
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
@@ -21,7 +21,7 @@ RULES = TypeAdapter(tuple[VoidingRule, ...])
 _record, _placement, _change = tables.records.c, tables.placements.c, tables.changes.c
 
 
-class SharedGatewayError(UserError):
+class SharedGatewayError(ForbiddenError):
     def __init__(self) -> None:
         super().__init__(
             "A gateway in this report has also been on a machine that you may not see, and its signed "

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import ForbiddenError, UserError
 from cleanhours.protocol.broker_address import BrokerAddress, is_loopback
 from cleanhours.protocol.enrolment import (
     CertificateRequest,
@@ -40,7 +40,7 @@ _AS_NEW = "add --as-new, which sets the old key and records aside"
 _Request = TypeVar("_Request", bound=CertificateRequest)
 
 
-class NotAllowedError(UserError):
+class NotAllowedError(ForbiddenError):
     """The sender has not shown that it may have a certificate."""
 
 

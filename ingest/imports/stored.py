@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import NotFoundError
 from ingest.domain.fleet import Machine
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import POLLUTANTS
@@ -23,7 +23,7 @@ COLUMN_OF_FIELD = {"first_day": "from", "last_day": "to"}
 Subject = Entry | Machine | VoidingRule
 
 
-class GoneError(UserError):
+class GoneError(NotFoundError):
     def __init__(self) -> None:
         super().__init__("That entry is no longer there: it has been corrected or withdrawn since.")
 

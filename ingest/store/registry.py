@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, Table, and_, bindparam, select
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms
 from ingest.domain.fleet import (
     Absence,
@@ -40,7 +40,7 @@ _TABLE_OF: dict[type, Table] = {
 _RULES = TypeAdapter(tuple[VoidingRule, ...])
 
 
-class UnknownNameError(UserError):
+class UnknownNameError(NotFoundError):
     def __init__(self, kind: str, name: str, known: list[str]) -> None:
         near = get_close_matches(name, known, cutoff=0.4) or known[:5]
         hint = f"Did you mean {' or '.join(near)}?" if near else "Import the machines first."

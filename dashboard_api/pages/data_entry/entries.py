@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from dashboard_api.api.entries import EntryId, gone_as_not_found, withdraw
+from dashboard_api.api.entries import EntryId
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import (
@@ -21,12 +21,13 @@ from dashboard_api.pages.data_entry.common import (
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
 from dashboard_api.services.data_entry.permissions import rule_for
 from dashboard_api.web import UseBackend
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.stored import StoredRow, find_stored, list_stored
+from ingest.imports.stored import StoredRow
 
 router = APIRouter()
 
@@ -46,13 +47,6 @@ def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | No
     return choose(backend, viewer, machine, or_the_only=kind in ENTRY_KINDS)
 
 
-def _find(
-    backend: Backend, viewer: Viewer, kind: TableKind, choice: MachineChoice, entry_id: str
-) -> StoredRow:
-    with gone_as_not_found(), backend.database.read() as connection:
-        return find_stored(connection, kind, choice.id, entry_id, viewer.visible)
-
-
 def _page(
     request: Request,
     backend: Backend,
@@ -65,8 +59,7 @@ def _page(
 ) -> Response:
     kind, paging = form.kind, paging_at(offset)
     needs_machine = kind in ENTRY_KINDS and choice.id is None
-    with backend.database.read() as connection:
-        stored = [] if needs_machine else list_stored(connection, kind, choice.id, viewer.visible)
+    stored = [] if needs_machine else list_entries(backend, viewer, kind, choice.id)
     rows = paging.of(stored)
     names = _LISTED_OF_MACHINES if kind is TableKind.MACHINES else [column.name for column in form.columns]
     return show(
@@ -121,7 +114,7 @@ def _add_routes(kind: TableKind) -> None:
         done: Literal["saved", "corrected", "withdrawn"] | None = None,
     ) -> Response:
         choice = _choose(backend, viewer, kind, machine)
-        earlier = _find(backend, viewer, kind, choice, entry_id) if entry_id else None
+        earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
         form = Form(kind, typed_from(earlier, choice.zone) if earlier else {})
         return _page(request, backend, viewer, form, choice, earlier, offset, done)
 
@@ -135,7 +128,7 @@ def _add_routes(kind: TableKind) -> None:
         entry_id: CorrectedId = None,
     ) -> Response:
         choice, form = _choose(backend, viewer, kind, machine), Form(kind, typed)
-        earlier = _find(backend, viewer, kind, choice, entry_id) if entry_id else None
+        earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
         texts = form.texts(earlier, choice.zone)
         if "site" in texts and texts["site"] not in (sites := {each.site for each in choice.machines}):
             texts["site"] = {one_line(site): site for site in sites}.get(texts["site"], texts["site"])
@@ -155,7 +148,7 @@ def _add_routes(kind: TableKind) -> None:
         machine: str | None = None,
     ) -> Response:
         choice = _choose(backend, viewer, kind, machine)
-        values = _find(backend, viewer, kind, choice, entry_id).values
+        values = find_entry(backend, viewer, kind, choice.id, entry_id).values
         facts = [(caption(kind, name), shown(value)) for name, value in values.items()]
         return show(request, "withdraw", kind=kind.value, machine=choice.id, id=entry_id, facts=facts)
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
-from dashboard_api.api.entries import gone_as_not_found
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.labels import ColumnLabel, caption, label_of
 from dashboard_api.pages.data_entry.wording import for_page
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.entries import save_entry
 from ingest.imports.columns import COLUMNS, OLD, TableKind
-from ingest.imports.forms import enter
 from ingest.imports.stored import StoredRow
 from ingest.sources.spreadsheets import Column, ColumnKind, Problem
 from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
@@ -108,17 +107,7 @@ class Form:
     ) -> StoredRow | None:
         """None if there is an error, or a warning that has not been confirmed."""
         for dry_run in (False,) if self.typed.get("confirmed") == self.digest else (True, False):
-            with gone_as_not_found():
-                entered = enter(
-                    backend.database,
-                    self.kind,
-                    machine,
-                    texts,
-                    correcting=correcting,
-                    dry_run=dry_run,
-                    actor=viewer.name,
-                    visible=viewer.visible,
-                )
+            entered = save_entry(backend, viewer, self.kind, machine, texts, correcting, dry_run)
             if entered.errors or (dry_run and entered.warnings and entered.effect != "unchanged"):
                 self.errors, self.warnings = entered.errors, entered.warnings
                 return None

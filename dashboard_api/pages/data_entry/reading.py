@@ -7,15 +7,15 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.entries import EntryId, withdraw
+from dashboard_api.api.entries import EntryId
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, show, typed_fields
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.entries import list_entries, withdraw
 from dashboard_api.web import UseBackend
 from ingest.imports.columns import TableKind
-from ingest.imports.stored import list_stored
 from ingest.store import registry
 
 router = APIRouter()
@@ -70,8 +70,8 @@ def _page(
 ) -> Response:
     if choice.id is None:
         return show(request, "reading", choice=choice)
+    readings = list_entries(backend, viewer, _KIND, choice.id)
     with backend.database.read() as connection:
-        readings = list_stored(connection, _KIND, choice.id, viewer.visible)
         engine = registry.load_machines(connection, choice.id)[choice.id].engine
     return show(
         request,

@@ -13,7 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from cleanhours.core.errors import file_errors
+from cleanhours.core.errors import ForbiddenError, UserError, file_errors
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show
@@ -179,6 +179,6 @@ def _kinds_for(viewer: Viewer) -> list[tuple[str, str]]:
 
 def _require_kind(viewer: Viewer, kind: str) -> None:
     if kind not in FILE_KINDS:
-        raise HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, "Choose what the file holds.")
+        raise UserError("Choose what the file holds.")
     if not may_enter(viewer, kind):
-        raise HTTPException(HTTPStatus.FORBIDDEN, "Only an admin can do this.")
+        raise ForbiddenError("Only an admin can do this.")

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.entries import EntryId, gone_as_not_found
+from dashboard_api.api.entries import EntryId
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.paging import Page
@@ -40,9 +40,8 @@ def logs_of(connection: Connection, viewer: Viewer, machine: str | None) -> list
 
 def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) -> logs.ImportedLog:
     registry.select_machines(connection, viewer.visible, machine=machine)
-    with gone_as_not_found():
-        if (log := logs.with_hash(connection, sha256).get(machine)) is None:
-            raise GoneError
+    if (log := logs.with_hash(connection, sha256).get(machine)) is None:
+        raise GoneError
     return log
 
 

@@ -7,12 +7,11 @@ import shutil
 import threading
 import time
 from contextlib import suppress
-from http import HTTPStatus
 from pathlib import Path
 
-from fastapi import HTTPException, Request
+from fastapi import Request
 
-from cleanhours.core.errors import file_errors
+from cleanhours.core.errors import BusyError, NotFoundError, TooLargeError, file_errors
 from ingest.sources.spreadsheets import MAX_FILE_BYTES
 from ingest.store.database import Database
 
@@ -27,9 +26,10 @@ _TOKEN = re.compile(r"[0-9a-f]{32}")
 _lock = threading.Lock()
 
 
-def too_large() -> HTTPException:
-    text = f"A file may have {MAX_UPLOAD_BYTES // 10**6} MB at most. Split it, or gzip a CAN log."
-    return HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, text)
+def too_large() -> TooLargeError:
+    return TooLargeError(
+        f"A file may have {MAX_UPLOAD_BYTES // 10**6} MB at most. Split it, or gzip a CAN log."
+    )
 
 
 async def refuse_by_length(request: Request) -> None:
@@ -55,8 +55,7 @@ class PendingUploads:
             for each in own[: max(0, len(own) + 1 - MOST_PER_PERSON)]:
                 shutil.rmtree(each, ignore_errors=True)
             if len(self._oldest_first()) >= MOST_IN_ALL:
-                text = "Too many uploads are waiting to be confirmed. Try again later."
-                raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, text)
+                raise BusyError("Too many uploads are waiting to be confirmed. Try again later.")
             self._root.mkdir(mode=0o700, exist_ok=True)
             folder.mkdir(mode=0o700)
         return token, folder / file_name(name)
@@ -66,8 +65,7 @@ class PendingUploads:
             with suppress(OSError, StopIteration):
                 if not _has_expired(folder := self._folder(person, token)):
                     return next(folder.iterdir())
-        text = "That upload is no longer held: it was imported, discarded, or left for an hour."
-        raise HTTPException(HTTPStatus.NOT_FOUND, text)
+        raise NotFoundError("That upload is no longer held: it was imported, discarded, or left for an hour.")
 
     def discard(self, person: str, token: str) -> None:
         if _TOKEN.fullmatch(token):
