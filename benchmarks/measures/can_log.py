@@ -58,7 +58,7 @@ def _against_python_can(plan: Plan, recording: Recording, laps: int, is_main: bo
         return count / spent_s
 
     ours, theirs = side_by_side(
-        plan.runs, lambda: count / _checked_s(recording, laps, _import(path)), baseline
+        plan.runs, lambda: count / _checked_s(recording, laps, import_log(path)), baseline
     )
     return Figure(
         "Import of a candump file" if is_main else f"Import of a candump file, of {recording.name}",
@@ -80,7 +80,7 @@ def _at_ten_times(plan: Plan, recording: Recording, laps: int) -> Figure:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
 
         def timed_s(path: Path, own_laps: int) -> float:
-            return _checked_s(recording, own_laps, fresh.submit(_import, path).result())
+            return _checked_s(recording, own_laps, fresh.submit(import_log, path).result())
 
         timed_s(small, laps)
         peak_mb = [fresh.submit(_peak_mb).result()]
@@ -106,7 +106,7 @@ def _at_ten_times(plan: Plan, recording: Recording, laps: int) -> Figure:
     )
 
 
-def _import(path: Path) -> _Imported:
+def import_log(path: Path) -> _Imported:
     """Into a new database. The totals are read back from it."""
     with Database.scratch(Path(mkdtemp(dir=path.parent))) as database:
         with database.write() as connection:
