@@ -30,7 +30,7 @@ from ingest.reports.service import ReportService
 from ingest.reports.summary import Summary, summary_version
 from ingest.store import records, registry, summaries, tables, usage
 from ingest.store.database import Database
-from ingest.store.machine_files import load_files
+from ingest.store.registry import load_files
 from simulators.records import RecordMaker
 
 FIVE_YEARS_DAYS = 1826

@@ -21,7 +21,7 @@ from ingest.reports.checkpoint import Checkpoint, seam_for, work_out
 from ingest.reports.report import Months, Report, ReportBuilder
 from ingest.reports.summary import Body, Summary, summary_version
 from ingest.reports.summary_cache import SummaryCache
-from ingest.store import arrivals, registry, summaries, usage
+from ingest.store import registry, summaries, usage
 from ingest.store.database import Database
 from ingest.store.open_day import OpenDay
 from ingest.store.registry import ListedMachine
@@ -65,10 +65,6 @@ class ReportService:
         self, site: str | None = None, machine: str | None = None, visible: registry.Visible = None
     ) -> list[ListedMachine]:
         with self._database.read() as connection:
-            if site is None and machine is None:
-                return [
-                    one for one in arrivals.list_machines(connection) if visible is None or one.id in visible
-                ]
             return registry.select_machines(connection, visible, site, machine)
 
     def report(

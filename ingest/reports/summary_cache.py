@@ -30,8 +30,8 @@ from ingest.reports.summary import Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import RevisionCounts
 from ingest.store.database import Database
-from ingest.store.machine_files import load_files
 from ingest.store.open_day import OpenDay
+from ingest.store.registry import load_files
 
 WorkOut = Callable[
     [MachineFile, Sequence[DayUsage], date, Sequence[VoidingRule]], tuple[Account, Checkpoint | None]

@@ -1,15 +1,13 @@
 """What many machines have gained since they were last looked at, in a few queries."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from ingest.hours.usage import DatedRecord
-from ingest.store import records, registry, tables
-from ingest.store.registry import ListedMachine
+from ingest.store import records, tables
 
 _ASKED_TOGETHER_MS = 180_000  # Machines whose times are this close share a query, at a few rows too many.
 
@@ -20,11 +18,6 @@ _COUNTS = select(_machine.id, _machine.revision, _machine.records_added).where(
 _RECORDS = select(_record.machine, *records.DATED_COLUMNS).where(
     _record.machine.in_(bindparam("machines", expanding=True)), _record.start_ms >= bindparam("from_ms")
 )
-_ALL_IN_ONE_ROW = select(
-    func.json_group_array(
-        func.json_array(_machine.id, _machine.site, tables.sites.c.timezone, _machine.revision)
-    )
-).join_from(tables.machines, tables.sites)
 
 
 class RevisionCounts(NamedTuple):
@@ -35,16 +28,6 @@ class RevisionCounts(NamedTuple):
         """How many records were added, if nothing else has happened to the machine."""
         added = self.records_added - earlier.records_added
         return added if 0 <= added == self.revision - earlier.revision else None
-
-
-def list_machines(connection: Connection) -> list[ListedMachine]:
-    """As `registry.list_machines`, but quick even while another thread is busy.
-
-    SQLite's driver gives up the interpreter at every row, and may wait milliseconds to get it back.
-    """
-    if connection.dialect.name != "sqlite":
-        return registry.list_machines(connection)
-    return sorted(map(ListedMachine._make, json.loads(connection.execute(_ALL_IN_ONE_ROW).scalar_one())))
 
 
 def counts_of(connection: Connection, machines: Sequence[str]) -> dict[str, RevisionCounts]:

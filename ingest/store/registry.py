@@ -1,12 +1,14 @@
 """Sites, machines, and what has been entered about them. A value that is replaced or withdrawn is kept."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Table, and_, bindparam, select
+from sqlalchemy import Connection, Table, and_, bindparam, func, select
 
 from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms
@@ -57,10 +59,18 @@ class ListedMachine(NamedTuple):
 _LISTED = select(
     tables.machines.c.id, tables.machines.c.site, tables.sites.c.timezone, tables.machines.c.revision
 ).join(tables.sites)
+_LISTED_IN_ONE_ROW = _LISTED.with_only_columns(
+    func.json_group_array(func.json_array(*_LISTED.selected_columns))
+)
 
 
 def list_machines(connection: Connection) -> list[ListedMachine]:
-    return sorted(map(ListedMachine._make, connection.execute(_LISTED).all()))
+    # SQLite's driver gives up the interpreter at every row, and may wait milliseconds to get it back.
+    if connection.dialect.name == "sqlite":
+        rows = json.loads(connection.execute(_LISTED_IN_ONE_ROW).scalar_one())
+    else:
+        rows = connection.execute(_LISTED).all()
+    return sorted(map(ListedMachine._make, rows))
 
 
 def select_machines(
@@ -102,10 +112,14 @@ def site_of(connection: Connection, machine: str) -> Site:
 
 
 def load_machines(connection: Connection, only: str | None = None) -> dict[str, Machine]:
+    return _machines(connection, None if only is None else [only])
+
+
+def _machines(connection: Connection, only: Sequence[str] | None) -> dict[str, Machine]:
     machines, engines = select(tables.machines), select(tables.engines)
     if only is not None:
-        machines = machines.where(tables.machines.c.id == only)
-        engines = engines.where(tables.engines.c.machine == only)
+        machines = machines.where(tables.machines.c.id.in_(only))
+        engines = engines.where(tables.engines.c.machine.in_(only))
     engine_of = {
         (row.machine, row.replaced): Engine(
             **{field.name: getattr(row, field.name) for field in fields(Engine)}
@@ -121,21 +135,32 @@ def load_machines(connection: Connection, only: str | None = None) -> dict[str, 
 
 
 def load_entries(connection: Connection, kind: type[_Entry], machine: str) -> tuple[_Entry, ...]:
-    table = _TABLE_OF[kind]
-    query = select(table).where(table.c.machine == machine).order_by(*table.primary_key)
-    rows: Iterable[Mapping[Any, Any]] = connection.execute(query).mappings()
-    return tuple(kind(**row) for row in rows)
+    return tuple(_entries(connection, kind, [machine])[machine])
+
+
+def _entries(connection: Connection, kind: type, machines: Sequence[str]) -> dict[str, list[Any]]:
+    table, found = _TABLE_OF[kind], defaultdict(list)
+    query = select(table).where(table.c.machine.in_(machines)).order_by(*table.primary_key)
+    for row in connection.execute(query):
+        found[row.machine].append(kind(**row._asdict()))
+    return found
 
 
 def load_file(connection: Connection, machine: str) -> MachineFile:
-    return MachineFile(
-        load_machines(connection, machine)[machine],
-        site_of(connection, machine),
-        load_entries(connection, Device, machine),
-        load_entries(connection, Estimate, machine),
-        load_entries(connection, Absence, machine),
-        load_entries(connection, Reading, machine),
-    )
+    return load_files(connection, [machine])[machine]
+
+
+def load_files(connection: Connection, machines: Sequence[str]) -> dict[str, MachineFile]:
+    """Without those that do not exist."""
+    if not machines:
+        return {}
+    query = select(tables.sites).join(tables.machines).where(tables.machines.c.id.in_(machines))
+    sites = {row.id: Site(**row._mapping) for row in connection.execute(query)}
+    entries = [_entries(connection, kind, machines) for kind in (Device, Estimate, Absence, Reading)]
+    return {
+        name: MachineFile(machine, sites[machine.site], *(tuple(of_kind[name]) for of_kind in entries))
+        for name, machine in _machines(connection, machines).items()
+    }
 
 
 def put_site(connection: Connection, site: Site, earlier: Site | None = None) -> None:

@@ -2,13 +2,12 @@
 
 import threading
 from collections import Counter
-from dataclasses import replace
 from datetime import date
 from random import Random
 
 import pytest
 
-from ingest.domain.fleet import Estimate, Machine, Reading, Site
+from ingest.domain.fleet import Estimate, Reading, Site
 from ingest.emissions.account import build_account
 from ingest.hours.ledger import build_ledger
 from ingest.reports import recent
@@ -17,10 +16,8 @@ from ingest.reports.report import Months, make_report
 from ingest.reports.service import ReportService
 from ingest.reports.summary_cache import SummaryCache
 from ingest.store import records, registry, tables
-from ingest.store.machine_files import load_files
 from tests.ingest.reports.test_service import on_day
 from tests.support.ledgers import usage_of
-from tests.support.long_histories import AGEING
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
 
 
@@ -117,27 +114,6 @@ def test_a_damaged_or_foreign_row_is_not_built_on(database, sender, ways, damage
         connection.execute(days.update().where(days.c.day == date(2024, 3, 9)).values(usage="junk"))
     assert sender.report() == from_records(database)
     assert ways["_whole"] == 1
-
-
-def test_files_loaded_together_equal_those_loaded_singly(database, sender):
-    with database.write() as connection:
-        machine = Machine("Other", "Quarry", AGEING, replace(AGEING, engine_year=1990), date(2024, 1, 1))
-        registry.put_machine(connection, machine)
-        registry.change_entries(
-            connection, added=[Reading("Other", date(2024, 3, day), day) for day in (9, 2)]
-        )
-        singly = {name: registry.load_file(connection, name) for name in (MACHINE, "Other")}
-        assert load_files(connection, ["Other", "Gone", MACHINE]) == singly
-
-
-def test_the_quick_list_of_machines_equals_the_plain_one(database):
-    assert ReportService(database).select() == []
-    Sender(database)
-    with database.write() as connection:
-        for name in ('Ä "1"\\', "007", "[1]", "🚜"):
-            registry.put_machine(connection, Machine(name, "Quarry", AGEING))
-        plain = registry.list_machines(connection)
-    assert ReportService(database).select() == plain
 
 
 def test_summaries_that_were_asked_for_are_kept_fresh(database, sender, backend, monkeypatch):
