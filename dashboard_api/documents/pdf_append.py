@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from pypdf import PageObject, PdfReader, PdfWriter, Transformation
 from pypdf.generic import (
@@ -129,7 +129,9 @@ class _Copier:
         return self._keep(form)
 
     def _keep(self, value: Any) -> IndirectObject:
-        return self.writer._add_object(value)  # pypdf has no public way to add an object.
+        """Adds a copy to the file. pypdf numbers the clone of whatever has an `indirect_reference`."""
+        value.indirect_reference = None
+        return cast(IndirectObject, value.clone(self.writer).indirect_reference)
 
     def _copy(self, value: Any) -> Any:
         key = (value.idnum, value.generation) if isinstance(value, IndirectObject) else None
@@ -146,12 +148,13 @@ class _Copier:
         left_out = {"/Metadata", "/PieceInfo"}
         if isinstance(value, StreamObject):
             copy = DecodedStreamObject()
-            copy.set_data(value._data)  # Still packed: its /Filter is copied with the rest.
+            copy.set_data(StreamObject.get_data(value))  # Still packed: its /Filter is copied with the rest.
             left_out |= _STREAM_EXTRAS | {"/Length"}
         kept = self._keep(copy)
         if key:
             self.copies[key] = kept
-        copy.update({name: self._copy(inner) for name, inner in value.items() if name not in left_out})
+        entries = {name: self._copy(inner) for name, inner in value.items() if name not in left_out}
+        cast(DictionaryObject, kept.get_object()).update(entries)
         return kept
 
 
