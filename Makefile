@@ -30,6 +30,7 @@ lint: .venv/dev.done
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry .
 
 lock: .venv/created.done
 	$(PIP) install uv

@@ -1,4 +1,4 @@
-"""An OpenAPI schema as the rows that the documentation page shows."""
+"""An OpenAPI schema as rows of text. Only released code uses it: the page /docs is Swagger UI."""
 
 import json
 import shlex

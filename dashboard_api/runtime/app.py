@@ -57,6 +57,10 @@ PAGE_ROUTERS = (
     "dashboard_api.pages.sign_in",
     "dashboard_api.pages.users",
 )
+_VENDOR_FILES: list[str | tuple[str, str]] = [
+    ("chartkick", "django/static/chartkick"),
+    ("fastapi_swagger", "resources"),
+]
 
 
 def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> FastAPI:
@@ -79,7 +83,7 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
         if (files(one.package) / "pages/static").is_dir()
     ]
     app.mount("/static", StaticFiles(packages=[("dashboard_api", "pages/static"), *styled]))
-    app.mount("/vendor", StaticFiles(directory=str(files("chartkick") / "django" / "static" / "chartkick")))
+    app.mount("/vendor", StaticFiles(packages=_VENDOR_FILES))
     if allowed_hosts is not None:
         app.add_middleware(TrustedHostMiddleware, allowed_hosts=allowed_hosts)
     return app
