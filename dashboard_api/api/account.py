@@ -1,17 +1,13 @@
 """Your own account."""
 
-from datetime import datetime
-
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from cleanhours.core.time import to_datetime
 from dashboard_api.auth import accounts
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.users import Role
-from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page
+from dashboard_api.services.users import Token, tokens_of
 from dashboard_api.web import UseBackend, UsePaging
 
 router = APIRouter(tags=["account"])
@@ -35,11 +31,6 @@ class NewToken(BaseModel):
     token: str = Field(description="It is not shown again.")
 
 
-class Token(BaseModel):
-    label: str
-    created: datetime
-
-
 @router.get("/account")
 def identity(viewer: Reader) -> SignedInUser:
     """Whose token this is."""
@@ -55,8 +46,7 @@ def change_password(request: Request, viewer: Reader, change: PasswordChange) ->
 @router.get("/account/tokens")
 def list_tokens(backend: UseBackend, viewer: Reader, paging: UsePaging) -> Page[Token]:
     """Your API tokens, without their secrets."""
-    tokens = tokens_of(backend, viewer)
-    return paging.page(paging.of(tokens), len(tokens))
+    return paging.cut(tokens_of(backend, viewer))
 
 
 @router.post("/account/tokens", status_code=201)
@@ -69,8 +59,3 @@ def make_token(backend: UseBackend, viewer: Reader, wanted: TokenRequest) -> New
 def revoke_token(backend: UseBackend, viewer: Reader, label: str) -> None:
     """Revoke one of your tokens, at once."""
     accounts.revoke_token(backend.database, viewer, label)
-
-
-def tokens_of(backend: Backend, viewer: Viewer) -> list[Token]:
-    held = accounts.list_tokens(backend.database, viewer)
-    return [Token(label=token.label, created=to_datetime(token.created_ms)) for token in held]

@@ -9,22 +9,16 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from cleanhours.core.errors import file_errors
-from cleanhours.protocol.keys import PrivateKey, load_or_create_key
 from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.bundle import export
-from dashboard_api.services.backend import Backend
-from dashboard_api.web import UseBackend
+from dashboard_api.services.backend import server_key_of
+from dashboard_api.web import FirstMonth, LastMonth, UseBackend
 from ingest.audit.layout import Selection
-from ingest.store.drivers.location import SERVER_KEY_NAME
 
 router = APIRouter(tags=["records"])
 
 _ZIP = "application/zip"
 _CHUNK_BYTES = 256 * 1024
-
-
-def server_key_of(backend: Backend) -> PrivateKey:
-    return load_or_create_key(backend.database.path.with_name(SERVER_KEY_NAME))
 
 
 @router.get("/audit-bundle", response_class=StreamingResponse, responses={200: {"content": {_ZIP: {}}}})
@@ -33,8 +27,8 @@ def audit_bundle(
     viewer: Reader,
     machine: str | None = None,
     site: str | None = None,
-    first: Annotated[str | None, Query(alias="from", description="The first month, as YYYY-MM.")] = None,
-    last: Annotated[str | None, Query(alias="to", description="The last month, as YYYY-MM.")] = None,
+    first: FirstMonth = None,
+    last: LastMonth = None,
     issued: Annotated[int | None, Query(ge=0, lt=2**63, description="The id of an issued report.")] = None,
 ) -> StreamingResponse:
     """A report with its signed evidence, for `cleanhours verify`. You must see every machine in it."""

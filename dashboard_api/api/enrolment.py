@@ -1,21 +1,15 @@
 """Enrolment codes for admins, and certificates for gateways, which sign their requests and need no token."""
 
-from datetime import datetime
-
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
-from cleanhours.core.time import to_datetime
 from cleanhours.protocol.enrolment import Signed, SignedWithCode
 from dashboard_api.auth.attempts import WINDOW_S, AttemptLimiter
 from dashboard_api.auth.rules import Admin, Anyone
-from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import Backend
+from dashboard_api.services.gateways import Code, new_code
 from dashboard_api.web import UseBackend
-from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
+from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS
 from ingest.enrolment.registrar import Registrar, WrongCodeError
-from ingest.intake.endpoint import server_key
-from ingest.settings import Settings
 
 router = APIRouter(tags=["gateways"])
 
@@ -23,25 +17,6 @@ router = APIRouter(tags=["gateways"])
 class CodeWanted(BaseModel):
     machine: str = Field(max_length=200)
     hours: int = Field(DEFAULT_HOURS, ge=1, le=MAX_HOURS)
-
-
-class Code(BaseModel):
-    code: str = Field(description="For 'cleanhours-agent enroll URL CODE'. It is shown only this once.")
-    expires: datetime
-    warnings: list[str]
-
-
-def _settings(backend: Backend) -> Settings:
-    return backend.settings or Settings(home=backend.database.path.parent)
-
-
-def new_code(backend: Backend, viewer: Viewer, machine: str, hours: int = DEFAULT_HOURS) -> Code:
-    settings = _settings(backend)
-    obstacle = Registrar(settings, backend.database).obstacle_for_remote_gateway()
-    with backend.database.write(viewer.name) as connection:
-        issued = issue_code(connection, machine, server_key(settings), hours)
-    warnings = [obstacle] if obstacle else []
-    return Code(code=issued.code, expires=to_datetime(issued.expires_ms), warnings=warnings)
 
 
 @router.post("/enrolment/codes")
@@ -59,7 +34,7 @@ def enrol(request: Request, backend: UseBackend, _viewer: Anyone, message: Signe
 
     def is_right() -> bool:
         try:
-            answers.append(Registrar(_settings(backend), backend.database).enrol(message, address))
+            answers.append(Registrar(backend.configured, backend.database).enrol(message, address))
         except WrongCodeError:
             return False
         return True
@@ -78,4 +53,4 @@ def enrol(request: Request, backend: UseBackend, _viewer: Anyone, message: Signe
 @router.post("/enrolment/renewal")
 def renew(backend: UseBackend, _viewer: Anyone, message: Signed) -> Signed:
     """What a running agent sends when it needs a new certificate."""
-    return Registrar(_settings(backend), backend.database).renew(message)
+    return Registrar(backend.configured, backend.database).renew(message)

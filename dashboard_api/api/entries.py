@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from cleanhours.core.errors import UserError
@@ -11,9 +11,8 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import list_entries, save_entry, withdraw
-from dashboard_api.services.data_entry.permissions import rule_for
 from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.web import EntryId, UseBackend, UsePaging, rule_for
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.stored import StoredRow, text_of
@@ -22,8 +21,6 @@ from ingest.sources.spreadsheets import Problem
 from ingest.sources.spreadsheets.model import NUMBER_KINDS
 
 router = APIRouter(tags=["entries"])
-
-EntryId = Annotated[str, Query(alias="id", description="From the list. It changes with the entry.")]
 
 
 class Entry(BaseModel):

@@ -55,12 +55,11 @@ def fleet(
         pending=seen.pending,
         behind=seen.behind,
         problems=seen.problems,
-        machines=paging.page(paging.of(found), len(found)),
+        machines=paging.cut(found),
     )
 
 
 @router.get("/sites")
 def sites(backend: UseBackend, viewer: Reader, paging: UsePaging) -> Page[FleetSite]:
     """Each site, as far as the viewer may see its machines."""
-    found = overview(backend, viewer.visible).sites
-    return paging.page(paging.of(found), len(found))
+    return paging.cut(overview(backend, viewer.visible).sites)

@@ -1,5 +1,7 @@
 """Files as the body of a request, and templates for them."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,13 +13,14 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError, file_errors
-from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, PreviewRow, import_file
-from dashboard_api.services.data_entry.permissions import FILE_KINDS, rule_for
-from dashboard_api.web import UseBackend
+from dashboard_api.services.data_entry.permissions import FILE_KINDS
+from dashboard_api.services.gateways import UsbImported, take
+from dashboard_api.web import UseBackend, refuse_by_length, rule_for
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx
 
@@ -25,6 +28,7 @@ router = APIRouter(tags=["imports"])
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_FILE_AS_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
 
 
 class ImportQuery(FileOptions):
@@ -42,15 +46,21 @@ class ImportResult(BaseModel):
     summary: str | None = Field(description="What a CAN log holds.")
 
 
-async def _receive(request: Request, path: Path) -> None:
-    try:
-        with file_errors("hold the file"), path.open("wb") as file:
-            async for chunk in request.stream():
-                if file.tell() + len(chunk) > held.MAX_UPLOAD_BYTES:
-                    raise held.too_large()
-                await run_in_threadpool(file.write, chunk)
-    except ClientDisconnect:
-        raise UserError("The upload was cut off. Send it again.") from None
+@asynccontextmanager
+async def _received(request: Request, name: str = "upload") -> AsyncIterator[Path]:
+    """The request's body, as a temporary file."""
+    await refuse_by_length(request)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, held.file_name(name))
+        try:
+            with file_errors("hold the file"), path.open("wb") as file:
+                async for chunk in request.stream():
+                    if file.tell() + len(chunk) > held.MAX_UPLOAD_BYTES:
+                        raise held.too_large()
+                    await run_in_threadpool(file.write, chunk)
+        except ClientDisconnect:
+            raise UserError("The upload was cut off. Send it again.") from None
+        yield path
 
 
 def _add_route(kind: str) -> None:
@@ -58,7 +68,7 @@ def _add_route(kind: str) -> None:
         f"/imports/{kind}",
         name=f"import {kind}",
         description=f"The body is the file, of {held.MAX_UPLOAD_BYTES // 10**6} MB at most. All or nothing.",
-        openapi_extra={"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}},
+        openapi_extra=_FILE_AS_BODY,
     )
     async def upload(
         request: Request,
@@ -66,10 +76,7 @@ def _add_route(kind: str) -> None:
         viewer: Annotated[Viewer, Depends(rule_for(kind))],
         query: Annotated[ImportQuery, Query()],
     ) -> ImportResult:
-        await held.refuse_by_length(request)
-        with TemporaryDirectory() as folder:
-            path = Path(folder, held.file_name(query.name))
-            await _receive(request, path)
+        async with _received(request, query.name) as path:
             result = await run_in_threadpool(
                 import_file, backend.database, viewer, kind, path, query, query.dry_run
             )
@@ -107,3 +114,16 @@ def import_template(
     if file_format == "xlsx":
         return Response(template_xlsx(kind), media_type=_XLSX, headers=headers)
     return Response(template_csv(kind), media_type="text/csv", headers=headers)
+
+
+@router.post("/imports/usb", openapi_extra=_FILE_AS_BODY)
+async def upload_usb(
+    request: Request,
+    backend: UseBackend,
+    viewer: Writer,
+    exported: Annotated[str | None, Query(max_length=40, description="When the file was written.")] = None,
+) -> UsbImported:
+    """The body is a file from `cleanhours-agent export`. Safe to repeat."""
+    async with _received(request) as path:
+        with path.open("rb") as file:
+            return await run_in_threadpool(take, backend, viewer, file, exported)

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
-from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction, change_gateway
+from dashboard_api.services.gateways import apply_change
+from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
 from ingest.settings import load_settings
 from ingest.store import dead_letter, gateways
@@ -105,6 +106,5 @@ def revoke(name: Name) -> None:
 
 
 def _change(name: str, action: GatewayAction, machine: str | None = None, time: str | None = None) -> None:
-    with Database(load_settings().home) as database, database.write() as connection:
-        done = change_gateway(connection, name, action, machine, time)
-    print(printable(done))
+    with Database(load_settings().home) as database:
+        print(printable(apply_change(database, name, action, machine, time)))

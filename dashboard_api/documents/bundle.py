@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import NotFoundError, UserError
+from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.documents import issuing
 from dashboard_api.documents.files import FileFormat, render
@@ -26,11 +26,6 @@ from ingest.reports.report import Months, Report
 from ingest.reports.service import ReportService
 from ingest.store import registry
 from ingest.store.database import Database
-
-
-class NoSuchIssueError(NotFoundError):
-    def __init__(self) -> None:
-        super().__init__("There is no issued report with that number.")
 
 
 class _Snapshot(Database):
@@ -61,15 +56,11 @@ def export(
         raise UserError("An issued report has its own machines and months. Choose no others with it.")
     with database.read() as connection, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         snapshot, bundle = _Snapshot(database, connection), BundleWriter(archive)
-        library, units, issue = (
-            DocumentService(snapshot, ReportService(snapshot), visible, simulated),
-            Units.METRIC,
-            None,
-        )
+        library = DocumentService(snapshot, ReportService(snapshot), visible, simulated)
+        units, issue = Units.METRIC, None
         former: list[str] = []
         if issue_number is not None:
-            if (issued := issuing.find_issued(library, issue_number)) is None:
-                raise NoSuchIssueError
+            issued = issuing.require_issued(library, issue_number)
             selection = Selection(
                 site=issued.site, machine=issued.machine, first=issued.first, last=issued.last
             )

@@ -7,10 +7,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, TypeAdapter
 from sqlalchemy import Row, select
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import ForbiddenError, NotFoundError, UserError
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import FileFormat, render
-from dashboard_api.services.records.content import Document, FiveYearRecord
-from dashboard_api.services.records.library import DocumentService
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.records.content import Document, FiveYearRecord, SiteReport
+from dashboard_api.services.records.library import DocumentService, RecordQuery, library_for
 from dashboard_api.services.records.periods import first_day
 from dashboard_api.services.records.restatement import Restatement, restate
 from ingest.emissions.account import month_of
@@ -97,6 +99,12 @@ def find_issued(library: DocumentService, number: int) -> IssuedDocument | None:
     return issued if row and _may_see(library, issued := _listed(row)) else None
 
 
+def require_issued(library: DocumentService, number: int) -> IssuedDocument:
+    if (issued := find_issued(library, number)) is None:
+        raise NoSuchIssueError
+    return issued
+
+
 def issued_file(library: DocumentService, issued: IssuedDocument, form: FileFormat) -> tuple[Document, bytes]:
     """The PDF and the JSON are the stored bytes. The others are made from that JSON."""
     with library.database.read() as connection:
@@ -143,3 +151,36 @@ def _listed(row: Row[Any]) -> IssuedDocument:
 
 def _may_see(library: DocumentService, issued: IssuedDocument) -> bool:
     return library.visible is None or library.visible.issuperset(issued.machines)
+
+
+class NoSuchIssueError(NotFoundError):
+    def __init__(self) -> None:
+        super().__init__("There is no issued report with that number.")
+
+
+def issue_chosen(
+    backend: Backend, viewer: Viewer, choice: RecordQuery, machine: str | None = None, site: str | None = None
+) -> IssuedDocument:
+    """Freeze a machine's record or a site's report. With no `to`, the running month is left out."""
+    if (machine is None) == (site is None):
+        raise UserError("Name either a machine or a site to issue.")
+    library = library_for(backend, viewer)
+
+    def make(months: Months) -> Document:
+        if machine is not None:
+            return library.record(machine, months, choice.units)
+        return library.site_report(site, months, choice.units)
+
+    document = make(choice.months)
+    months = months_to_issue(document, choice.months)
+    if months and months.last != document.last:
+        document = make(months)
+    if isinstance(document, SiteReport) and not document.whole_site:
+        raise ForbiddenError("Only someone who sees the whole site can issue its report.")
+    return require_issued(library, issue(library, document, viewer.name))
+
+
+def issued_report(backend: Backend, viewer: Viewer, number: int) -> IssuedDetail:
+    """What was issued, and beside it whatever has changed within its months since."""
+    library = library_for(backend, viewer)
+    return with_restatement(library, require_issued(library, number))

@@ -4,22 +4,22 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from dashboard_api.documents.layout import UNKNOWN, Cell, Number, Table, TableRow, month_name, span_name
-from dashboard_api.services.records.content import Covered, Document, EquipmentFacts, Figures, Period
+from dashboard_api.services.records.content import (
+    HOURS,
+    Covered,
+    Document,
+    EquipmentFacts,
+    Figures,
+    Period,
+)
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
+from dashboard_api.services.records.restatement import Restatement
 from ingest.domain.hour_sources import SOURCE_LABELS
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
-HOURS = {
-    "total": "Hours",
-    **SOURCE_LABELS,
-    "with_ect": "With",
-    "without_ect": "Without",
-    "ect_failed": "Failed",
-    "unconfirmed": "Unconfirmed",
-}
 _POLLUTANTS_PER_TABLE = 3
 
 
@@ -147,3 +147,15 @@ def _covered(period: Period) -> str:
 
 def _joined(*parts: str | None) -> str:
     return " ".join(filter(None, parts)) or UNKNOWN
+
+
+def restatement_tables(restatement: Restatement) -> list[Table]:
+    """The total first, then each month that differs."""
+    rows: dict[str, list[TableRow]] = {}
+    for one in restatement.differences:
+        decimals = {"short tons": 4, "kg": 2, "days": 0}.get(one.unit, 1)
+        numbers = (Number(value, decimals) for value in (one.issued, one.now, one.difference))
+        rows.setdefault(one.period, []).append(TableRow([f"{one.figure}, {one.unit}", *numbers]))
+    return [
+        Table(month_name(name), ["Figure", "Issued", "Now", "Difference"], own) for name, own in rows.items()
+    ]

@@ -6,12 +6,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.account import tokens_of
 from dashboard_api.auth import accounts, passwords
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.pages.sign_in import Typed, confirmed
+from dashboard_api.services.users import tokens_of
 from dashboard_api.web import UseBackend, backend_of
 
 router = APIRouter()

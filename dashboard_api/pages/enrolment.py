@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
-from dashboard_api.api.enrolment import new_code
 from dashboard_api.auth.rules import Admin
 from dashboard_api.pages.rendering import page
+from dashboard_api.services.gateways import new_code
 from dashboard_api.web import UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS
 from ingest.store import registry

@@ -1,24 +1,23 @@
 """The pages of five-year records, site reports and issued documents."""
 
 from http import HTTPStatus
-from typing import Annotated
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from dashboard_api.api import records as api
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
+from dashboard_api.documents.issuing import issue_chosen, issued_report
 from dashboard_api.documents.layout import span_name, time_name
+from dashboard_api.documents.tables import restatement_tables
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import Document, FiveYearRecord
-from dashboard_api.services.records.library import library_for
-from dashboard_api.services.records.restatement import restatement_tables
-from dashboard_api.web import UseBackend
+from dashboard_api.services.records.library import RecordQuery, library_for, record, site_report
+from dashboard_api.web import IssueNumber, Offset, UseBackend, UseChoice
 from ingest.domain.fleet import Machine
 from ingest.reports.export import Units
 from ingest.store import registry
@@ -35,7 +34,7 @@ def records_page(
     viewer: Reader,
     q: str = "",
     units: Units = Units.METRIC,
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    offset: Offset = 0,
 ) -> HTMLResponse:
     def matches(*names: str | None) -> bool:
         return any(q.strip().casefold() in name.casefold() for name in names if name)
@@ -69,31 +68,29 @@ def record_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
-    choice: api.UseChoice,
+    choice: UseChoice,
     machine: str = "",
     of: str = "",
 ) -> Response:
     if not machine:
         return _named_in(of, "machine", request, choice)
-    document = api.record(backend, viewer, machine, choice)
+    document = record(backend, viewer, machine, choice)
     return _document_page(request, backend, viewer, document, {"machine": machine}, choice)
 
 
 @router.get("/site-report")
 def site_report_page(
-    request: Request, backend: UseBackend, viewer: Reader, choice: api.UseChoice, site: str = "", of: str = ""
+    request: Request, backend: UseBackend, viewer: Reader, choice: UseChoice, site: str = "", of: str = ""
 ) -> Response:
     if not site:
         return _named_in(of, "site", request, choice)
-    document = api.site_report(backend, viewer, site, choice)
+    document = site_report(backend, viewer, site, choice)
     return _document_page(request, backend, viewer, document, {"site": site}, choice)
 
 
 @router.get("/issued")
-def issued_page(
-    request: Request, backend: UseBackend, viewer: Reader, number: api.IssueNumber
-) -> HTMLResponse:
-    issued = api.issued_report(backend, viewer, number)
+def issued_page(request: Request, backend: UseBackend, viewer: Reader, number: IssueNumber) -> HTMLResponse:
+    issued = issued_report(backend, viewer, number)
     restated = restatement_tables(issued.restatement) if issued.restatement else []
     return page(request, "issued.html", issued=issued, layout=lay_out(issued.content), restated=restated)
 
@@ -102,22 +99,22 @@ def issued_page(
 def issue_form(
     backend: UseBackend,
     viewer: Writer,
-    choice: api.UseChoice,
+    choice: UseChoice,
     machine: str | None = None,
     site: str | None = None,
 ) -> RedirectResponse:
-    issued = api.issue(backend, viewer, choice, machine, site)
+    issued = issue_chosen(backend, viewer, choice, machine, site)
     return RedirectResponse(link("/issued", id=issued.id), HTTPStatus.SEE_OTHER)
 
 
-def _named_in(of: str, key: str, request: Request, choice: api.RecordQuery) -> RedirectResponse:
+def _named_in(of: str, key: str, request: Request, choice: RecordQuery) -> RedirectResponse:
     """The form of months and units sends the name percent-encoded, as `of`."""
     names = parse_qs(of.removeprefix("?")).get(key)
     target = link(request.url.path, **{key: names[0]}, **_query(choice)) if names else "/records"
     return RedirectResponse(target, HTTPStatus.SEE_OTHER)
 
 
-def _query(choice: api.RecordQuery) -> dict[str, str | None]:
+def _query(choice: RecordQuery) -> dict[str, str | None]:
     return {"from": choice.months.first, "to": choice.months.last, "units": choice.units.value}
 
 
@@ -127,7 +124,7 @@ def _document_page(
     viewer: Viewer,
     document: Document,
     subject: dict[str, str],
-    choice: api.RecordQuery,
+    choice: RecordQuery,
 ) -> HTMLResponse:
     may_issue = viewer.may_write and (isinstance(document, FiveYearRecord) or document.whole_site)
     return page(

@@ -11,12 +11,12 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.users import Invitation, everyone, invite
 from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
 from dashboard_api.pages.rendering import link, page
-from dashboard_api.web import UseBackend, backend_of
+from dashboard_api.services.users import Invitation, everyone
+from dashboard_api.web import UseBackend, backend_of, invite
 from ingest.store import registry
 
 router = APIRouter()

@@ -17,24 +17,14 @@ from ingest.programme import load_hooks, registered
 
 API_ROUTERS = (
     "dashboard_api.api.account",
-    "dashboard_api.services.alerts",
     "dashboard_api.api.audit",
     "dashboard_api.api.enrolment",
-    "dashboard_api.services.data_entry.can_logs",
-    "dashboard_api.services.data_entry.changes",
     "dashboard_api.api.entries",
-    "dashboard_api.services.gateways",
     "dashboard_api.api.imports",
-    "dashboard_api.services.data_entry.lifecycle",
     "dashboard_api.api.fleet",
-    "dashboard_api.api.intake",
-    "dashboard_api.services.live",
-    "dashboard_api.services.machines",
     "dashboard_api.api.records",
     "dashboard_api.api.reports",
-    "dashboard_api.services.series",
-    "dashboard_api.services.timeline",
-    "dashboard_api.api.usb",
+    "dashboard_api.api.routes",
     "dashboard_api.api.users",
 )
 PAGE_ROUTERS = (

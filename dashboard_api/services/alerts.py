@@ -1,22 +1,18 @@
 """Alerts, and the addresses that they are sent to."""
 
 from datetime import datetime
-from http import HTTPStatus
 from typing import Annotated, Literal
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms, to_datetime
-from dashboard_api.auth.rules import Admin, Reader
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page, Paging
 from ingest.alerts import notify
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.store import registry
-
-router = APIRouter(tags=["alerts"])
 
 AlertState = Literal["open", "closed"]
 
@@ -35,11 +31,10 @@ class NewTarget(BaseModel):
     url: Annotated[str, Field(max_length=2000, description="An apprise address.")]
 
 
-@router.get("/alerts")
 def alerts(
-    backend: UseBackend,
-    viewer: Reader,
-    paging: UsePaging,
+    backend: Backend,
+    viewer: Viewer,
+    paging: Paging,
     state: AlertState = "open",
     site: str | None = None,
     machine: str | None = None,
@@ -65,22 +60,18 @@ def alerts(
     return paging.page(items, len(found))
 
 
-@router.get("/notification-targets")
-def targets(backend: UseBackend, _: Admin, paging: UsePaging) -> Page[notify.Target]:
+def targets(backend: Backend, _: Viewer, paging: Paging) -> Page[notify.Target]:
     with backend.database.read() as connection:
-        found = notify.list_targets(connection)
-    return paging.page(paging.of(found), len(found))
+        return paging.cut(notify.list_targets(connection))
 
 
-@router.post("/notification-targets", status_code=HTTPStatus.NO_CONTENT)
-def add_target(backend: UseBackend, viewer: Admin, target: NewTarget) -> None:
+def add_target(backend: Backend, viewer: Viewer, target: NewTarget) -> None:
     """Every machine's alerts go to it, after a first message that tries it."""
     with backend.database.write(viewer.name) as connection:
         notify.add_target(connection, target.url, now_ms())
 
 
-@router.delete("/notification-targets", status_code=HTTPStatus.NO_CONTENT)
-def remove_target(backend: UseBackend, viewer: Admin, target: str) -> None:
+def remove_target(backend: Backend, viewer: Viewer, target: str) -> None:
     with backend.database.write(viewer.name) as connection:
         if not notify.remove_target(connection, target):
             raise NotFoundError("There is no such address. It may be removed already.")

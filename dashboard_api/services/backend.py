@@ -1,14 +1,18 @@
-"""What routes need from the rest of the server."""
+"""What services need from the rest of the server."""
 
 import threading
 from dataclasses import dataclass, field
 
+from cleanhours.protocol.keys import PrivateKey, load_or_create_key
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.view_cache import ViewCache
 from ingest.intake.statuses import Statuses
 from ingest.reports.recent import RecentSummaries
 from ingest.reports.service import ReportService
 from ingest.settings import Settings
 from ingest.store.database import Database
+from ingest.store.drivers.location import SERVER_KEY_NAME
+from ingest.store.registry import ListedMachine
 from ingest.timeseries.episodes import Episodes
 from ingest.timeseries.latest import LatestRecords
 from ingest.timeseries.readers import SeriesReader, SqlSeries
@@ -31,3 +35,17 @@ class Backend:
         self.latest = LatestRecords()
         self.episodes = Episodes()
         self.sql_series = SqlSeries(self.database)  # For when InfluxDB is down.
+
+    @property
+    def configured(self) -> Settings:
+        return self.settings or Settings(home=self.database.path.parent)
+
+    def select(
+        self, viewer: Viewer, site: str | None = None, machine: str | None = None
+    ) -> list[ListedMachine]:
+        """Raises UnknownNameError, also for a name that the viewer may not see."""
+        return self.books.select(site, machine, viewer.visible)
+
+
+def server_key_of(backend: Backend) -> PrivateKey:
+    return load_or_create_key(backend.database.path.with_name(SERVER_KEY_NAME))

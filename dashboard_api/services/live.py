@@ -5,24 +5,20 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Literal
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.protocol.record import EngineState
-from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.services.paging import Page, Paging
 from edge_agent.j1939.dtc import Dtc
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.store import registry, tables
 from ingest.timeseries.live_state import IN_SERVICE, LiveSources, gather_sources, present_of
 from ingest.timeseries.live_state import MIN_STALE_MS as MIN_STALE_MS
-
-router = APIRouter(tags=["machines"])
 
 _gateway = tables.gateways.c
 
@@ -56,19 +52,15 @@ class Live(BaseModel):
     faults: list[ActiveFault] = Field([], description="As last heard, also while the key is off.")
 
 
-@router.get("/live")
-def live(backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None) -> Page[Live]:
-    with backend.database.read() as connection:
-        listed = registry.select_machines(connection, viewer.visible, machine=machine)
+def live(backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None) -> Page[Live]:
+    listed = backend.select(viewer, machine=machine)
     states = live_states(backend, (entry.id for entry in paging.of(listed)))
     return paging.page(list(states.values()), len(listed))
 
 
-@router.post("/watch")
-def watch(backend: UseBackend, viewer: Reader, machine: str) -> Live:
+def watch(backend: Backend, viewer: Viewer, machine: str) -> Live:
     """Asks the gateway for values every 2 s, for the next 10 s, and gives the latest. Call it every 2 s."""
-    with backend.database.read() as connection:
-        registry.select_machines(connection, viewer.visible, machine=machine)
+    backend.select(viewer, machine=machine)
     ask_for_values(backend, machine)
     return live_states(backend, [machine])[machine]
 

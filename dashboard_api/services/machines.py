@@ -1,20 +1,15 @@
 """Machines as registered, and the working behind their figures."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from dashboard_api.auth.rules import Reader
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page, Paging
 from ingest.domain.fleet import Device, Engine, Moment
 from ingest.reports.explain import Explanation, working_of
 from ingest.reports.report import Months
 from ingest.store import registry
 from ingest.store.gateways import list_gateways
-
-router = APIRouter(tags=["machines"])
 
 
 class MachineView(BaseModel):
@@ -27,13 +22,8 @@ class MachineView(BaseModel):
     gateways: list[str]
 
 
-@router.get("/machines")
 def machines(
-    backend: UseBackend,
-    viewer: Reader,
-    paging: UsePaging,
-    site: str | None = None,
-    machine: str | None = None,
+    backend: Backend, viewer: Viewer, paging: Paging, site: str | None = None, machine: str | None = None
 ) -> Page[MachineView]:
     with backend.database.read() as connection:
         listed = registry.select_machines(connection, viewer.visible, site, machine)
@@ -49,10 +39,7 @@ def machines(
     return paging.page(items, len(listed))
 
 
-@router.get("/working")
-def working(
-    backend: UseBackend, viewer: Reader, machine: str, month: Annotated[str, Query(description="YYYY-MM")]
-) -> Explanation:
+def working(backend: Backend, viewer: Viewer, machine: str, month: str) -> Explanation:
     """Every factor, source table and product behind one month's figures."""
     (account,) = backend.books.accounts(machine=machine, visible=viewer.visible)
     Months(month)  # Refuses anything else.

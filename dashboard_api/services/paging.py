@@ -1,10 +1,9 @@
-"""Paging and times, the same on every route."""
+"""Long lists are given a page at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from fastapi import Query
 from pydantic import BaseModel
 
 _Item = TypeVar("_Item")
@@ -19,8 +18,8 @@ class Page(BaseModel, Generic[_Item]):
 
 @dataclass
 class Paging:
-    offset: Annotated[int, Query(ge=0, le=10**9)] = 0
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100
+    offset: int = 0
+    limit: int = 100
 
     def of(self, items: Sequence[_Item]) -> Sequence[_Item]:
         return items[self.offset : self.offset + self.limit]
@@ -28,3 +27,6 @@ class Paging:
     def page(self, items: Sequence[_Item], total: int) -> Page[_Item]:
         """`items` are those of this page."""
         return Page(items=list(items), total=total, offset=self.offset, limit=self.limit)
+
+    def cut(self, everything: Sequence[_Item]) -> Page[_Item]:
+        return self.page(self.of(everything), len(everything))

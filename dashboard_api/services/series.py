@@ -1,22 +1,17 @@
 """Time series for charts."""
 
 from datetime import UTC, datetime
-from typing import Annotated
 
-from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms, to_datetime
-from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
 from dashboard_api.services.fields import FIELDS, SeriesField
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
-from ingest.store import registry
+from dashboard_api.services.paging import Page, Paging
 from ingest.timeseries.influx import InfluxUnavailable
 from ingest.timeseries.readers import SeriesQuery, SeriesStore
-
-router = APIRouter(tags=["series"])
 
 DEFAULT_SPAN_MS = 86_400_000
 _LATEST_MS = 7_258_118_400_000  # The year 2200. InfluxDB's time ends in 2262.
@@ -32,19 +27,17 @@ class Series(BaseModel):
     points: list[tuple[datetime, float]] = Field(description="The start of each step that has data.")
 
 
-@router.get("/series")
 def series(
-    backend: UseBackend,
-    viewer: Reader,
+    backend: Backend,
+    viewer: Viewer,
     machine: str,
-    field: Annotated[str, Query(examples=["engine_speed_rpm", "fuel_l", "dpf_soot_pct"])],
-    start: Annotated[datetime | None, Query(description="By default, a day before the end.")] = None,
-    end: Annotated[datetime | None, Query(description="By default, now. No offset means UTC.")] = None,
-    points: Annotated[int, Query(ge=1, le=10_000, description="At most about so many steps.")] = 500,
+    field: str,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    points: int = 500,
 ) -> Series:
     """Seconds, litres and kWh are summed over each step; other fields are averaged."""
-    with backend.database.read() as connection:
-        registry.select_machines(connection, viewer.visible, machine=machine)
+    backend.select(viewer, machine=machine)
     end_ms = now_ms() if end is None else _to_ms(end)
     start_ms = max(0, end_ms - DEFAULT_SPAN_MS) if start is None else _to_ms(start)
     if not 0 <= start_ms < end_ms <= _LATEST_MS:
@@ -66,10 +59,9 @@ def series(
     )
 
 
-@router.get("/series/fields")
-def series_fields(_: Reader, paging: UsePaging) -> Page[SeriesField]:
+def series_fields(_: Viewer, paging: Paging) -> Page[SeriesField]:
     """The fields that pages offer. Any other signal's name is a field too."""
-    return paging.page(paging.of(list(FIELDS.values())), len(FIELDS))
+    return paging.cut(list(FIELDS.values()))
 
 
 def _round_step_s(shortest_s: int) -> int:

@@ -4,21 +4,17 @@ from collections.abc import Iterator
 from datetime import date, datetime, time
 from enum import StrEnum
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from dashboard_api.auth.rules import Reader
+from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.services.paging import Page, Paging
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import registry
-
-router = APIRouter(tags=["machines"])
 
 
 class EventKind(StrEnum):
@@ -38,16 +34,14 @@ class TimelineEvent(BaseModel):
     detail: str = ""
 
 
-@router.get("/timeline")
 def timeline(
-    backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str, kind: EventKind | None = None
+    backend: Backend, viewer: Viewer, paging: Paging, machine: str, kind: EventKind | None = None
 ) -> Page[TimelineEvent]:
     """Newest first. Faults and regenerations are as exact as the records that hold them."""
     with backend.database.read() as connection:
         registry.select_machines(connection, viewer.visible, machine=machine)
         found = events_of(backend, connection, registry.load_file(connection, machine))
-    events = [event for event in found if kind in (None, event.kind)]
-    return paging.page(paging.of(events), len(events))
+    return paging.cut([event for event in found if kind in (None, event.kind)])
 
 
 def events_of(backend: Backend, connection: Connection, file: MachineFile) -> list[TimelineEvent]:

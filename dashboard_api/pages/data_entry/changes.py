@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Request, Response
 
 from dashboard_api.auth.rules import Reader
-from dashboard_api.pages.data_entry.common import Offset, choose, paging_at, show
+from dashboard_api.pages.data_entry.common import choose, paging_at, show
 from dashboard_api.services.data_entry.changes import changes
-from dashboard_api.web import UseBackend
+from dashboard_api.web import Offset, UseBackend
 from ingest.programme import load_hooks
 
 router = APIRouter()

@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Annotated
 
-from fastapi import Query, Request
+from fastapi import Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from dashboard_api.auth.viewer import Viewer
@@ -18,8 +17,6 @@ from ingest.store import registry
 from ingest.store.registry import ListedMachine
 
 PER_PAGE = 25
-
-Offset = Annotated[int, Query(ge=0, le=10**9)]
 
 
 @dataclass(frozen=True)

@@ -6,24 +6,14 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from dashboard_api.api.entries import EntryId
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import (
-    MachineChoice,
-    Offset,
-    choose,
-    go_to,
-    paging_at,
-    show,
-    typed_fields,
-)
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, paging_at, show, typed_fields
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
-from dashboard_api.services.data_entry.permissions import rule_for
-from dashboard_api.web import UseBackend
+from dashboard_api.web import EntryId, Offset, UseBackend, rule_for
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS

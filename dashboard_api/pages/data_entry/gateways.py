@@ -7,19 +7,11 @@ from fastapi import APIRouter, Depends, Request, Response
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import (
-    MachineChoice,
-    Offset,
-    choose,
-    go_to,
-    paging_at,
-    show,
-    typed_fields,
-)
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, paging_at, show, typed_fields
 from dashboard_api.pages.data_entry.form import sentence
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.gateways import gateways, setup_of
-from dashboard_api.web import UseBackend
+from dashboard_api.web import Offset, UseBackend
 from ingest.imports.gateways import GatewayFieldError, add_gateway
 from ingest.store.database import StoreUnavailableError
 from ingest.store.gateways import find_gateway

@@ -9,9 +9,9 @@ from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show, typed_fields
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.data_entry.lifecycle import gateway_history
+from dashboard_api.services.gateways import apply_change, gateway_history
 from dashboard_api.web import UseBackend
-from ingest.imports.gateway_changes import GatewayAction, change_gateway
+from ingest.imports.gateway_changes import GatewayAction
 from ingest.store.database import StoreUnavailableError
 
 router = APIRouter(prefix="/enter/gateway")
@@ -37,8 +37,7 @@ def change(
     try:
         if action is GatewayAction.REVOKE and typed.get("confirm", "").strip() != name:
             raise UserError(f"Type {name} to revoke it.")
-        with backend.database.write(viewer.name) as connection:
-            change_gateway(connection, name, action, machine, typed.get("time", "").strip())
+        apply_change(backend.database, name, action, machine, typed.get("time", "").strip(), viewer.name)
     except StoreUnavailableError:
         raise
     except UserError as error:

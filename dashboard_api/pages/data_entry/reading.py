@@ -7,14 +7,13 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.time import now_ms
-from dashboard_api.api.entries import EntryId
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, show, typed_fields
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import list_entries, withdraw
-from dashboard_api.web import UseBackend
+from dashboard_api.web import EntryId, UseBackend
 from ingest.imports.columns import TableKind
 from ingest.store import registry
 

@@ -23,7 +23,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file
 from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
-from dashboard_api.web import UseBackend
+from dashboard_api.web import UseBackend, refuse_by_length
 
 SWEEP_EVERY_S = 600
 
@@ -53,7 +53,7 @@ async def _require_length(request: Request) -> None:
     """Before the rule, which reads the whole form to find its CSRF token."""
     if "transfer-encoding" in request.headers:
         raise HTTPException(HTTPStatus.LENGTH_REQUIRED, "An upload must state its length.")
-    await held.refuse_by_length(request)
+    await refuse_by_length(request)
 
 
 @router.get("/upload")

@@ -5,11 +5,11 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from cleanhours.core.errors import UserError
-from dashboard_api.api.usb import take
 from dashboard_api.auth.rules import Writer
 from dashboard_api.pages.data_entry.common import show
 from dashboard_api.pages.data_entry.upload import _require_length
 from dashboard_api.services.data_entry.held import MAX_UPLOAD_BYTES
+from dashboard_api.services.gateways import take
 from dashboard_api.web import UseBackend
 from ingest.store.database import StoreUnavailableError
 

@@ -2,21 +2,16 @@
 
 from datetime import datetime
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.api.entries import EntryId
-from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page, Paging
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import GoneError
 from ingest.store import logs, registry
-
-router = APIRouter(tags=["entries"])
 
 
 class CanLogView(BaseModel):
@@ -57,17 +52,14 @@ def _described(connection: Connection, log: logs.ImportedLog) -> CanLogView:
     )
 
 
-@router.get("/can-logs")
 def list_can_logs(
-    backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None
+    backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None
 ) -> Page[CanLogView]:
     with backend.database.read() as connection:
-        found = logs_of(connection, viewer, machine)
-    return paging.page(paging.of(found), len(found))
+        return paging.cut(logs_of(connection, viewer, machine))
 
 
-@router.delete("/can-logs")
-def withdraw_can_log(backend: UseBackend, viewer: Writer, machine: str, sha256: EntryId) -> CanLogView:
+def withdraw_can_log(backend: Backend, viewer: Viewer, machine: str, sha256: str) -> CanLogView:
     """Its hours and fuel no longer count."""
     with backend.database.write(viewer.name) as connection:
         log = find_log(connection, viewer, machine, sha256)

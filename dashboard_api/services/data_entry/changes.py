@@ -4,21 +4,18 @@ from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import Any, Literal
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field, JsonValue, TypeAdapter
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.auth.rules import Reader
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page, Paging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values
 from ingest.programme import change_kinds
 from ingest.store import registry
 from ingest.store.changes import list_changes
-
-router = APIRouter(tags=["entries"])
 
 _KIND_OF_TABLE = {"devices": "ects", "logs": "can-log", "voiding_rules": "voiding-faults"}
 _INTERNAL = ("machine", "options", "imported_ms", "first_stamp_ms", "sha256", "password_hash")
@@ -49,10 +46,7 @@ class Change(BaseModel):
     fields: list[FieldChange] = Field(description="Only those that changed.")
 
 
-@router.get("/changes")
-def changes(
-    backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None
-) -> Page[Change]:
+def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None) -> Page[Change]:
     """Latest first. Changes to sites, people and voiding faults are for admins only."""
     with backend.database.read() as connection:
         listed = registry.select_machines(connection, viewer.visible, machine=machine)

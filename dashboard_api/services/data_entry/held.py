@@ -9,8 +9,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from fastapi import Request
-
 from cleanhours.core.errors import BusyError, NotFoundError, TooLargeError, file_errors
 from ingest.sources.spreadsheets import MAX_FILE_BYTES
 from ingest.store.database import Database
@@ -20,7 +18,6 @@ HELD_FOR_S = 3600
 MOST_PER_PERSON = 3
 MOST_IN_ALL = 20
 
-_FORM_OVERHEAD_BYTES = 10_000
 _LONGEST_NAME_BYTES = 200
 _TOKEN = re.compile(r"[0-9a-f]{32}")
 _lock = threading.Lock()
@@ -30,13 +27,6 @@ def too_large() -> TooLargeError:
     return TooLargeError(
         f"A file may have {MAX_UPLOAD_BYTES // 10**6} MB at most. Split it, or gzip a CAN log."
     )
-
-
-async def refuse_by_length(request: Request) -> None:
-    """From the header alone, before any of the body is read."""
-    length = request.headers.get("content-length", "")
-    if length.isdecimal() and float(length) > MAX_UPLOAD_BYTES + _FORM_OVERHEAD_BYTES:
-        raise too_large()
 
 
 class PendingUploads:

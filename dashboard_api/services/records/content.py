@@ -6,9 +6,19 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from ingest.domain.hour_sources import SOURCE_LABELS
 from ingest.reports.export import Units
 from ingest.reports.report import ReportFlag
 from ingest.reports.rows import Hours
+
+HOURS = {
+    "total": "Hours",
+    **SOURCE_LABELS,
+    "with_ect": "With",
+    "without_ect": "Without",
+    "ect_failed": "Failed",
+    "unconfirmed": "Unconfirmed",
+}
 
 Masses = Annotated[
     dict[str, float | None], Field(description="By pollutant, in mass_unit. Null is unknown, never zero.")

@@ -68,3 +68,28 @@ def library_for(backend: Backend, viewer: Viewer) -> DocumentService:
     return DocumentService(
         backend.database, backend.books, viewer.visible, backend.simulated, backend.published_sites
     )
+
+
+@dataclass
+class RecordQuery:
+    first: str | None = None
+    last: str | None = None
+    units: Units = Units.METRIC
+
+    @property
+    def months(self) -> Months:
+        return Months(self.first or None, self.last or None)  # A form sends an empty field.
+
+
+def record(backend: Backend, viewer: Viewer, machine: str, choice: RecordQuery) -> FiveYearRecord:
+    """A machine's five-year record, from its start of operation. Numbers are not rounded."""
+    return library_for(backend, viewer).record(machine, choice.months, choice.units)
+
+
+def site_report(
+    backend: Backend, viewer: Viewer, site: str, choice: RecordQuery, per_machine: bool = False
+) -> SiteReport:
+    """The report of those of a site's machines that you may see. Numbers are not rounded."""
+    return library_for(backend, viewer).site_report(
+        site, choice.months, choice.units, per_machine=per_machine
+    )

@@ -5,9 +5,7 @@ from math import isclose
 
 from pydantic import BaseModel, Field
 
-from dashboard_api.documents.layout import Number, Table, TableRow, month_name
-from dashboard_api.documents.tables import HOURS
-from dashboard_api.services.records.content import Document, FiveYearRecord, Period, SiteReport
+from dashboard_api.services.records.content import HOURS, Document, FiveYearRecord, Period, SiteReport
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
@@ -41,18 +39,6 @@ def restate(issued: Document, now: Document) -> Restatement | None:
     ]
     others = list(_other_changes(issued, now))
     return Restatement(differences=differences, other_changes=others) if differences or others else None
-
-
-def restatement_tables(restatement: Restatement) -> list[Table]:
-    """The total first, then each month that differs."""
-    rows: dict[str, list[TableRow]] = {}
-    for one in restatement.differences:
-        decimals = {"short tons": 4, "kg": 2, "days": 0}.get(one.unit, 1)
-        numbers = (Number(value, decimals) for value in (one.issued, one.now, one.difference))
-        rows.setdefault(one.period, []).append(TableRow([f"{one.figure}, {one.unit}", *numbers]))
-    return [
-        Table(month_name(name), ["Figure", "Issued", "Now", "Difference"], own) for name, own in rows.items()
-    ]
 
 
 def _differences(issued: Period, now: Period | None, units: Units) -> Iterator[Difference]:

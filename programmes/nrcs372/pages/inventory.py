@@ -4,9 +4,9 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from dashboard_api.auth.rules import Admin, Reader
-from dashboard_api.pages.data_entry.common import Offset, go_to
+from dashboard_api.pages.data_entry.common import go_to
 from dashboard_api.pages.rendering import page
-from dashboard_api.web import UseBackend
+from dashboard_api.web import Offset, UseBackend
 from programmes.nrcs372.api import inventory as api
 from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.documents import inventory_layout as layout
