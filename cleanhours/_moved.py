@@ -62,6 +62,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.nrcs372.inventory": "programmes.nrcs372.services.inventory",
     "dashboard_api.nrcs372.inventory_content": "programmes.nrcs372.services.inventory_content",
     "dashboard_api.nrcs372.inventory_years": "programmes.nrcs372.services.inventory_years",
+    "dashboard_api.nrcs372.labels": "programmes.nrcs372.services.labels",
     "dashboard_api.nrcs372.machine_update": "programmes.nrcs372.services.machine_update",
     "dashboard_api.nrcs372.measured_hours": "programmes.nrcs372.services.measured_hours",
     "dashboard_api.nrcs372.packet_content": "programmes.nrcs372.services.packet_content",

@@ -18,13 +18,13 @@ from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.api.projects import ProjectId
-from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.services import editing
+from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.services.measured_hours import twelve_measured_months
 from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import drafts, projects

@@ -14,12 +14,12 @@ from dashboard_api.pages.data_entry.form import FormField, sentence
 from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, ColumnKind
 from ingest.sources.spreadsheets.fields import read_fields
-from programmes.nrcs372.documents.labels import field_label, label
 from programmes.nrcs372.domain.fields import ProjectSection, Prose
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet
 from programmes.nrcs372.domain.stored import bare_type
 from programmes.nrcs372.pages.form_groups import APPLIES, GROUPS, FieldGroup, conditions_of
+from programmes.nrcs372.services.labels import field_label, label
 from programmes.nrcs372.store.projects import flatten
 
 _SPARE_ROWS = 3

@@ -14,14 +14,6 @@ from dashboard_api.pages.rendering import page
 from dashboard_api.web import Offset, UseBackend
 from programmes.nrcs372.api.projects import ProjectId, withdraw_project
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
-from programmes.nrcs372.documents.labels import (
-    SECTION_TITLES,
-    field_label,
-    label,
-    rules_of,
-    section_facts,
-    shown,
-)
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
@@ -31,6 +23,14 @@ from programmes.nrcs372.domain.project import SECTIONS, Project, Section
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET
 from programmes.nrcs372.pages.form import SectionForm
 from programmes.nrcs372.services.inventory import project_inventory
+from programmes.nrcs372.services.labels import (
+    SECTION_TITLES,
+    field_label,
+    label,
+    rules_of,
+    section_facts,
+    shown,
+)
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states

@@ -7,7 +7,6 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from programmes.nrcs372.documents.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.domain.assessment import nine_items
 from programmes.nrcs372.domain.attachment import Attachment
 from programmes.nrcs372.domain.checks import Check, CheckStatus
@@ -17,6 +16,7 @@ from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.services.installation import InstallationGaps, installation_gaps
+from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.store import attachments, plans
 from programmes.nrcs372.store.projects import StoredProject
 

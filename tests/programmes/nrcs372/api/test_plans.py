@@ -8,8 +8,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.services.backend import Backend
 from ingest.store import tables
 from ingest.timeseries.readers import SqlSeries
-from programmes.nrcs372.documents import labels
 from programmes.nrcs372.domain import calculator, plan_content, proposal
+from programmes.nrcs372.services import labels
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store import tables as project_tables
 from tests.support.nrcs372.accepted import DECIDED, accept

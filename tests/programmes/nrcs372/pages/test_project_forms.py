@@ -6,9 +6,9 @@ import pytest
 
 from ingest.domain.fleet import Reading
 from ingest.store import registry
-from programmes.nrcs372.documents.labels import field_label
 from programmes.nrcs372.domain.project import SECTIONS, Project, model_of
 from programmes.nrcs372.pages.form import SectionForm, typed_from
+from programmes.nrcs372.services.labels import field_label
 from programmes.nrcs372.store import plans
 from programmes.nrcs372.store.projects import flatten
 from tests.support.nrcs372.examples import REPOWER
