@@ -22,7 +22,7 @@ _PDF: dict[str, Any] = {"response_class": Response, "responses": {200: {"content
 def project_packet(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> Response:
     """All of a project in one PDF, marked incomplete while anything is missing."""
     from programmes.nrcs372.documents.packet import packet  # pypdf is slow to import.
-    from programmes.nrcs372.services.packet_content import gather
+    from programmes.nrcs372.documents.packet_content import gather
 
     return _download(packet(gather(library_for(backend, viewer), project_id)), f"packet_{project_id}")
 

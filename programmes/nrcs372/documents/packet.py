@@ -18,6 +18,7 @@ from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import FactList, Text, time_name
 from programmes.nrcs372.documents import certificate, packet_cover
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
+from programmes.nrcs372.documents.packet_content import PacketContent
 from programmes.nrcs372.documents.plans_layout import service_blocks, version_blocks, version_title
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
@@ -25,7 +26,6 @@ from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.domain.checks import ADVICE, Check, CheckStatus
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.services.labels import section_facts
-from programmes.nrcs372.services.packet_content import PacketContent
 
 
 def packet(content: PacketContent) -> Booklet:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import FactList, Number, Table, TableRow, Text
 from programmes.nrcs372.documents.certificate import SIMULATED
+from programmes.nrcs372.documents.packet_content import PacketContent
 from programmes.nrcs372.domain.checks import ADVICE, CheckStatus
 from programmes.nrcs372.domain.proposal import ProjectKind, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.services.labels import shown
-from programmes.nrcs372.services.packet_content import PacketContent
 from programmes.nrcs372.services.standing import ProjectProgress, StepState
 
 _TON_DECIMALS = 4
