@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cache
 from itertools import chain, groupby
-from operator import add, attrgetter, le
+from operator import attrgetter
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from cleanhours.protocol.record import (
     MAX_VALUES,
+    RULES,
     Address,
     Amount,
     EngineState,
@@ -18,7 +19,6 @@ from cleanhours.protocol.record import (
     Name,
     Record,
     SpanMs,
-    most_fuel_l,
 )
 
 MeterRow = tuple[tuple[int, float, int], ...]  # (at_ms, value, source), as in MeterValue.
@@ -63,6 +63,10 @@ class Columns:
             **{name: [row[at] for row in rows] for at, name in enumerate(LIST_NAMES, 1)},
         )
 
+    def column(self, name: str) -> list[Any]:
+        """Each record's `value_of` that name."""
+        return getattr(self, name) if name in LIST_NAMES else self.values.get(name, [None] * len(self))
+
     def rows(self) -> Iterator[dict[str, Any]]:
         """Each as `Record.model_validate` takes it."""
         lists = (getattr(self, name) for name in LIST_NAMES)
@@ -80,8 +84,8 @@ class Columns:
         try:
             _checker().validate_python(
                 (
-                    *(getattr(self, name) for name in _CHECKED_EACH),
-                    *([value for value, _ in groupby(getattr(self, name))] for name in _CHECKED_ON_CHANGE),
+                    *(getattr(self, name) for name in _NUMBER_NAMES),
+                    *([value for value, _ in groupby(getattr(self, name))] for name in REPEATING_NAMES),
                     *(tuple(zip(*chain.from_iterable(meters), strict=True)) or ((), (), ())),
                     self.values,
                 )
@@ -98,33 +102,13 @@ class Columns:
         )
 
     def _is_possible(self) -> bool:
-        """The rules of `Measurement._is_possible`."""
-        durations_ms = self.duration_ms
-        most_l = most_fuel_l(min(durations_ms, default=0))
-        return (
-            all(map(le, map(add, self.running_ms, self.stopped_ms), durations_ms))
-            and all(map(le, self.idle_ms, self.running_ms))
-            and all(map(le, self.no_fuel_rate_ms, self.running_ms))
-            and all(map(le, self.no_work_ms, self.running_ms))
-            and not any(
-                fuel_l and fuel_l > most_l and fuel_l > most_fuel_l(duration_ms)
-                for fuel_l, duration_ms in zip(self.fuel_l, durations_ms, strict=True)
-            )
-            and not any(
-                True
-                for column in (self.hour_meter, self.total_fuel)
-                for meter, duration_ms in zip(column, durations_ms, strict=True)
-                for reading in meter
-                if reading[0] > duration_ms
-            )
-        )
+        return all(all(map(rule.holds, *map(self.column, rule.names))) for rule in RULES)
 
 
 LIST_NAMES = tuple(field.name for field in fields(Columns) if field.name != "values")
-_CHECKED_ON_CHANGE = ("engine", "faults", "identity", "run", "previous", "boot")
-_CHECKED_EACH = tuple(
-    name for name in LIST_NAMES if name not in (*_CHECKED_ON_CHANGE, "hour_meter", "total_fuel")
-)
+METER_NAMES = ("hour_meter", "total_fuel")
+REPEATING_NAMES = ("engine", "faults", "identity", "run", "previous", "boot")  # Mostly as in the row before.
+_NUMBER_NAMES = tuple(name for name in LIST_NAMES if name not in REPEATING_NAMES + METER_NAMES)
 
 
 def field_type(name: str) -> Any:
@@ -135,6 +119,6 @@ def field_type(name: str) -> Any:
 
 @cache
 def _checker() -> TypeAdapter[Any]:
-    kinds = (*map(field_type, _CHECKED_EACH + _CHECKED_ON_CHANGE), SpanMs, Amount, Address)
+    kinds = (*map(field_type, _NUMBER_NAMES + REPEATING_NAMES), SpanMs, Amount, Address)
     lists = (*(list[kind] for kind in kinds), dict[Name, list[float | None]])  # type: ignore[valid-type]
     return TypeAdapter(tuple[*lists], config=ConfigDict(allow_inf_nan=False))  # type: ignore[valid-type]

@@ -1,11 +1,14 @@
 """The record: what a gateway measured in one stretch of time. It never changes once made."""
 
+from collections.abc import Callable, Iterator
 from enum import StrEnum
-from typing import Annotated, NamedTuple, Self
+from operator import le
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.measures import MEASURES
 
 MAX_TEXT_LENGTH = 200  # J1939-71 allows a VIN 200 characters.
 MAX_DURATION_MS = 86_400_000
@@ -23,7 +26,7 @@ Amount = Annotated[float, Field(ge=0, lt=1e10)]
 Address = Annotated[int, Field(ge=0, le=255)]
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 Text = Annotated[str, StringConstraints(pattern=r"^[ -~]*$", max_length=MAX_TEXT_LENGTH)]
-# (source, SPN, FMI, ambiguous), as in j1939.faults.Fault
+# (source, SPN, FMI, ambiguous), as in j1939.dtc.Dtc
 FaultRow = tuple[Address, Annotated[int, Field(ge=0, lt=2**19)], Annotated[int, Field(ge=0, lt=32)], bool]
 
 
@@ -78,17 +81,17 @@ class Measurement(WireModel):
     # Only when it is new to this run. A factory, as a plain default is deep-copied for every record.
     identity: dict[Name, Text] = Field(default_factory=dict, max_length=8)
 
+    def value_of(self, name: str) -> Any:
+        """A field, or else one of `values`: a measure is in either. None if the record lacks it."""
+        fields = self.__dict__
+        return fields[name] if name in fields else self.values.get(name)
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        """`Columns._is_possible` has the same rules, by column."""
-        if self.running_ms + self.stopped_ms > self.duration_ms:
-            raise ValueError("it holds more engine time than it lasts")
-        if max(self.idle_ms, self.no_fuel_rate_ms, self.no_work_ms) > self.running_ms:
-            raise ValueError("a part of the running time is longer than the running time")
-        if (self.fuel_l or 0) > most_fuel_l(self.duration_ms):
-            raise ValueError("it holds more fuel than J1939 can report in that time")
-        if any(meter.at_ms > self.duration_ms for meter in self.hour_meter + self.total_fuel):
-            raise ValueError("a meter was read after its end")
+        value_of = (self.values | self.__dict__).get  # As the method, without a call in Python for each.
+        for names, holds, problem in RULES:
+            if not holds(*map(value_of, names)):
+                raise ValueError(problem)
         return self
 
 
@@ -105,3 +108,44 @@ class Record(Measurement):
     @property
     def id(self) -> RecordId:
         return RecordId(self.run, self.seq)
+
+
+class Rule(NamedTuple):
+    """What must hold between a record's fields. It is checked by record and by column."""
+
+    names: tuple[str, ...]
+    holds: Callable[..., bool]  # Takes the values of those names.
+    problem: str
+
+
+def _rules() -> Iterator[Rule]:
+    yield Rule(
+        ("running_ms", "stopped_ms", "duration_ms"),
+        lambda running_ms, stopped_ms, duration_ms: running_ms + stopped_ms <= duration_ms,
+        "it holds more engine time than it lasts",
+    )
+    for measure in MEASURES:
+        has_field = measure.name in Measurement.model_fields  # Then its type has checked its range.
+        if not has_field:
+            yield Rule((measure.name,), lambda value: (value or 0) >= 0, f"its {measure.name} is negative")
+        if measure.is_part_of_running:
+            yield Rule(
+                (measure.name, "running_ms"),
+                le if has_field else lambda part_ms, running_ms: (part_ms or 0) <= running_ms,
+                "a part of the running time is longer than the running time",
+            )
+    yield Rule(
+        ("fuel_l", "duration_ms"),
+        lambda fuel_l, duration_ms: not fuel_l or fuel_l <= most_fuel_l(duration_ms),
+        "it holds more fuel than J1939 can report in that time",
+    )
+    yield Rule(
+        ("hour_meter", "total_fuel", "duration_ms"), _are_read_in_time, "a meter was read after its end"
+    )
+
+
+def _are_read_in_time(hour_meter: Meter, total_fuel: Meter, duration_ms: int) -> bool:
+    return all(at_ms <= duration_ms for at_ms, _, _ in hour_meter + total_fuel)
+
+
+RULES = tuple(_rules())

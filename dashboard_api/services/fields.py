@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, Field
 
+from cleanhours.protocol.measures import MEASURES
 from ingest.domain.points import SUMMED_FIELDS
 
 
@@ -13,15 +14,18 @@ class SeriesField(BaseModel):
     is_summed: bool = Field(description="Over each step. Other fields are averaged.")
 
 
+def _measures(*, are_times: bool) -> list[tuple[str, str, str, int]]:
+    chosen = (each for each in MEASURES if each.is_time is are_times)
+    return [(each.series_name, each.label, each.unit, each.decimals) for each in chosen if each.label]
+
+
 FIELDS = {
     name: SeriesField(name=name, label=label, unit=unit, decimals=decimals, is_summed=name in SUMMED_FIELDS)
     for name, label, unit, decimals in (
         ("engine_speed_rpm", "Engine speed", "rpm", 0),
-        ("running_s", "Running time", "s", 0),
-        ("idle_s", "Idle time", "s", 0),
+        *_measures(are_times=True),
         ("fuel_rate_l_per_h", "Fuel rate", "L/h", 1),
-        ("fuel_l", "Fuel used", "L", 2),
-        ("work_kwh", "Engine work", "kWh", 2),
+        *_measures(are_times=False),
         ("torque_pct", "Torque", "%", 0),
         ("load_at_speed_pct", "Load at this speed", "%", 0),
         ("coolant_temperature_c", "Coolant", "°C", 0),

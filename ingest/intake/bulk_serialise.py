@@ -5,14 +5,14 @@ Turning numbers into text is most of the cost, so each column is turned once, an
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from operator import add
 from typing import Any
 
 from pydantic_core import to_json
 
-from cleanhours.protocol.columns import Columns, MeterRow
+from cleanhours.protocol.columns import METER_NAMES, REPEATING_NAMES, Columns, MeterRow
 from cleanhours.protocol.record import Record
-from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
-from ingest.domain.points import RESERVED_FIELDS
+from ingest.domain.points import CONVERTERS, POINT_FIELDS, RESERVED_FIELDS, Conversion
 
 _ABSENT = "null"
 # What `to_json` leaves out.
@@ -20,15 +20,17 @@ _DEFAULTS = {
     name: _ABSENT if field.is_required() else to_json(field.get_default(call_default_factory=True)).decode()
     for name, field in Record.model_fields.items()
 }
-_RARELY_CHANGING = ("engine", "faults", "identity", "run", "previous", "boot")
-_METERS = ("hour_meter", "total_fuel")
 
 
 class RecordSerialiser:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
         self._values = {name: _numbers(column) for name, column in columns.values.items()}
-        self._amounts = {"fuel_l": _numbers(columns.fuel_l), "work_kwh": _numbers(columns.work_kwh)}
+        self._amounts = {
+            source: _numbers(columns.column(source))
+            for source, conversion in POINT_FIELDS.values()
+            if conversion is Conversion.NONE
+        }
 
     def bodies(self) -> list[str]:
         """Each record's `to_json`, to the byte: audit bundles hold its hash."""
@@ -38,32 +40,26 @@ class RecordSerialiser:
     def field_sets(self) -> list[str]:
         """Each record's `points.fields_of`, in line protocol."""
         columns = self._columns
-        is_known = [
-            bool(one or other) for one, other in zip(columns.running_ms, columns.stopped_ms, strict=True)
-        ]
+        known_ms = list(map(add, columns.running_ms, columns.stopped_ms))
         fields = {
-            "duration_s": _numbers([ms / 1000 for ms in columns.duration_ms]),
-            "running_s": _seconds(columns.running_ms, is_known),
-            "idle_s": _seconds(columns.idle_ms, is_known),
-            **self._amounts,
-            HOUR_METER: _last_values(columns.hour_meter),
-            TOTAL_FUEL: _last_values(columns.total_fuel),
-            "active_faults": _numbers([None if faults is None else len(faults) for faults in columns.faults]),
-            **{name: texts for name, texts in self._values.items() if name not in RESERVED_FIELDS},
+            name: self._amounts.get(source)
+            or _numbers(list(map(CONVERTERS[conversion], columns.column(source), known_ms)))
+            for name, (source, conversion) in POINT_FIELDS.items()
         }
+        fields |= {name: texts for name, texts in self._values.items() if name not in RESERVED_FIELDS}
         return self._joined("", [(f",{name}=", texts, _ABSENT) for name, texts in fields.items()], "")
 
     def _json_of(self, name: str) -> list[str]:
         if name == "values":
             return self._joined("{", [(f',"{key}":', own, _ABSENT) for key, own in self._values.items()], "}")
         column = getattr(self._columns, name)
-        if name in _RARELY_CHANGING:
+        if name in REPEATING_NAMES:
             return _repeated(column)
-        if name in _METERS:
+        if name in METER_NAMES:
             return _meters(column)
         return self._amounts.get(name) or _numbers(column)
 
-    def _joined(self, opening: str, parts: Iterable[tuple[str, list[str], str]], closing: str) -> list[str]:
+    def _joined(self, prefix: str, parts: Iterable[tuple[str, list[str], str]], suffix: str) -> list[str]:
         """A part is a label that starts with a comma, a text for each record, and the text to leave out."""
         count = len(self._columns)
         pieces: list[list[str]] = []
@@ -78,9 +74,9 @@ class RecordSerialiser:
             literal = ""
         pieces.append([literal] * count)
         if not (first := pieces[0][0]):  # Which part comes first, and so has no comma, differs by record.
-            return [f"{opening}{''.join(row)[1:]}{closing}" for row in zip(*pieces, strict=True)]
-        pieces[0] = [opening + first[1:]] * count
-        pieces[-1] = [pieces[-1][0] + closing] * count
+            return [f"{prefix}{''.join(row)[1:]}{suffix}" for row in zip(*pieces, strict=True)]
+        pieces[0] = [prefix + first[1:]] * count
+        pieces[-1] = [pieces[-1][0] + suffix] * count
         return list(map("".join, zip(*pieces, strict=True)))
 
 
@@ -90,14 +86,6 @@ def _numbers(column: Sequence[float | None]) -> list[str]:
     if first == column[-1] and (first or not isinstance(first, float)) and column.count(first) == len(column):
         return [to_json(first).decode()] * len(column)
     return to_json(column).decode()[1:-1].split(",")
-
-
-def _seconds(column_ms: list[int], is_known: list[bool]) -> list[str]:
-    return _numbers([ms / 1000 if known else None for ms, known in zip(column_ms, is_known, strict=True)])
-
-
-def _last_values(column: list[MeterRow]) -> list[str]:
-    return _numbers([meter[-1][1] if meter else None for meter in column])
 
 
 def _meters(column: list[MeterRow]) -> list[str]:

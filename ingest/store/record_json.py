@@ -5,7 +5,8 @@ from typing import Any
 from sqlalchemy import JSON, ColumnElement, Double, Text, case, cast, func
 from sqlalchemy.dialects.postgresql import JSONB
 
-from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL
+from cleanhours.protocol.record import Measurement
+from ingest.domain.points import POINT_FIELDS, Conversion
 from ingest.store import tables
 
 _BODY = tables.records.c.body
@@ -19,22 +20,24 @@ def field_in_sql(name: str, dialect: str = "sqlite") -> ColumnElement[Any]:
         part = _part(dialect, *path)
         return part if dialect == "sqlite" else cast(part, Double)
 
-    def seconds(key: str) -> ColumnElement[Any]:
-        # A zero is left out of the stored text.
-        is_known = func.coalesce(at("running_ms"), at("stopped_ms")).is_not(None)
-        return case((is_known, func.coalesce(at(key), 0) / 1000.0))
-
-    own = {
-        "duration_s": at("duration_ms") / 1000.0,
-        "running_s": seconds("running_ms"),
-        "idle_s": seconds("idle_ms"),
-        "fuel_l": at("fuel_l"),
-        "work_kwh": at("work_kwh"),
-        HOUR_METER: at("hour_meter", _LAST, 1),
-        TOTAL_FUEL: at("total_fuel", _LAST, 1),
-        "active_faults": func.json_array_length(_json(dialect, _part(dialect, "faults"))),
-    }
-    return own[name] if name in own else at("values", name)
+    if name not in POINT_FIELDS:
+        return at("values", name)
+    source, conversion = POINT_FIELDS[name]
+    has_field = source in Measurement.model_fields
+    value = at(source) if has_field else at("values", source)
+    match conversion:
+        case Conversion.NONE:
+            return value
+        case Conversion.SECONDS:
+            return value / 1000.0
+        case Conversion.ENGINE_SECONDS:
+            # A field's zero is left out of the stored text.
+            is_known = func.coalesce(at("running_ms"), at("stopped_ms")).is_not(None)
+            return case((is_known, (func.coalesce(value, 0) if has_field else value) / 1000.0))
+        case Conversion.LAST_READING:
+            return at(source, _LAST, 1)
+        case Conversion.COUNT:
+            return func.json_array_length(_json(dialect, _part(dialect, source)))
 
 
 def vin_in_sql(dialect: str) -> ColumnElement[Any]:

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel
 
+from cleanhours.protocol.measures import MEASURES
 from cleanhours.protocol.record import Measurement, MeterValue
 from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.senders import address_of
@@ -59,34 +60,27 @@ class ScanCollector:
     def __init__(self, meter: Meter, settings: MeterSettings) -> None:
         self._meter = meter
         self._signals = settings.signals
-        self._running_ms = self._idle_ms = 0
-        self._fuel_l: float | None = None
-        self._work_kwh: float | None = None
+        self._sums: dict[str, float] = {}  # Of the measures that the bus gave.
         self._faults: set[Dtc] = set()
         self._values: dict[str, float] = {}
         self._hour_meters: dict[int, tuple[MeterValue, MeterValue]] = {}
 
     def add(self, measured: Measurement) -> None:
-        self._running_ms += measured.running_ms
-        self._idle_ms += measured.idle_ms
-        if measured.fuel_l is not None:
-            self._fuel_l = (self._fuel_l or 0) + measured.fuel_l
-        if measured.work_kwh is not None:
-            self._work_kwh = (self._work_kwh or 0) + measured.work_kwh
+        for measure in MEASURES:
+            if (value := measured.value_of(measure.name)) is not None:
+                self._sums[measure.name] = self._sums.get(measure.name, 0) + value
         if len(self._faults) < MAX_FAULTS_LISTED:
             self._faults.update(Dtc(*row) for row in measured.faults or ())
         self._values |= measured.values
         for reading in measured.hour_meter:
-            self._hour_meters[reading.source] = (
-                self._hour_meters.get(reading.source, (reading,))[0],
-                reading,
-            )
+            first, _ = self._hour_meters.get(reading.source, (reading, reading))
+            self._hour_meters[reading.source] = first, reading
             self._values[HOUR_METER] = reading.value
         if measured.total_fuel:
             self._values[TOTAL_FUEL] = self._values[TOTAL_FUEL_FINE] = measured.total_fuel[-1].value
 
     def findings(self, source: str, has_times: bool = True) -> ScanResult:
-        senders, recorder = self._meter.decoder.senders, self._meter.recorder
+        senders, recorder, sums = self._meter.decoder.senders, self._meter.recorder, self._sums
         spn_of = {signal.name: signal.spn for signal in self._signals}
         sender_of = {name: address_of(senders.chosen[name]) for name in spn_of if name in senders.chosen}
         first, last = self._hour_meters.get(sender_of.get(HOUR_METER, -1), (None, None))
@@ -95,10 +89,10 @@ class ScanCollector:
             source=source,
             engine_address=None if senders.engine is None else address_of(senders.engine),
             other_engine_addresses=sorted({address_of(node) for node in senders.other_engines}),
-            running_s=self._running_ms / 1000 if timed_engine else None,
-            idle_s=self._idle_ms / 1000 if timed_engine else None,
-            fuel_l=None if self._fuel_l is None else round(self._fuel_l, 6),
-            work_kwh=None if self._work_kwh is None else round(self._work_kwh, 5),
+            running_s=sums.get("running_ms", 0) / 1000 if timed_engine else None,
+            idle_s=sums.get("idle_ms", 0) / 1000 if timed_engine else None,
+            fuel_l=round(sums["fuel_l"], 6) if "fuel_l" in sums else None,
+            work_kwh=round(sums["work_kwh"], 5) if "work_kwh" in sums else None,
             hour_meter_first=first and first.value,
             hour_meter_last=last and last.value,
             hour_meter_address=sender_of.get(HOUR_METER),
