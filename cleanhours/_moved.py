@@ -32,7 +32,6 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.entering.gateways": "dashboard_api.services.gateways",
     "dashboard_api.api.entering.imports": "dashboard_api.api.imports",
     "dashboard_api.api.entering.lifecycle": "dashboard_api.services.gateways",
-    "dashboard_api.api.entering.wording": "dashboard_api.pages.data_entry.wording",
     "dashboard_api.api.errors": "dashboard_api.runtime.errors",
     "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",
     "dashboard_api.api.fields": "dashboard_api.services.fields",

@@ -8,9 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import list_entries, save_entry, withdraw
+from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.paging import Page
 from dashboard_api.web import EntryId, UseBackend, UsePaging, rule_for
 from ingest.imports.columns import COLUMNS, TableKind
@@ -63,7 +63,7 @@ def _save(
 
 
 def _line(problem: Problem) -> str:
-    return for_api(f"{problem.column}: {problem.text}" if problem.column else problem.text)
+    return (f"{problem.column}: " if problem.column else "") + for_api(problem.text)
 
 
 def _number_as_text(value: object) -> object:

@@ -15,10 +15,10 @@ from starlette.requests import ClientDisconnect
 from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.wording import for_api
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, PreviewRow, import_file
 from dashboard_api.services.data_entry.permissions import FILE_KINDS
+from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.gateways import UsbImported, take
 from dashboard_api.web import UseBackend, refuse_by_length, rule_for
 from ingest.imports.columns import TableKind

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import combinations, pairwise
 from math import inf
 
+from cleanhours.core.messages import CommandHint, Message
 from cleanhours.core.time import now_ms
 from ingest.domain.fleet import Device, Estimate, Machine, Reading
 from ingest.emissions.control import control_of
@@ -158,7 +159,9 @@ class Checker:
             withdraw = (
                 f"cleanhours withdraw {self.kind} {key.isoformat()} --machine {shlex.quote(self.machine.id)}"
             )
-            text = (
-                f"with the stored one of {key}, {text}. If this row corrects its date, first run: {withdraw}"
+            hint = CommandHint(
+                f"If this row corrects its date, first run: {withdraw}",
+                "To change its date, correct the stored one",
             )
+            text = Message(f"with the stored one of {key}, {text}. ", hint)
         self.sheet.errors.append(problem(self.row_of[ours], column, text))

@@ -7,6 +7,7 @@ from functools import cache
 
 from sqlalchemy import Connection
 
+from cleanhours.core.messages import CommandHint, Message
 from ingest.domain.fleet import Device, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.checks import Checker
@@ -89,13 +90,15 @@ def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]
         near = (
             get_close_matches(name.casefold(), folded) if hint.cache_info().currsize < _HINTED_NAMES else []
         )
-        return f"Did you mean {' or '.join(folded[key] for key in near)}?" if near else "Import it first"
+        if near:
+            return f"Did you mean {' or '.join(folded[key] for key in near)}?"
+        return Message(CommandHint("Import it first", "Check its name"))
 
     rows_of: dict[str, list[SheetRow]] = defaultdict(list)
     for row in sheet.rows:
         name = row.values.get("machine")
         if name is not None and name not in names:
-            sheet.errors.append(problem(row, "machine", f"there is no such machine. {hint(name)}"))
+            sheet.errors.append(problem(row, "machine", Message("there is no such machine. ", hint(name))))
         elif row.ok:
             rows_of[row.values["machine"]].append(row)
     return rows_of

@@ -6,6 +6,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
+from cleanhours.core.messages import CommandHint, Message
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.machines import import_machines
@@ -78,6 +79,7 @@ def _warn_of_another_kind(kind: TableKind, sheet: Sheet) -> None:
         matches = [names.match(title) for title in (*sheet.columns, *sheet.unknown_titles)]
         found = {match.column.name for match in matches if match}
         if other is not kind and all(matches) and found >= {c.name for c in columns if c.required}:
-            text = f"it has the columns of {other}, not of {kind}. Did you mean 'cleanhours import {other}'?"
+            hint = CommandHint(f"Did you mean 'cleanhours import {other}'?", f"Is it a file of {other}?")
+            text = Message(f"it has the columns of {other}, not of {kind}. ", hint)
             sheet.warnings.insert(0, Problem(None, None, None, text))
             return

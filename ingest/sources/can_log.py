@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.messages import CommandHint, Message, Option
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Measurement
@@ -36,6 +37,9 @@ _STORED_NAMES: dict[type, str] = {
     Multiplexer: "Multiplexer",
     BitField: "BitField",
 }
+
+_START = Option("start")
+_GIVE_START = Message("Give the time of its first frame with ", _START)
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,11 @@ def import_can_log(
             if log.times is TimeBase.LOCAL:
                 start = start.replace(tzinfo=None)
                 warnings.append(
-                    f"Its times name no zone, and are taken as {calendar.zone}. --start corrects that."
+                    Message(
+                        f"Its times name no zone, and are taken as {calendar.zone}. ",
+                        _START,
+                        " corrects that.",
+                    )
                 )
         entry = logs.ImportedLog(machine, sha256, path.name, options, now_ms(), log.frames, start, first_ms)
     warnings += (
@@ -149,9 +157,7 @@ def _require_times(path: Path, times: TimeBase, start: datetime | None) -> None:
             "Record with 'candump -L'."
         )
     if times is TimeBase.RELATIVE and start is None:
-        raise UserError(
-            f"The times in {path.name} are not dates. Give the time of its first frame with --start."
-        )
+        raise UserError(Message(f"The times in {path.name} are not dates. ", _GIVE_START, "."))
 
 
 def _measure(
@@ -170,16 +176,13 @@ def _measure(
         {address_of(node) for node in (senders.engine, *senders.other_engines) if node is not None}
     )
     if len(engines) > 1 and settings.engine_address is None:
-        raise UserError(
-            f"{path.name} holds engines at the addresses {' and '.join(map(str, engines))}. "
-            "Say which is this machine's with --engine-address."
-        )
+        found = f"{path.name} holds engines at the addresses {' and '.join(map(str, engines))}. "
+        raise UserError(Message(found, "Say which is this machine's with ", Option("engine_address"), "."))
     if first_s is None or not any(
         m.running_ms or m.stopped_ms or m.hour_meter or m.fuel_l for m in measurements
     ):
-        raise UserError(
-            f"{path.name} holds no engine hours or fuel. 'cleanhours-agent scan' tells what it has."
-        )
+        hint = CommandHint(" 'cleanhours-agent scan' tells what it has.")
+        raise UserError(Message(f"{path.name} holds no engine hours or fuel.", hint))
     heard = [m for m in measurements if m.values or m.hour_meter or m.total_fuel or m.faults or m.identity]
     return round(first_s * 1000), heard
 
@@ -190,8 +193,6 @@ def _datable(path: Path, measurements: list[Measurement], offset_ms: int) -> lis
     for measured in measurements:
         if measured.start_ms not in possible and (measured.running_ms or measured.fuel_l):
             when = "before the year 2000" if measured.start_ms < possible.start else "in the future"
-            raise UserError(
-                f"Some of {path.name} would be dated {when}. Give the time of its first frame with --start, "
-                "or split the file where its clock was set."
-            )
+            remedy = Message(_GIVE_START, ", or split the file where its clock was set.")
+            raise UserError(Message(f"Some of {path.name} would be dated {when}. ", remedy))
     return [measured for measured in measurements if measured.start_ms in possible]

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.labels import ColumnLabel, caption, label_of
-from dashboard_api.pages.data_entry.wording import for_page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import save_entry
+from dashboard_api.services.data_entry.wording import for_page
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.stored import StoredRow
 from ingest.sources.spreadsheets import Column, ColumnKind, Problem

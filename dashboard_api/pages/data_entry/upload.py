@@ -14,15 +14,16 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from cleanhours.core.errors import ForbiddenError, UserError, file_errors
+from cleanhours.core.messages import Message
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, go_to, show
 from dashboard_api.pages.data_entry.labels import ABOUT
-from dashboard_api.pages.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file
 from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
+from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.web import UseBackend, refuse_by_length
 
 SWEEP_EVERY_S = 600
@@ -168,7 +169,7 @@ def _import(
 
 
 def _named(result: FileResult) -> set[str]:
-    return options_named(" ".join((*result.errors, *result.warnings)))
+    return options_named(Message(*result.errors, *result.warnings))
 
 
 def _kinds_for(viewer: Viewer) -> list[tuple[str, str]]:

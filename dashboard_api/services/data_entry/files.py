@@ -8,7 +8,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
+from cleanhours.core.messages import Message, Option
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.data_entry.permissions import CAN_LOG
 from edge_agent.config import Config
@@ -18,7 +20,6 @@ from ingest.imports.tables import merge_sheet, read_kind
 from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import Effect, ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
-from ingest.sources.spreadsheets.model import printable
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.registry import UnknownNameError
 
@@ -67,7 +68,10 @@ def import_file(
         raise
     except UserError as error:
         folder = f"{path.parent}{os.sep}"
-        return FileResult(errors=[str(error).replace(folder, "").replace(printable(folder), "")])
+        said = Message(str(error)).edited(
+            lambda text: text.replace(folder, "").replace(printable(folder), "")
+        )
+        return FileResult(errors=[said])
 
 
 def _table(
@@ -106,7 +110,7 @@ def _log(database: Database, viewer: Viewer, path: Path, options: FileOptions, d
     try:
         start = None if options.start is None else parse_moment(options.start)
     except ValueError as error:
-        raise UserError(f"--start {error}") from None
+        raise UserError(Message(Option("start"), f" {error}")) from None
     if start is not None and not isinstance(start, datetime):
         start = datetime.combine(start, time())
     settings = Config().with_bus(engine_address=options.engine_address).meter_settings()

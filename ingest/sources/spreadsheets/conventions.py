@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.model import Column, Problem, SheetRow, quoted
 
 Meanings = dict[str, Any]  # a cell's value under each convention that can read it
@@ -33,6 +34,9 @@ class FileConvention:
     flag: str
     wording: Mapping[str, str]  # by convention, as the flag spells it
 
+    def option(self, choice: str | None = None) -> Option:
+        return Option(self.flag.removeprefix("--").replace("-", "_"), choice)
+
 
 DECIMAL_MARK = FileConvention("--decimal", {"point": "a decimal point", "comma": "a decimal comma"})
 DATE_ORDER = FileConvention("--date-order", {"mdy": "month first", "dmy": "day first", "ymd": "year first"})
@@ -44,7 +48,7 @@ def settle(
     """The cells whose value is certain, with that value. The others' rows are marked and reported."""
     if chosen:
         against = [cell for cell in cells if chosen not in cell.meanings]
-        text = f"This does not fit {habit.flag} {chosen}. Mend the cell or the option."
+        text = Message("This does not fit ", habit.option(chosen), ". Mend the cell or the option.")
         refuse_together(against, text, errors)
         return [(cell, cell.meanings[chosen]) for cell in cells if chosen in cell.meanings]
 
@@ -61,8 +65,12 @@ def settle(
         else:
             unsettled.append(cell)
     if unsettled:
-        ways = " or ".join(f"{unsettled[0].meanings[c]} ({habit.flag} {c})" for c in possible)
-        text = f"This could be {ways}, and no other cell settles it. Give the option that is right."
+        ways = Message.either(
+            [Message(f"{unsettled[0].meanings[c]} (", habit.option(c), ")") for c in possible]
+        )
+        text = Message(
+            "This could be ", ways, ", and no other cell settles it. Give the option that is right."
+        )
         refuse_together(unsettled, text, errors)
     return settled
 
@@ -73,7 +81,7 @@ def refuse_together(cells: Sequence[AmbiguousCell], text: str, errors: list[Prob
         cell.row.ok = False
     if cells:
         extent = f" The file has {len(cells):,} such cells." if len(cells) > 1 else ""
-        errors.append(cells[0].problem(text + extent))
+        errors.append(cells[0].problem(Message(text, extent)))
 
 
 def _refuse_mixture(
@@ -83,10 +91,8 @@ def _refuse_mixture(
     for cell in cells:
         cell.row.ok = False
         if usual not in cell.conventions:
-            errors.append(
-                cell.problem(
-                    f"This has {habit.wording[cell.conventions[0]]}, but {quoted(witness.text)} in row "
-                    f"{witness.row.number} has {habit.wording[usual]}. "
-                    f"Write them all one way; {habit.flag} names the way that is meant."
-                )
+            mixture = (
+                f"This has {habit.wording[cell.conventions[0]]}, but {quoted(witness.text)} in row "
+                f"{witness.row.number} has {habit.wording[usual]}. Write them all one way; "
             )
+            errors.append(cell.problem(Message(mixture, habit.option(), " names the way that is meant.")))

@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import UnreadableSheetError
 from ingest.sources.spreadsheets.model import quoted
 
@@ -59,10 +60,8 @@ def _decode_as(content: bytes, encoding: str) -> str:
     try:
         return content.decode(encoding)
     except LookupError:
-        raise UnreadableSheetError(
-            f"--encoding {quoted(encoding)} is not known. Use a name such as utf-8 or windows-1252."
-        ) from None
+        unknown = f" {quoted(encoding)} is not known. Use a name such as utf-8 or windows-1252."
+        raise UnreadableSheetError(Message(Option("encoding"), unknown)) from None
     except ValueError:
-        raise UnreadableSheetError(
-            f"it is not {encoding} text. Name its encoding with --encoding, or save it as UTF-8 CSV or xlsx."
-        ) from None
+        remedy = Message("Name its encoding with ", Option("encoding"), ", or save it as UTF-8 CSV or xlsx.")
+        raise UnreadableSheetError(Message(f"it is not {encoding} text. ", remedy)) from None

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, Literal
 
+from cleanhours.core.console import printable
+from cleanhours.core.messages import Message
+
 LONGEST_SHOWN_VALUE = 60
 
 
@@ -61,7 +64,7 @@ class Problem:
             place.append(f"column {shortened(self.column)}")
         if self.value is not None:
             place.append(f"value {quoted(self.value)}")
-        return printable(f"{', '.join(place)}: {self.text}")
+        return Message(", ".join(place), ": ", self.text).edited(printable)
 
 
 @dataclass
@@ -79,10 +82,6 @@ class Sheet:
     unknown_titles: list[str] = field(default_factory=list)
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def shortened(text: str) -> str:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.messages import Message
 from ingest.sources.spreadsheets.csv_file import read_csv
 from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
-from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet, printable
+from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet
 from ingest.sources.spreadsheets.table import read_table
 from ingest.sources.spreadsheets.xlsx_file import read_xlsx
 
@@ -39,7 +41,7 @@ def read_sheet(
             grid = read_csv(content, options.encoding, names)
         return read_table(grid, names, options)
     except UnreadableSheetError as reason:
-        raise UserError(f"Cannot {action}: {reason}") from reason
+        raise UserError(Message(f"Cannot {action}: ", str(reason))) from reason
 
 
 def _content(path: Path) -> bytes:

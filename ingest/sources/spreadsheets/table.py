@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from openpyxl.utils import get_column_letter
 
+from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import EMPTY, Grid, GridLine, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
 from ingest.sources.spreadsheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Sheet, SheetRow
@@ -114,6 +115,6 @@ def _assumed_letters(rows: list[SheetRow]) -> Iterator[Problem]:
     for row in rows:
         for name, written in row.texts.items():
             if not written.isascii():
-                text = "The file is not UTF-8 and is read as Windows-1252. If this is wrong, give --encoding."
-                yield Problem(row.number, name, written, text)
+                text = "The file is not UTF-8 and is read as Windows-1252. If this is wrong, give "
+                yield Problem(row.number, name, written, Message(text, Option("encoding"), "."))
                 return

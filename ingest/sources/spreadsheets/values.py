@@ -5,6 +5,7 @@ import unicodedata
 from datetime import date
 from typing import Any
 
+from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.conventions import (
     DATE_ORDER,
     DECIMAL_MARK,
@@ -126,11 +127,17 @@ class ValueReader:
                 self._store(cell.row, cell.column, cell.meanings[chosen or "whole"])
             else:
                 unsettled.append(cell)
-        text = "This does not fit --percent fraction. Write a % sign after it, or mend the option."
+        remedy = ". Write a % sign after it, or mend the option."
+        text = Message("This does not fit ", Option("percent", "fraction"), remedy)
         refuse_together(against, text, self._errors)
         if unsettled:
-            ways = " or ".join(f"{value:g}% (--percent {c})" for c, value in unsettled[0].meanings.items())
-            text = f"This could be {ways}. Write it with a % sign, or give the option that is right."
+            meanings = unsettled[0].meanings
+            ways = Message.either(
+                [Message(f"{meanings[c]:g}% (", Option("percent", c), ")") for c in meanings]
+            )
+            text = Message(
+                "This could be ", ways, ". Write it with a % sign, or give the option that is right."
+            )
             refuse_together(unsettled, text, self._errors)
 
     def _store(self, row: SheetRow, column: Column, value: Any) -> None:

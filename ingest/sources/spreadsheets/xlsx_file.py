@@ -11,6 +11,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
+from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import (
     EMPTY,
     MAX_UNPACKED_BYTES,
@@ -62,7 +63,8 @@ def _choose_page(pages: list[Any], names: Names, sheet: str | None, sheet_hint: 
         for page in pages:
             if page.title.strip().casefold() == sheet.strip().casefold():
                 return page
-        raise UnreadableSheetError(f"it has no sheet {quoted(sheet)}. Give --sheet one of {_titles(pages)}.")
+        remedy = Message("Give ", Option("sheet"), f" one of {_titles(pages)}.")
+        raise UnreadableSheetError(Message(f"it has no sheet {quoted(sheet)}. ", remedy))
 
     headers = [(page, names.find_header(list(islice(_lines(page), SEARCHED_LINES)))) for page in pages]
     headed = [(page, line) for page, line in headers if line]
@@ -76,7 +78,9 @@ def _choose_page(pages: list[Any], names: Names, sheet: str | None, sheet_hint: 
         if len(choice) == 1:
             return choice[0]
     raise UnreadableSheetError(
-        f"the sheets {_titles(fitting)} all have these columns. Choose one with --sheet."
+        Message(
+            f"the sheets {_titles(fitting)} all have these columns. Choose one with ", Option("sheet"), "."
+        )
     )
 
 

@@ -1,0 +1,33 @@
+"""The importer's messages name options and commands. Here they are put as a page or the API has them."""
+
+from cleanhours.core.messages import Message, Option
+
+OPTIONS = {
+    "date_order": "Order of dates",
+    "decimal": "Decimal mark",
+    "percent": "Percentages",
+    "sheet": "Sheet",
+    "encoding": "Text encoding",
+    "start": "Time of the first frame",
+    "engine_address": "Engine address",
+}
+CHOICES = {
+    "date_order": {"mdy": "month first", "dmy": "day first", "ymd": "year first"},
+    "decimal": {"point": "decimal point", "comma": "decimal comma"},
+    "percent": {"whole": "whole percentages", "fraction": "shares of 1"},
+}
+
+
+def options_named(text: str) -> set[str]:
+    return {part.name for part in Message(text).parts if isinstance(part, Option)}
+
+
+def for_page(text: str) -> str:
+    def words(option: Option) -> str:
+        return CHOICES[option.name][option.choice] if option.choice else f"\u201c{OPTIONS[option.name]}\u201d"
+
+    return Message(text).worded(words)
+
+
+def for_api(text: str) -> str:
+    return Message(text).worded(lambda option: f"{option.name}={option.choice or ''}")
