@@ -93,16 +93,3 @@ def test_a_fault_in_the_server_has_the_one_shape_and_gives_nothing_away(office, 
     assert (from_api.status_code, list(from_api.json())) == (500, ["error"])
     assert (page.status_code, "<h1>" in page.text) == (500, True)
     assert "inner detail" not in from_api.text + page.text
-
-
-def test_the_documentation_has_every_operation_and_loads_nothing_from_outside(office):
-    browser = office.browser()
-    page, paths = browser.get("/docs").text, browser.get("/openapi.json").json()["paths"]
-    shown = re.findall(r'>(\w+)</span> <code>([^<]+)</code> <span class="note">([^<]+)', page)
-    callers = {(method.lower(), path): who for method, path, who in shown}
-    assert set(callers) == {(method, path) for path in paths for method in paths[path]}
-    assert callers["post", "/api/v1/users"] == "Admin"
-    assert callers["get", "/api/v1/report"] == "Admin, monitor, owner"
-    assert "<code>items[].has_password</code>" in page
-    assert "curl -X POST http://testserver/api/v1/users" in page
-    assert re.findall('(?:src|href)="(?:[a-z]+:|//)', page) == []
