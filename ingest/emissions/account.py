@@ -50,6 +50,23 @@ class Account:
     as_measured: list[AccountLine]
     flags: list[Flag]
 
+    def before(self, month: str) -> "Account":
+        lines, as_estimated, as_measured = (
+            [line for line in side if line.month < month]
+            for side in (self.lines, self.as_estimated, self.as_measured)
+        )
+        flags = [flag for flag in self.flags if month_of(flag.day) < month]
+        return Account(self.file, lines, as_estimated, as_measured, flags)
+
+    def followed_by(self, later: "Account") -> "Account":
+        return Account(
+            later.file,
+            self.lines + later.lines,
+            self.as_estimated + later.as_estimated,
+            self.as_measured + later.as_measured,
+            self.flags + later.flags,
+        )
+
 
 def month_of(day: date) -> str:
     return f"{day.year:04}-{day.month:02}"

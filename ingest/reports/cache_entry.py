@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.devices import VoidingRule
 from ingest.reports.progress import SummaryProgress
-from ingest.reports.summary import BODY, Body
+from ingest.reports.summary import BODY, AsOf, Body
 from ingest.store.summaries import StoredSummary
 
 _PROGRESS = TypeAdapter(SummaryProgress)
@@ -42,7 +42,7 @@ class CacheEntry:
         return cls(stored.revision, stored.today, body, body.worked_out_ms, packed=packed)
 
     def is_of(self, revision: int, today: date) -> bool:
-        return revision == self.revision and self.body.holds_on(today, self.today)
+        return AsOf(self.revision, self.today).holds_at(revision, today, self.body.grows_daily)
 
     def to_stored(self) -> StoredSummary:
         body, progress = BODY.dump_json(self.body).decode(), None

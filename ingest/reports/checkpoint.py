@@ -45,15 +45,8 @@ class Checkpoint:
 
         Raises WindowTooShortError.
         """
-        closed = self.closed
-        tail = self.start.resume(closed.file, self.rules, days, today).account
-        return Account(
-            closed.file,
-            closed.lines + tail.lines,
-            closed.as_estimated + tail.as_estimated,
-            closed.as_measured + tail.as_measured,
-            closed.flags + tail.flags,
-        )
+        later = self.start.resume(self.closed.file, self.rules, days, today).account
+        return self.closed.followed_by(later)
 
 
 def seam_for(days: Sequence[DayUsage], today: date) -> date:
@@ -68,13 +61,4 @@ def work_out(
     if not days or days[-1].day - days[0].day < _SETTLING:
         return whole.account, None
     seam = whole.seam_at(seam_for(days, today)) or whole.seam_at(min(today, days[-1].day))
-    return whole.account, Checkpoint(_closed(whole.account, seam.month), rules, seam) if seam else None
-
-
-def _closed(account: Account, month: date) -> Account:
-    lines, as_estimated, as_measured = (
-        [line for line in own if line.month < month_of(month)]
-        for own in (account.lines, account.as_estimated, account.as_measured)
-    )
-    flags = [flag for flag in account.flags if flag.day < month]
-    return Account(account.file, lines, as_estimated, as_measured, flags)
+    return whole.account, Checkpoint(whole.account.before(month_of(seam.day)), rules, seam) if seam else None

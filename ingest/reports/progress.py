@@ -7,7 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 from ingest.domain.fleet import MachineFile
-from ingest.emissions.account import month_of
+from ingest.emissions.account import Account, month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DatedRecord, DaySoFar, DayUsage, DayUsageBuilder
@@ -69,15 +69,18 @@ class SummaryProgress:
 
     def go_on(self, source: MachineState, earlier: Summary) -> tuple[Summary, "SummaryProgress"]:
         """From the last seam. `earlier` gives the months before it. Raises WindowTooShortError."""
-        seam = self.seams[-1].seam
-        working = seam.resume(source.file, source.rules, self.days, source.today)
-        summary = earlier.continued(working.account, month_of(seam.day))
-        day = min(source.today, self.days[-1].day)
-        if day <= seam.day or day == self.tried:
-            return summary, self
-        later = working.seam_at(day)
-        progress = self.with_seam(later, source) if later else self
-        return summary, replace(progress, tried=day)
+        later, from_month, progress = self.resume(source)
+        return earlier.continued(later, from_month), progress
+
+    def resume(self, state: MachineState) -> "Recomputed":
+        """From the last seam. Raises WindowTooShortError."""
+        seam, progress = self.seams[-1].seam, self
+        resumed = seam.resume(state.file, state.rules, self.days, state.today)
+        day = min(state.today, self.days[-1].day)
+        if day > seam.day and day != self.tried:
+            later = resumed.seam_at(day)
+            progress = replace(self.with_seam(later, state) if later else self, tried=day)
+        return Recomputed(resumed.account, month_of(seam.day), progress)
 
     def with_seam(self, seam: Seam, source: MachineState) -> "SummaryProgress":
         seams = _worth_keeping((*self.seams, Stamped(seam, source.stamp_before(seam.day))))
@@ -88,6 +91,12 @@ class SummaryProgress:
         if len(self.days) <= _MOST_DAYS_HELD:
             return self
         return replace(self, days=(), next_ms=None, open_day=None)
+
+
+class Recomputed(NamedTuple):
+    account: Account  # Of `from_month` and later.
+    from_month: str  # Empty if the account is whole.
+    progress: SummaryProgress
 
 
 def _worth_keeping(seams: tuple[Stamped, ...]) -> tuple[Stamped, ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
 from importlib.metadata import version
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -16,6 +17,17 @@ from ingest.reports.tally import LineTotals, condensed, tally_by_month
 # Raise it when a formula, a factor table or the meaning of what is stored changes: every stored summary is
 # then worked out again. test_methods_version.py fails if results change and this does not.
 METHODS_VERSION = 1
+
+
+class AsOf(NamedTuple):
+    """The revision of a machine, and the day at its site, from which a result was worked out."""
+
+    revision: int
+    today: date
+
+    def holds_at(self, revision: int, today: date, grows_daily: bool = True) -> bool:
+        """The one rule for what is stale. A result of another `summary_version` is never even loaded."""
+        return revision == self.revision and (today == self.today or (today > self.today and not grows_daily))
 
 
 @dataclass(frozen=True)
@@ -82,7 +94,7 @@ class Body:
     worked_out_ms: int
 
     def holds_on(self, today: date, worked_out_on: date) -> bool:
-        return today == worked_out_on or (today > worked_out_on and not self.grows_daily)
+        return AsOf(0, worked_out_on).holds_at(0, today, self.grows_daily)
 
 
 BODY = TypeAdapter(Body)

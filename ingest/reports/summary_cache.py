@@ -1,8 +1,11 @@
-"""Keeps each machine's sheet up to date, by the cheapest way that gives the whole ledger's figures.
+"""Keeps each machine's figures up to date, by the cheapest way that gives the whole ledger's.
 
 1. A machine that has only gained records after its last goes on from them alone, many machines at a time.
 2. After a late record or a move, it goes on from its last seam before which no day has changed.
 3. After a change to what was entered, or with no such seam, it takes the whole ledger.
+
+Every machine has a summary. The few whose accounts were last asked for have those too, changed by the same
+step as the summary. A programme's result is kept until it is stale, and then worked out from all the days.
 """
 
 import threading
@@ -11,7 +14,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from sqlalchemy import Connection
 
@@ -25,18 +28,19 @@ from ingest.hours.usage import DatedRecord, DayUsage
 from ingest.hours.window import WindowTooShortError
 from ingest.reports.cache_entry import CacheEntry, MachineInputs
 from ingest.reports.checkpoint import Checkpoint
-from ingest.reports.progress import MachineState, SummaryProgress
-from ingest.reports.summary import Body, Summary
+from ingest.reports.progress import MachineState, Recomputed, SummaryProgress
+from ingest.reports.summary import AsOf, Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import RevisionCounts
-from ingest.store.database import Database
+from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.open_day import OpenDay
-from ingest.store.registry import load_files
+from ingest.store.registry import ListedMachine, load_files
 
-WorkOut = Callable[
-    [MachineFile, Sequence[DayUsage], date, Sequence[VoidingRule]], tuple[Account, Checkpoint | None]
-]
+_T = TypeVar("_T")
+FromDays = Callable[[MachineFile, Sequence[DayUsage], date, Sequence[VoidingRule]], _T]
+WorkOut = FromDays[tuple[Account, Checkpoint | None]]
 
+MOST_ACCOUNTS = 100  # For machines' pages and documents. Reports need only summaries.
 MACHINES_AT_A_TIME = 50
 _MOST_NEW_RECORDS = 3000  # Of one machine, in memory at once. More are read day by day.
 _FAR_BEHIND = 60  # Revisions. Another process may then have stored something newer.
@@ -44,18 +48,27 @@ _FAR_BEHIND = 60  # Revisions. Another process may then have stored something ne
 _SAVE_EVERY_MS = 30 * 60_000
 
 
-class _Made(NamedTuple):
-    sheet: CacheEntry
-    recomputed: dict[str, DayUsage]  # By stamp.
+class _Update(NamedTuple):
+    entry: CacheEntry
+    recomputed: Recomputed
+    days: dict[str, DayUsage]  # Those that had to be condensed, by stamp.
     is_to_be_saved: bool
 
 
 class SummaryCache:
     def __init__(
-        self, database: Database, version: str, today_in: Callable[[str], date], work_out: WorkOut
+        self,
+        database: Database,
+        version: str,
+        today_in: Callable[[str], date],
+        work_out: WorkOut,
+        most_accounts: int = MOST_ACCOUNTS,
     ) -> None:
         self._database, self._version, self._today_in, self._work_out = database, version, today_in, work_out
         self.held: dict[str, CacheEntry] = {}
+        self._most_accounts = most_accounts
+        self._accounts: dict[str, tuple[AsOf, Account] | None] = {}  # In the order last asked for.
+        self._results: dict[tuple[str, str], tuple[AsOf, object, Any]] = {}  # By machine and name.
         self._locks: dict[str, threading.Lock] = {}
         self._open_days: dict[str, OpenDay] = defaultdict(OpenDay)
 
@@ -63,13 +76,57 @@ class SummaryCache:
         """Takes those that are newer than what is held."""
         for stored in summaries.load_stored(connection, machines, self._version):
             held = self.held.get(stored.machine)
-            if (held is None or held.revision < stored.revision) and (
-                sheet := CacheEntry.from_stored(stored)
-            ):
-                self.held[stored.machine] = sheet
+            is_newer = held is None or held.revision < stored.revision
+            if is_newer and (entry := CacheEntry.from_stored(stored)):
+                self.held[stored.machine] = entry
+
+    def fresh(self, listed: Sequence[ListedMachine]) -> dict[str, CacheEntry]:
+        """Those that are current as they are held."""
+        today_in = {zone: self._today_in(zone) for zone in {one.timezone for one in listed}}
+        return {
+            one.id: held
+            for one in listed
+            if (held := self.held.get(one.id)) and held.is_of(one.revision, today_in[one.timezone])
+        }
+
+    def caught_up(self, listed: Sequence[ListedMachine]) -> dict[str, CacheEntry]:
+        """Those that are current, or that the first way makes so."""
+        fresh = self.fresh(listed)
+        return fresh | self.catch_up({one.id: one.timezone for one in listed if one.id not in fresh})
+
+    def current(self, listed: ListedMachine) -> CacheEntry:
+        """By any way. Raises NoFactorError and UnknownNameError."""
+        return self.caught_up([listed]).get(listed.id) or self.refresh(listed.id)
+
+    def account(self, listed: ListedMachine) -> Account:
+        """The whole ledger's the first time. Raises NoFactorError and UnknownNameError."""
+        machine = listed.id
+        # Its place is taken first, so that one whole ledger can serve the summary and the account.
+        self._accounts[machine] = self._accounts.pop(machine, None)
+        for other in list(self._accounts)[::-1][self._most_accounts :]:
+            self._accounts.pop(other, None)
+        try:
+            self.current(listed)
+        except StoreUnavailableError:
+            self.current(listed)  # If only the saving failed, as on a full disk, the figures are held by now.
+        with self._lock(machine):
+            if (account := self._account_of(self.held[machine])) is None:
+                as_of, (account, _) = self._from_all_days(machine, self._work_out)
+                self._accounts[machine] = as_of, account
+            return account
+
+    def result(
+        self, listed: ListedMachine, name: str, inputs: object, today: date, work_out: FromDays[_T]
+    ) -> _T:
+        """`inputs` stands for all that `work_out` reads besides its arguments. Raises UnknownNameError."""
+        as_of, kept_inputs, result = self._results.get((listed.id, name), (None, None, None))
+        if not (as_of and as_of.holds_at(listed.revision, today) and kept_inputs == inputs):
+            as_of, result = self._from_all_days(listed.id, work_out, today)
+            self._results[listed.id, name] = as_of, inputs, result
+        return cast(_T, result)
 
     def catch_up(self, timezones: dict[str, str]) -> dict[str, CacheEntry]:
-        """The current sheets of those machines that need no more than the first way."""
+        """The current entries of those machines that need no more than the first way."""
         machines = list(timezones)
         current: dict[str, CacheEntry] = {}
         for start in range(0, len(machines), MACHINES_AT_A_TIME):
@@ -78,37 +135,48 @@ class SummaryCache:
                 self.read_stored(connection, [name for name in counts if self._is_far_behind(name, counts)])
                 due: dict[str, CacheEntry] = {}
                 for machine in counts:
-                    if sheet := self.held.get(machine):
+                    if held := self.held.get(machine):
                         today = self._today_in(timezones[machine])
-                        (current if sheet.is_of(counts[machine].revision, today) else due)[machine] = sheet
-                made = self._add_records(connection, due, counts)
-            self._save(made)
-            current |= {one.sheet.body.summary.machine: one.sheet for one in made}
+                        (current if held.is_of(counts[machine].revision, today) else due)[machine] = held
+                updates = self._add_records(connection, due, counts)
+            self._save(updates)
+            current |= {one.entry.body.summary.machine: one.entry for one in updates}
         return current
 
     def refresh(self, machine: str) -> CacheEntry:
         """By the second way or the third. Raises NoFactorError and UnknownNameError."""
         with self._lock(machine):
             with self._database.read() as connection:
-                counts = arrivals.counts_of(connection, [machine]).get(machine)
-                if counts is None:
-                    raise registry.UnknownNameError("machine", machine, [])
-                file = load_files(connection, [machine])[machine]
+                counts, inputs = _load(connection, machine)
                 held = self.held.get(machine)
-                if held and held.is_of(counts.revision, self._today_in(file.site.timezone)):
+                if held and held.is_of(counts.revision, self._today_in(inputs.file.site.timezone)):
                     return held  # Another thread has been here meanwhile.
-                made = self._from_usage(
-                    connection, MachineInputs(file, registry.voiding_rules(connection)), counts
-                )
-            self.held[machine] = made.sheet
-        self._save([made])
-        return made.sheet
+                update = self._from_usage(connection, inputs, counts, held)
+            self._hold(held, update)
+        self._save([update])
+        return update.entry
 
     def _lock(self, machine: str) -> threading.Lock:
         return self._locks.setdefault(machine, threading.Lock())
 
+    def _account_of(self, entry: CacheEntry | None) -> Account | None:
+        kept = entry and self._accounts.get(entry.body.summary.machine)
+        return kept[1] if entry and kept and entry.is_of(*kept[0]) else None
+
+    def _hold(self, earlier: CacheEntry | None, update: _Update) -> None:
+        """With the machine's lock. `earlier` is the entry from which the update went on."""
+        entry, (account, from_month, _) = update.entry, update.recomputed
+        machine, as_of = account.file.machine.id, AsOf(entry.revision, entry.today)
+        if not from_month and machine in self._accounts:
+            self._accounts[machine] = as_of, account
+        elif kept := self._account_of(earlier):
+            self._accounts[machine] = as_of, kept.before(from_month).followed_by(account)
+        self.held[machine] = entry
+
     def _is_far_behind(self, machine: str, counts: dict[str, RevisionCounts]) -> bool:
         held, now = self.held.get(machine), counts[machine]
+        if self._account_of(held):
+            return False  # What another process has stored has no account to go on from.
         if held is None or held.progress is None:
             return held is None or held.revision != now.revision
         added = now.only_added_since(RevisionCounts(held.revision, held.progress.records_added))
@@ -116,127 +184,148 @@ class SummaryCache:
 
     def _add_records(
         self, connection: Connection, due: dict[str, CacheEntry], counts: dict[str, RevisionCounts]
-    ) -> list[_Made]:
+    ) -> list[_Update]:
         going_on, from_ms = {}, {}
-        for machine, sheet in due.items():
-            if (progress := sheet.readable_progress()) and progress.next_ms is not None:
+        for machine, held in due.items():
+            if (progress := held.readable_progress()) and progress.next_ms is not None:
                 added = counts[machine].only_added_since(
-                    RevisionCounts(sheet.revision, progress.records_added)
+                    RevisionCounts(held.revision, progress.records_added)
                 )
                 if added is not None and added <= _MOST_NEW_RECORDS:
                     going_on[machine], from_ms[machine] = (progress, added), progress.next_ms
         files = load_files(connection, [machine for machine in going_on if due[machine].entries is None])
         rules = registry.voiding_rules(connection) if files else ()
-        made = []
+        updates = []
         for machine, records in arrivals.records_from(connection, from_ms):
-            sheet, (progress, added), lock = due[machine], going_on[machine], self._lock(machine)
+            held, (progress, added), lock = due[machine], going_on[machine], self._lock(machine)
             # With fewer than were added, some are late.
             follow_on = len(records) == added and all(record.from_gateway for record in records)
             if follow_on and lock.acquire(blocking=False):
                 try:
                     with suppress(WindowTooShortError, NoFactorError):
-                        if self.held[machine] is sheet:
-                            entries = sheet.entries or MachineInputs(files[machine], rules)
-                            now = counts[machine]
-                            made.append(
-                                self._from_records(connection, entries, now, sheet, progress, records)
+                        if self.held[machine] is held:
+                            inputs, now = (
+                                held.entries or MachineInputs(files[machine], rules),
+                                counts[machine],
                             )
-                            self.held[machine] = made[-1].sheet
+                            updates.append(
+                                self._from_records(connection, inputs, now, held, progress, records)
+                            )
+                            self._hold(held, updates[-1])
                 finally:
                     lock.release()
-        return made
+        return updates
 
     def _from_records(
         self,
         connection: Connection,
-        entries: MachineInputs,
+        inputs: MachineInputs,
         counts: RevisionCounts,
         held: CacheEntry,
         progress: SummaryProgress,
         records: list[DatedRecord],
-    ) -> _Made:
-        source = self._source(connection, entries)
-        progress, finished = progress.with_records(records, SiteCalendar(entries.file.site))
-        if progress.seams:
-            summary, progress = progress.go_on(source, held.body.summary)
-        else:
-            summary, progress = self._whole(source, progress)
-        recomputed = usage.by_stamp(connection, summary.machine, finished) if finished else {}
-        is_to_be_saved = bool(finished) or now_ms() - held.saved_ms > _SAVE_EVERY_MS
-        sheet = _sheet(source, counts, summary, progress, None if is_to_be_saved else held.saved_ms)
-        return _Made(sheet, recomputed, is_to_be_saved)
+    ) -> _Update:
+        state = self._state(connection, inputs)
+        progress, finished = progress.with_records(records, SiteCalendar(inputs.file.site))
+        recomputed = progress.resume(state) if progress.seams else self._whole(state, progress)
+        days = usage.by_stamp(connection, inputs.file.machine.id, finished) if finished else {}
+        return _update(state, counts, held, recomputed, days, must_save=bool(finished))
 
-    def _from_usage(self, connection: Connection, entries: MachineInputs, counts: RevisionCounts) -> _Made:
-        source, digest, machine = self._source(connection, entries), entries.digest(), entries.file.machine.id
-        held, open_day = self.held.get(machine), self._open_days[machine]
+    def _from_usage(
+        self, connection: Connection, inputs: MachineInputs, counts: RevisionCounts, held: CacheEntry | None
+    ) -> _Update:
+        state, digest = self._state(connection, inputs), inputs.digest()
+        open_day = self._open_days[inputs.file.machine.id]
 
         def read_from(first_day: date) -> tuple[SummaryProgress, dict[str, DayUsage]]:
             open_day.latest = None
-            days, recomputed = usage.load(connection, entries.file, first_day, open_day)
-            so_far, next_ms = open_day.latest or (None, _end_ms(entries.file, days))
-            return SummaryProgress(counts.records_added, digest, (), tuple(days), next_ms, so_far), recomputed
+            days, condensed = usage.load(connection, inputs.file, first_day, open_day)
+            so_far, next_ms = open_day.latest or (None, _end_ms(inputs.file, days))
+            return SummaryProgress(counts.records_added, digest, (), tuple(days), next_ms, so_far), condensed
 
         earlier = held.readable_progress() if held else None
         seams = earlier.seams if earlier and earlier.entries == digest else ()
-        while held and seams:
+        while seams:
             seam, stamp = seams[-1]
-            if stamp == source.stamp_before(seam.day):
-                progress, recomputed = read_from(seam.window.first_day)
+            if stamp == state.stamp_before(seam.day):
+                progress, days = read_from(seam.window.first_day)
                 with suppress(WindowTooShortError):
-                    summary, progress = replace(progress, seams=seams).go_on(source, held.body.summary)
-                    is_to_be_saved = (
-                        any(one.day != source.today for one in recomputed.values())
-                        or now_ms() - held.saved_ms > _SAVE_EVERY_MS
-                    )
-                    sheet = _sheet(
-                        source, counts, summary, progress, None if is_to_be_saved else held.saved_ms
-                    )
-                    return _Made(sheet, recomputed, is_to_be_saved)
+                    recomputed = replace(progress, seams=seams).resume(state)
+                    return _update(state, counts, held, recomputed, days, _any_finished(days, state.today))
             seams = seams[:-1]
-        progress, recomputed = read_from(date.min)
-        return _Made(_sheet(source, counts, *self._whole(source, progress), None), recomputed, True)
+        progress, days = read_from(date.min)
+        return _update(state, counts, None, self._whole(state, progress), days, must_save=True)
 
-    def _whole(self, source: MachineState, progress: SummaryProgress) -> tuple[Summary, SummaryProgress]:
+    def _whole(self, state: MachineState, progress: SummaryProgress) -> Recomputed:
         """`progress` has all the days, and no seam."""
-        account, checkpoint = self._work_out(source.file, progress.days, source.today, source.rules)
-        summary = Summary.of(account)
+        account, checkpoint = self._work_out(state.file, progress.days, state.today, state.rules)
         if checkpoint:
-            progress = progress.with_seam(checkpoint.start, source).go_on(source, summary)[1]
-        return summary, progress
+            progress = progress.with_seam(checkpoint.start, state).resume(state).progress
+        return Recomputed(account, "", progress)
 
-    def _source(self, connection: Connection, entries: MachineInputs) -> MachineState:
-        file = entries.file
+    def _from_all_days(
+        self, machine: str, work_out: FromDays[_T], today: date | None = None
+    ) -> tuple[AsOf, _T]:
+        with self._database.read() as connection:
+            counts, (file, rules) = _load(connection, machine)
+            days, condensed = usage.load(connection, file)
+        today = today or self._today_in(file.site.timezone)
+        result = work_out(file, days, today, rules)
+        if _any_finished(condensed, today):
+            with self._database.write() as connection:
+                usage.save(connection, machine, condensed)
+        return AsOf(counts.revision, today), result
+
+    def _state(self, connection: Connection, inputs: MachineInputs) -> MachineState:
+        file = inputs.file
         return MachineState(
-            *entries,
+            *inputs,
             self._today_in(file.site.timezone),
             lambda day: usage.stamp_before(connection, file.machine.id, day).hex(),
         )
 
-    def _save(self, made: list[_Made]) -> None:
-        if due := [(one.sheet.to_stored(), one.recomputed) for one in made if one.is_to_be_saved]:
+    def _save(self, updates: list[_Update]) -> None:
+        if due := [(one.entry.to_stored(), one.days) for one in updates if one.is_to_be_saved]:
             with self._database.write() as connection:
-                usage.save_all(connection, {stored.machine: recomputed for stored, recomputed in due})
+                usage.save_all(connection, {stored.machine: days for stored, days in due})
                 summaries.save_stored(connection, [stored for stored, _ in due], self._version)
 
 
-def _sheet(
-    source: MachineState,
+def _load(connection: Connection, machine: str) -> tuple[RevisionCounts, MachineInputs]:
+    counts = arrivals.counts_of(connection, [machine]).get(machine)
+    if counts is None:
+        raise registry.UnknownNameError("machine", machine, [])
+    return counts, MachineInputs(registry.load_file(connection, machine), registry.voiding_rules(connection))
+
+
+def _update(
+    state: MachineState,
     counts: RevisionCounts,
-    summary: Summary,
-    progress: SummaryProgress,
-    saved_ms: int | None,
-) -> CacheEntry:
-    """With no `saved_ms`, it is about to be saved."""
-    grows_daily = any(estimate.last_day > source.today for estimate in source.file.estimates)
+    held: CacheEntry | None,
+    recomputed: Recomputed,
+    days: dict[str, DayUsage],
+    must_save: bool,
+) -> _Update:
+    account, from_month, progress = recomputed
+    summary = held.body.summary.continued(account, from_month) if held and from_month else Summary.of(account)
+    grows_daily = any(estimate.last_day > state.today for estimate in state.file.estimates)
     body = Body(summary, grows_daily, now_ms())
-    return CacheEntry(
+    saved_ms = held.saved_ms if held else 0
+    is_to_be_saved = must_save or body.worked_out_ms - saved_ms > _SAVE_EVERY_MS
+    entry = CacheEntry(
         counts.revision,
-        source.today,
+        state.today,
         body,
-        saved_ms or body.worked_out_ms,
+        body.worked_out_ms if is_to_be_saved else saved_ms,
         replace(progress.to_keep(), records_added=counts.records_added),
-        entries=MachineInputs(source.file, source.rules),
+        entries=MachineInputs(state.file, state.rules),
     )
+    return _Update(entry, recomputed, days, is_to_be_saved)
+
+
+def _any_finished(days: dict[str, DayUsage], today: date) -> bool:
+    """Today's usage is not worth a write: the next record makes it stale."""
+    return any(one.day != today for one in days.values())
 
 
 def _end_ms(file: MachineFile, days: Sequence[DayUsage]) -> int:

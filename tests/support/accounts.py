@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from ingest.domain.fleet import Device
@@ -30,3 +32,14 @@ def total_of(records=(), **entries):
 def classes(row):
     """(without_ect, with_ect, ect_failed)"""
     return pytest.approx((row.hours.without_ect, row.hours.with_ect, row.hours.ect_failed))
+
+
+def figures(account):
+    """All of it but the rates, which have no equality and follow from the engine."""
+
+    def plain(line):
+        plants = [plant and replace(plant, rates=None) for plant in (line.running, line.replaced)]
+        return replace(line, running=plants[0], replaced=plants[1]), line.kilograms()
+
+    sides = (account.lines, account.as_estimated, account.as_measured)
+    return [[plain(line) for line in lines] for lines in sides], account.flags

@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 from datetime import timedelta
 from random import Random
 
@@ -9,6 +8,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import build_ledger
 from ingest.hours.window import WindowTooShortError
 from ingest.reports.checkpoint import work_out
+from tests.support.accounts import figures
 from tests.support.ledgers import usage_of
 from tests.support.long_histories import DAYS, FIRST_DAY, history
 
@@ -17,17 +17,6 @@ RULES = default_voiding_rules()
 
 def days_of(records):
     return sorted(usage_of(records), key=lambda usage: usage.day)
-
-
-def figures(account):
-    """All of it but the rates, which have no equality and follow from the engine."""
-
-    def plain(line):
-        plants = [plant and replace(plant, rates=None) for plant in (line.running, line.replaced)]
-        return replace(line, running=plants[0], replaced=plants[1]), line.kilograms()
-
-    sides = (account.lines, account.as_estimated, account.as_measured)
-    return [[plain(line) for line in lines] for lines in sides], account.flags
 
 
 def outcomes_of(seed):

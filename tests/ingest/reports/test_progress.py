@@ -17,6 +17,7 @@ from ingest.reports.cache_entry import CacheEntry
 from ingest.reports.checkpoint import work_out
 from ingest.reports.progress import MachineState, SummaryProgress
 from ingest.reports.summary import Body, Summary
+from tests.support.accounts import figures
 from tests.support.ledgers import MINUTE_MS, SITE, ms, record, usage_of
 from tests.support.long_histories import DAYS, FIRST_DAY, history
 
@@ -34,31 +35,35 @@ def outcomes_of(seed, steps=12):
     random, (file, records) = Random(seed), history(seed)
     all_days = sorted(usage_of(records), key=lambda usage: usage.day)
     today = FIRST_DAY + timedelta(days=random.randrange(20, DAYS - 15))
-    summary, progress = None, SummaryProgress(0, "", (), (), None)
+    account, summary, progress = None, None, SummaryProgress(0, "", (), (), None)
     for _ in range(steps):
         today += timedelta(days=random.choice([0, 1, 1, 1, 2, 5]))
         days = [usage for usage in all_days if usage.day <= today]
         source = MachineState(file, RULES, today, lambda _day: "")
-        whole = Summary.of(build_account(file, build_ledger(file, days, today), RULES))
+        whole_account = build_account(file, build_ledger(file, days, today), RULES)
+        whole = Summary.of(whole_account)
         while progress.seams:
             seam = progress.seams[-1].seam
             own = tuple(usage for usage in days if usage.day >= seam.window.first_day)
             try:
+                later, from_month, _ = replace(progress, days=own).resume(source)
                 summary, progress = through_storage(*replace(progress, days=own).go_on(source, summary))
             except WindowTooShortError:
                 progress = replace(progress, seams=progress.seams[:-1], tried=None)
                 yield "fell back"
             else:
+                account = account.before(from_month).followed_by(later)
                 assert summary == whole, (seed, today)
+                assert figures(account) == figures(whole_account), (seed, today)
                 yield "on the first" if seam.day.day == 1 else "within a month"
                 break
         else:
-            summary, checkpoint = whole, work_out(file, days, today, RULES)[1]
+            account, summary, checkpoint = whole_account, whole, work_out(file, days, today, RULES)[1]
             if checkpoint:
                 progress = progress.with_seam(checkpoint.start, source)
 
 
-def test_going_on_from_any_midnight_gives_the_whole_summary_to_the_last_bit():
+def test_going_on_from_any_midnight_gives_the_whole_summary_and_account_to_the_last_bit():
     outcomes = Counter(outcome for seed in range(14) for outcome in outcomes_of(seed))
     assert outcomes["within a month"] > 30
     assert outcomes["on the first"] > 5

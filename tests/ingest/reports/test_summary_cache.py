@@ -16,7 +16,9 @@ from ingest.reports.report import Months, make_report
 from ingest.reports.service import ReportService
 from ingest.reports.summary_cache import SummaryCache
 from ingest.store import records, registry, tables
+from ingest.store.database import StoreUnavailableError
 from tests.ingest.reports.test_service import on_day
+from tests.support.accounts import figures
 from tests.support.ledgers import usage_of
 from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
 
@@ -25,7 +27,7 @@ from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, 
 def ways(monkeypatch):
     """How often each way of bringing a summary up to date has been taken."""
     taken = Counter()
-    for name in ("_from_records", "_from_usage", "_whole"):
+    for name in ("_from_records", "_from_usage", "_whole", "_from_all_days"):
 
         def noting(*given, name=name, way=getattr(SummaryCache, name)):  # noqa: B008
             taken[name] += 1
@@ -35,12 +37,16 @@ def ways(monkeypatch):
     return taken
 
 
-def from_records(database):
+def whole_account(database):
     """With no cache at all."""
     with database.read() as connection:
         file, rules = registry.load_file(connection, MACHINE), registry.voiding_rules(connection)
         days = usage_of(list(records.between(connection, MACHINE, 0, 2**50)), file.site)
-    return make_report([build_account(file, build_ledger(file, days, date(2030, 1, 1)), rules)], Months())
+    return build_account(file, build_ledger(file, days, date(2030, 1, 1)), rules)
+
+
+def from_records(database):
+    return make_report([whole_account(database)], Months())
 
 
 @pytest.fixture
@@ -59,8 +65,41 @@ def test_a_new_process_goes_on_from_the_new_records_alone(database, sender, ways
     assert ways == {"_from_records": 8}
 
 
+def test_an_account_goes_on_with_its_summary(database, sender, ways):
+    service = ReportService(database)
+    service.accounts()
+    for day in range(40, 64, 3):  # Into May.
+        sender.send(on_day(day))
+        if day % 2:
+            service.report(Months())
+        assert figures(*service.accounts()) == figures(whole_account(database))
+    assert ways == {"_from_all_days": 1, "_from_records": 8}
+
+
+def test_what_another_process_stores_costs_an_account_no_whole_ledger(database, sender, ways):
+    service = ReportService(database)
+    service.accounts()
+    sender.send(on_day(41))
+    sender.report()
+    sender.send(on_day(40))
+    sender.report()
+    assert figures(*service.accounts()) == figures(whole_account(database))
+    assert (ways["_from_all_days"], ways["_whole"]) == (1, 0)
+
+
+def test_an_account_is_given_though_its_summary_cannot_be_saved(database, monkeypatch):
+    Sender(database).send(on_day(0), on_day(1))
+
+    def full():
+        raise StoreUnavailableError("The disk is full.")
+
+    monkeypatch.setattr(database, "write", full)
+    assert figures(*ReportService(database).accounts()) == figures(whole_account(database))
+
+
+@pytest.mark.parametrize("with_accounts", [False, True])
 @pytest.mark.parametrize("seed", range(2))
-def test_two_processes_follow_every_kind_of_change(database, sender, ways, seed):
+def test_two_processes_follow_every_kind_of_change(database, sender, ways, seed, with_accounts):
     random, processes = Random(seed), [ReportService(database), ReportService(database)]
     sender.send(record(0, boot=2, anchor_ms=None, clock_offset_ms=MARCH_MS + 38 * DAY_MS))
     minute, seq, held_back = 40 * 1440 - 3, 100, []
@@ -89,6 +128,8 @@ def test_two_processes_follow_every_kind_of_change(database, sender, ways, seed)
         else:
             sender.send(new, *([held_back.pop()] if change == "late" and held_back else []))
         assert random.choice(processes).report(Months()) == from_records(database), change
+        if with_accounts:
+            assert figures(*random.choice(processes).accounts()) == figures(whole_account(database)), change
     assert ways["_from_records"] > ways["_from_usage"] > ways["_whole"]
 
 
