@@ -2,7 +2,15 @@
 
 from ingest.programme import Programme
 
-_API = ("attachments", "calculator", "destroyed", "inventory", "packet", "plans", "projects")
+_API = (
+    "api.attachments",
+    "api.calculator",
+    "api.destroyed",
+    "api.inventory",
+    "api.packet",
+    "api.plans",
+    "services.projects",
+)
 _PAGES = ("calculator", "edit", "files", "inventory", "plans", "projects")
 
 PROGRAMME = Programme(
@@ -17,7 +25,7 @@ PROGRAMME = Programme(
     alert_watches=["alerts:CachedRegister"],
     bundle_parts=["audit.checks:BUNDLE_PART"],
     change_labels=["pages.projects:CHANGE_LABELS"],
-    api_routers=[f"api.{module}:router" for module in _API],
+    api_routers=[f"{module}:router" for module in _API],
     page_routers=[f"pages.{module}:router" for module in _PAGES],
     commands=["cli:add_commands"],
 )

@@ -16,7 +16,6 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
-from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.domain import assessment, media
 from programmes.nrcs372.domain.attachment import (
     JPEG,
@@ -28,6 +27,7 @@ from programmes.nrcs372.domain.attachment import (
     safe_name,
 )
 from programmes.nrcs372.domain.checks import ADVICE, Check
+from programmes.nrcs372.services.projects import ProjectId, visible_project
 from programmes.nrcs372.store import attachments, projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])

@@ -9,12 +9,12 @@ from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.documents.files import csv_bytes
 from dashboard_api.web import UseBackend
 from ingest.store import registry
-from programmes.nrcs372.api.projects import ProjectId, visible_project
 from programmes.nrcs372.documents.inventory_layout import inventory_csv
 from programmes.nrcs372.services import inventory, machine_update
 from programmes.nrcs372.services.inventory_content import ProgrammeInventory, ProjectInventory
 from programmes.nrcs372.services.machine_update import MachineUpdate
 from programmes.nrcs372.services.measured_hours import MeasuredYear, twelve_measured_months
+from programmes.nrcs372.services.projects import ProjectId, visible_project
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 

@@ -9,8 +9,8 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.documents.booklet import Booklet
 from dashboard_api.services.records.library import library_for
 from dashboard_api.web import UseBackend
-from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.documents.certificate import certificate
+from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.store import projects
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])

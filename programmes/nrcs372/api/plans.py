@@ -13,12 +13,12 @@ from cleanhours.core.time import to_datetime
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.web import UseBackend
 from ingest.hours.service_intervals import ServiceState
-from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_changes import PlanChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
 from programmes.nrcs372.domain.proposal import Proposal
+from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states
 

@@ -17,7 +17,6 @@ from dashboard_api.web import UseBackend
 from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
-from programmes.nrcs372.api.projects import ProjectId
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.proposal import ProjectKind
@@ -26,6 +25,7 @@ from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.services import editing
 from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.services.measured_hours import twelve_measured_months
+from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject, flatten

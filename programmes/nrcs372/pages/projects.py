@@ -12,7 +12,6 @@ from dashboard_api.pages.data_entry.common import choose, go_to, paging_at, type
 from dashboard_api.pages.hooks import ChangeLabels
 from dashboard_api.pages.rendering import page
 from dashboard_api.web import Offset, UseBackend
-from programmes.nrcs372.api.projects import ProjectId, withdraw_project
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
@@ -31,6 +30,7 @@ from programmes.nrcs372.services.labels import (
     section_facts,
     shown,
 )
+from programmes.nrcs372.services.projects import ProjectId, withdraw_project
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
