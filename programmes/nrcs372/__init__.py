@@ -8,7 +8,7 @@ _API = (
     "api.destroyed",
     "api.inventory",
     "api.packet",
-    "api.plans",
+    "services.plans",
     "services.projects",
 )
 _PAGES = ("calculator", "edit", "files", "inventory", "plans", "projects")
