@@ -38,6 +38,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.intake": "dashboard_api.services.gateways",
     "dashboard_api.api.live": "dashboard_api.services.live",
     "dashboard_api.api.machines": "dashboard_api.services.machines",
+    "dashboard_api.api.nrcs372.destroyed": "programmes.nrcs372.services.destroyed",
     "dashboard_api.api.nrcs372.plans": "programmes.nrcs372.services.plans",
     "dashboard_api.api.nrcs372.projects": "programmes.nrcs372.services.projects",
     "dashboard_api.api.series": "dashboard_api.services.series",

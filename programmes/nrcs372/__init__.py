@@ -5,7 +5,7 @@ from ingest.programme import Programme
 _API = (
     "api.attachments",
     "api.calculator",
-    "api.destroyed",
+    "services.destroyed",
     "api.inventory",
     "api.packet",
     "services.plans",

@@ -15,13 +15,13 @@ from dashboard_api.pages.data_entry.common import go_to, typed_fields
 from dashboard_api.pages.rendering import page
 from dashboard_api.web import UseBackend, backend_of
 from ingest.store.database import StoreUnavailableError
-from programmes.nrcs372.api.destroyed import destroyed_engines
 from programmes.nrcs372.documents import plans_layout
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.checks import ADVICE
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS
 from programmes.nrcs372.services import labels
+from programmes.nrcs372.services.destroyed import destroyed_engines
 from programmes.nrcs372.services.plans import VersionNumber, plans_of
 from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.store import plans, projects
