@@ -39,6 +39,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.live": "dashboard_api.services.live",
     "dashboard_api.api.machines": "dashboard_api.services.machines",
     "dashboard_api.api.nrcs372.destroyed": "programmes.nrcs372.services.destroyed",
+    "dashboard_api.api.nrcs372.inventory": "programmes.nrcs372.services.inventory_views",
     "dashboard_api.api.nrcs372.plans": "programmes.nrcs372.services.plans",
     "dashboard_api.api.nrcs372.projects": "programmes.nrcs372.services.projects",
     "dashboard_api.api.series": "dashboard_api.services.series",

@@ -6,7 +6,7 @@ _API = (
     "api.attachments",
     "api.calculator",
     "services.destroyed",
-    "api.inventory",
+    "services.inventory_views",
     "api.packet",
     "services.plans",
     "services.projects",

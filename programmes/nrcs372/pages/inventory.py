@@ -7,8 +7,8 @@ from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.pages.data_entry.common import go_to
 from dashboard_api.pages.rendering import page
 from dashboard_api.web import Offset, UseBackend
-from programmes.nrcs372.api import inventory as api
 from programmes.nrcs372.documents import inventory_layout as layout
+from programmes.nrcs372.services import inventory_views as api
 from programmes.nrcs372.services.projects import ProjectId, visible_project
 
 router = APIRouter(prefix="/nrcs372")
