@@ -23,6 +23,10 @@ class ForbiddenError(UserError):
     """The asker may not do this."""
 
 
+class ConflictError(UserError):
+    """It has changed since the asker read it."""
+
+
 class TooLargeError(UserError):
     """An input is over its limit."""
 

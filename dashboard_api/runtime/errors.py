@@ -9,7 +9,14 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from cleanhours.core.errors import BusyError, ForbiddenError, NotFoundError, TooLargeError, UserError
+from cleanhours.core.errors import (
+    BusyError,
+    ConflictError,
+    ForbiddenError,
+    NotFoundError,
+    TooLargeError,
+    UserError,
+)
 from dashboard_api.pages.rendering import link, page
 from ingest.store.database import StoreUnavailableError
 from ingest.timeseries.influx import InfluxUnavailable
@@ -17,6 +24,7 @@ from ingest.timeseries.influx import InfluxUnavailable
 _STATUS_OF = {
     NotFoundError: HTTPStatus.NOT_FOUND,
     ForbiddenError: HTTPStatus.FORBIDDEN,
+    ConflictError: HTTPStatus.CONFLICT,
     TooLargeError: HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
     BusyError: HTTPStatus.TOO_MANY_REQUESTS,
     StoreUnavailableError: HTTPStatus.SERVICE_UNAVAILABLE,

@@ -2,15 +2,7 @@
 
 from ingest.programme import Programme
 
-_API = (
-    "api.attachments",
-    "api.calculator",
-    "services.destroyed",
-    "services.inventory_views",
-    "api.packet",
-    "services.plans",
-    "services.projects",
-)
+_API = ("attachments", "calculator", "packet", "routes")
 _PAGES = ("calculator", "edit", "files", "inventory", "plans", "projects")
 
 PROGRAMME = Programme(
@@ -25,7 +17,7 @@ PROGRAMME = Programme(
     alert_watches=["alerts:CachedRegister"],
     bundle_parts=["audit.checks:BUNDLE_PART"],
     change_labels=["pages.projects:CHANGE_LABELS"],
-    api_routers=[f"{module}:router" for module in _API],
+    api_routers=[f"api.{module}:router" for module in _API],
     page_routers=[f"pages.{module}:router" for module in _PAGES],
     commands=["cli:add_commands"],
 )

@@ -1,39 +1,33 @@
-"""A project's photographs and PDFs, and the site assessment that they support."""
+"""A project's photographs and PDFs, as the bodies of requests and answers."""
 
-from datetime import datetime
 from http import HTTPStatus
-from typing import Annotated, Literal
+from typing import Annotated
 from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, Field
+from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
-from dashboard_api.auth.viewer import Viewer
-from dashboard_api.services.backend import Backend
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
-from programmes.nrcs372.domain import assessment, media
+from dashboard_api.web import UseBackend
+from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import (
     JPEG,
     MOST_FILE_BYTES,
     SUFFIXES,
-    Attachment,
     AttachmentLabel,
     Topic,
     safe_name,
 )
-from programmes.nrcs372.domain.checks import ADVICE, Check
-from programmes.nrcs372.services.projects import ProjectId, visible_project
-from programmes.nrcs372.store import attachments, projects
+from programmes.nrcs372.services.attachments import Attached, attach
+from programmes.nrcs372.services.projects import visible_project
+from programmes.nrcs372.store import attachments
+from programmes.nrcs372.web import AttachmentId
 
 router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 
-
-AttachmentId = Annotated[int, Query(alias="id", description="The attachment's.")]
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FILE_HEADERS = {
@@ -48,68 +42,6 @@ class Upload(AttachmentLabel):
     id: int = Field(description="The project's.")
     topic: Topic
     name: str = Field("file", max_length=1000, description="The file's name. Its content decides its type.")
-
-
-class Attached(BaseModel):
-    id: int
-    project: int
-    topic: Topic
-    name: str
-    media_type: str
-    size_bytes: int
-    sha256: str
-    serial: str | None
-    caption: str | None
-    time: datetime = Field(description="A camera's time has an offset only if the camera gave one.")
-    time_source: Literal["camera", "upload"]
-    uploaded: datetime
-    uploaded_by: str
-
-    @classmethod
-    def of(cls, one: Attachment) -> "Attached":
-        times = {"time": one.taken or one.uploaded, "time_source": one.time_source, "uploaded": one.uploaded}
-        return cls(**vars(one) | times, uploaded_by=one.actor)
-
-
-class SiteAssessment(BaseModel):
-    scope: str
-    items: list[Check]
-    advice: str = ADVICE
-
-
-def attach(
-    backend: Backend,
-    viewer: Viewer,
-    project_id: int,
-    topic: Topic,
-    name: str,
-    content: bytes,
-    label: AttachmentLabel,
-) -> tuple[Attachment, bool]:
-    """The attachment, and whether it is new."""
-    examined = media.examine(content)
-    with backend.database.write(viewer.name) as connection:
-        project = projects.load(connection, project_id, viewer.visible)
-        return attachments.add(connection, project, topic, name, examined, label)
-
-
-@router.get("/assessment")
-def site_assessment(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> SiteAssessment:
-    """The nine items, each met or missing evidence."""
-    with backend.database.read() as connection:
-        content = projects.load(connection, project_id, viewer.visible).content
-        items = assessment.nine_items(content, attachments.of_project(connection, project_id))
-    return SiteAssessment(scope=assessment.scope_note(content), items=items)
-
-
-@router.get("/attachments")
-def list_attachments(
-    backend: UseBackend, viewer: Reader, paging: UsePaging, project_id: ProjectId, topic: Topic | None = None
-) -> Page[Attached]:
-    with backend.database.read() as connection:
-        projects.load(connection, project_id, viewer.visible)
-        found = [one for one in attachments.of_project(connection, project_id) if topic in (None, one.topic)]
-    return paging.page([Attached.of(one) for one in paging.of(found)], len(found))
 
 
 @router.post(
@@ -134,25 +66,6 @@ async def add_attachment(
     )
     response.status_code = HTTPStatus.CREATED if is_new else HTTPStatus.OK
     return Attached.of(added)
-
-
-@router.patch("/attachment")
-def correct_label(
-    backend: UseBackend, viewer: Writer, attachment_id: AttachmentId, label: AttachmentLabel
-) -> Attached:
-    """What is left out stays, and null clears."""
-    with backend.database.write(viewer.name) as connection:
-        stored = attachments.load(connection, attachment_id, viewer.visible)
-        kept = {"serial": stored.serial, "caption": stored.caption}
-        corrected = AttachmentLabel(**kept | label.model_dump(exclude_unset=True))
-        return Attached.of(attachments.relabel(connection, stored, corrected))
-
-
-@router.delete("/attachment", status_code=HTTPStatus.NO_CONTENT)
-def withdraw_attachment(backend: UseBackend, viewer: Writer, attachment_id: AttachmentId) -> None:
-    """Hides it. It stays in backups and audit bundles."""
-    with backend.database.write(viewer.name) as connection:
-        attachments.withdraw(connection, attachments.load(connection, attachment_id, viewer.visible))
 
 
 @router.get(
@@ -193,10 +106,9 @@ def preview_attachment(
 
 
 async def _receive(request: Request) -> bytes:
-    too_large = HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, str(media.FileTooLargeError()))
     length = request.headers.get("content-length", "")
     if length.isdecimal() and float(length) > MOST_FILE_BYTES:
-        raise too_large
+        raise media.FileTooLargeError
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise UserError("Send the file itself as the body, not a form: with curl, --data-binary @FILE.")
     content = bytearray()
@@ -204,7 +116,7 @@ async def _receive(request: Request) -> bytes:
         async for chunk in request.stream():
             content += chunk
             if len(content) > MOST_FILE_BYTES:
-                raise too_large
+                raise media.FileTooLargeError
     except ClientDisconnect:
         raise UserError("The upload was cut off. Send it again.") from None
     return bytes(content)

@@ -56,5 +56,4 @@ def calculate(_: Reader, question: Question) -> CalculatorResult:
 @router.get("/rule-sets")
 def list_rule_sets(_: Reader, paging: UsePaging) -> Page[RuleSet]:
     """What each state asks. A rule that is null or false is not checked."""
-    found = list(rule_sets().values())
-    return paging.page(paging.of(found), len(found))
+    return paging.cut(list(rule_sets().values()))

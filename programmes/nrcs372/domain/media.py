@@ -13,7 +13,7 @@ from PIL import ExifTags, Image, ImageCms, ImageFile, ImageOps
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import TooLargeError, UserError
 from programmes.nrcs372.domain.attachment import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG
 
 MOST_PIXELS = 70_000_000
@@ -33,7 +33,7 @@ _one_at_a_time = threading.Lock()  # A large photograph takes hundreds of megaby
 logging.getLogger("pypdf").setLevel(logging.ERROR)  # It warns of every flaw that it works around.
 
 
-class FileTooLargeError(UserError):
+class FileTooLargeError(TooLargeError):
     def __init__(self) -> None:
         super().__init__(f"A file may have {MOST_FILE_BYTES // 10**6} MB at most. Save a smaller copy.")
 

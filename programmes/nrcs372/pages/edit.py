@@ -25,10 +25,10 @@ from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.services import editing
 from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.services.measured_hours import twelve_measured_months
-from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject, flatten
+from programmes.nrcs372.web import ProjectId
 
 router = APIRouter(prefix="/nrcs372")
 

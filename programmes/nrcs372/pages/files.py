@@ -17,12 +17,13 @@ from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
 from ingest.store.database import StoreUnavailableError
-from programmes.nrcs372.api.attachments import AttachmentId, attach
 from programmes.nrcs372.domain import assessment
 from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, AttachmentLabel, Topic, default_serial
 from programmes.nrcs372.domain.fields import FieldErrors
-from programmes.nrcs372.services.projects import ProjectId, visible_project
+from programmes.nrcs372.services.attachments import attach
+from programmes.nrcs372.services.projects import visible_project
 from programmes.nrcs372.store import attachments, projects
+from programmes.nrcs372.web import AttachmentId, ProjectId
 
 MOST_AT_ONCE = 20
 MOST_BYTES_AT_ONCE = 100 * 10**6

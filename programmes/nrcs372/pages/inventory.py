@@ -8,8 +8,9 @@ from dashboard_api.pages.data_entry.common import go_to
 from dashboard_api.pages.rendering import page
 from dashboard_api.web import Offset, UseBackend
 from programmes.nrcs372.documents import inventory_layout as layout
-from programmes.nrcs372.services import inventory_views as api
-from programmes.nrcs372.services.projects import ProjectId, visible_project
+from programmes.nrcs372.services import inventory_views
+from programmes.nrcs372.services.projects import visible_project
+from programmes.nrcs372.web import Programme, ProjectId
 
 router = APIRouter(prefix="/nrcs372")
 
@@ -21,10 +22,13 @@ def inventory_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
-    programme: api.Programme = "",
+    programme: Programme = "",
     offset: Offset = 0,
 ) -> HTMLResponse:
-    inventory, end = api.programme_inventory(backend, viewer, programme), offset + _PROJECTS_PER_PAGE
+    inventory, end = (
+        inventory_views.programme_inventory(backend, viewer, programme),
+        offset + _PROJECTS_PER_PAGE,
+    )
     return page(
         request,
         "nrcs372/inventory.html",
@@ -41,7 +45,7 @@ def inventory_page(
 def project_inventory_page(
     request: Request, backend: UseBackend, viewer: Reader, project_id: ProjectId
 ) -> HTMLResponse:
-    inventory = api.project_inventory(backend, viewer, project_id)
+    inventory = inventory_views.project_inventory(backend, viewer, project_id)
     blocks = layout.inventory_blocks(inventory)
     return page(request, "nrcs372/project_inventory.html", inventory=inventory, blocks=blocks)
 
@@ -50,7 +54,7 @@ def project_inventory_page(
 def machine_page(
     request: Request, backend: UseBackend, viewer: Reader, project_id: ProjectId
 ) -> HTMLResponse:
-    update = api.machine_against_project(backend, viewer, project_id)
+    update = inventory_views.machine_against_project(backend, viewer, project_id)
     return page(
         request,
         "nrcs372/machine.html",
@@ -64,5 +68,5 @@ def machine_page(
 def machine_form(
     backend: UseBackend, viewer: Admin, project_id: ProjectId, seen: str | None = None
 ) -> RedirectResponse:
-    api.update_machine_from_project(backend, viewer, project_id, seen)
+    inventory_views.update_machine_from_project(backend, viewer, project_id, seen)
     return go_to("/nrcs372/machine", id=project_id)

@@ -22,9 +22,9 @@ from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import PLAN_SECTIONS
 from programmes.nrcs372.services import labels
 from programmes.nrcs372.services.destroyed import destroyed_engines
-from programmes.nrcs372.services.plans import VersionNumber, plans_of
-from programmes.nrcs372.services.projects import ProjectId
+from programmes.nrcs372.services.plans import plans_of
 from programmes.nrcs372.store import plans, projects
+from programmes.nrcs372.web import ProjectId, VersionNumber
 
 router = APIRouter(prefix="/nrcs372")
 

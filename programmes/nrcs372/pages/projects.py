@@ -30,10 +30,11 @@ from programmes.nrcs372.services.labels import (
     section_facts,
     shown,
 )
-from programmes.nrcs372.services.projects import ProjectId, withdraw_project
+from programmes.nrcs372.services.projects import delete_project
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
+from programmes.nrcs372.web import ProjectId
 
 router = APIRouter(prefix="/nrcs372")
 
@@ -128,7 +129,7 @@ def project_page(
 
 @router.post("/withdraw")
 def withdraw(backend: UseBackend, viewer: Writer, project_id: ProjectId) -> Response:
-    withdraw_project(backend, viewer, project_id)
+    delete_project(backend, viewer, project_id)
     return go_to("/nrcs372", done="withdrawn")
 
 

@@ -3,16 +3,13 @@
 from collections import defaultdict
 from datetime import date
 
-from fastapi import APIRouter
 from pydantic import BaseModel
 
-from dashboard_api.auth.rules import Admin
-from dashboard_api.services.paging import Page
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
+from dashboard_api.services.paging import Page, Paging
 from ingest.store.database import Database
 from programmes.nrcs372.alerts import DestroyedRegister, Destruction
-
-router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
 
 
 class SeenAgain(BaseModel):
@@ -46,8 +43,7 @@ def destroyed_engines(database: Database) -> list[Destroyed]:
     ]
 
 
-@router.get("/destroyed-engines")
-def list_destroyed_engines(backend: UseBackend, _: Admin, paging: UsePaging) -> Page[Destroyed]:
+def list_destroyed_engines(backend: Backend, _: Viewer, paging: Paging) -> Page[Destroyed]:
     """Those whose serial number has turned up again come first."""
     engines = destroyed_engines(backend.database)
-    return paging.page(paging.of(engines), len(engines))
+    return paging.cut(engines)

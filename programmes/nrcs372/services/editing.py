@@ -5,7 +5,7 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import ConflictError
 from ingest.store.changes import actor_of
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Section
@@ -15,7 +15,7 @@ from programmes.nrcs372.store.projects import StoredProject
 Outcome = Literal["saved", "unchanged", "amendment"]
 
 
-class ChangedMeanwhileError(UserError):
+class ChangedMeanwhileError(ConflictError):
     def __init__(self) -> None:
         super().__init__("This section has changed since you read it. Read it again before you replace it.")
 

@@ -2,32 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from http import HTTPStatus
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.auth.rules import Admin, Reader, Writer
-from dashboard_api.web import UseBackend
+from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.backend import Backend
 from ingest.hours.service_intervals import ServiceState
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_changes import PlanChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
 from programmes.nrcs372.domain.proposal import Proposal
-from programmes.nrcs372.services.projects import ProjectId
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states
-
-router = APIRouter(prefix="/nrcs372", tags=["nrcs372"])
-
-
-VersionNumber = Annotated[
-    int, Query(ge=0, le=plans.MOST_AMENDMENTS, description="0 is the plan as accepted.")
-]
 
 
 class PlanVersion(BaseModel):
@@ -83,36 +72,21 @@ def plans_of(connection: Connection, project: projects.StoredProject) -> Plans:
     return Plans(to_accept=ready, lacking={}, in_force=None, versions=[])
 
 
-@router.get("/plans")
-def get_plans(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> Plans:
+def get_plans(backend: Backend, viewer: Viewer, project_id: int) -> Plans:
     """What is ready to be accepted, or else every version since."""
     with backend.database.read() as connection:
         return plans_of(connection, projects.load(connection, project_id, viewer.visible))
 
 
-@router.get("/plans/content", response_model=PlanContent)
-def get_plan_content(
-    backend: UseBackend, viewer: Reader, project_id: ProjectId, number: VersionNumber
-) -> Response:
-    """The very bytes that a version's SHA-256 is of."""
-    with backend.database.read() as connection:
-        projects.load(connection, project_id, viewer.visible)
-        return Response(plans.stored_text(connection, project_id, number), media_type="application/json")
-
-
-@router.post("/plans/acceptance", status_code=HTTPStatus.CREATED)
 def accept_plans(
-    backend: UseBackend, viewer: Admin, project_id: ProjectId, acceptance: plans.Acceptance
+    backend: Backend, viewer: Viewer, project_id: int, acceptance: plans.Acceptance
 ) -> PlanVersion:
     """Records that NRCS has accepted the plans, which freezes them."""
     with backend.database.write(viewer.name) as connection:
         return _shown(plans.accept(connection, project_id, acceptance), [])
 
 
-@router.post("/plans/amendments", status_code=HTTPStatus.CREATED)
-def propose_amendment(
-    backend: UseBackend, viewer: Writer, project_id: ProjectId, amendment: Amendment
-) -> PlanVersion:
+def propose_amendment(backend: Backend, viewer: Viewer, project_id: int, amendment: Amendment) -> PlanVersion:
     """It builds on any pending amendment, and takes its place."""
     sections = {name: given for name in PLAN_SECTIONS if (given := getattr(amendment, name)) is not None}
     with backend.database.write(viewer.name) as connection:
@@ -121,9 +95,8 @@ def propose_amendment(
         return _shown(version, plans.history(connection, project_id))
 
 
-@router.post("/plans/decision")
 def decide_amendment(
-    backend: UseBackend, viewer: Admin, project_id: ProjectId, number: VersionNumber, ruling: Ruling
+    backend: Backend, viewer: Viewer, project_id: int, number: int, ruling: Ruling
 ) -> PlanVersion:
     """Records that NRCS has approved or rejected the pending amendment."""
     with backend.database.write(viewer.name) as connection:
@@ -131,10 +104,7 @@ def decide_amendment(
         return _shown(version, plans.history(connection, project_id))
 
 
-@router.post("/plans/withdrawal")
-def withdraw_amendment(
-    backend: UseBackend, viewer: Writer, project_id: ProjectId, number: VersionNumber
-) -> PlanVersion:
+def withdraw_amendment(backend: Backend, viewer: Viewer, project_id: int, number: int) -> PlanVersion:
     """Withdraws the pending amendment. It stays on record."""
     with backend.database.write(viewer.name) as connection:
         projects.load(connection, project_id, viewer.visible)
@@ -142,8 +112,7 @@ def withdraw_amendment(
         return _shown(version, plans.history(connection, project_id))
 
 
-@router.get("/services")
-def get_services(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> list[ServiceState]:
+def get_services(backend: Backend, viewer: Viewer, project_id: int) -> list[ServiceState]:
     """Each service of the operation and maintenance plan, by measured hours."""
     with backend.database.read() as connection:
         return service_states(connection, projects.load(connection, project_id, viewer.visible))
