@@ -48,7 +48,7 @@ def gather(library: DocumentService, project_id: int) -> PacketContent:
         review=standing.review,
         history=history,
         services=services,
-        inventory=project_inventory(library.database, stored),
+        inventory=project_inventory(library.database, stored, reports=library.books),
         record=library.record(stored.machine, Months(None, None), Units.US),
         files=gather_files(library.database, standing.attachments),
         simulated=library.simulated,

@@ -118,7 +118,9 @@ def project_page(
         facts={name: section_facts(content, name) for name in SECTIONS},
         calculation=_calculation(standing),
         services=service_blocks(services) if services else [],
-        inventory=inventory_blocks(project_inventory(backend.database, project)) if form.rules else [],
+        inventory=inventory_blocks(project_inventory(backend.database, project, reports=backend.books))
+        if form.rules
+        else [],
         has_disposal=destroyed_engine(content) is not None,
         may_withdraw=may_withdraw,
         done=_DONE.get(done),

@@ -1,14 +1,14 @@
-"""Fetches the emissions inventory from the store. A machine's part is kept until something changes."""
+"""Fetches the emissions inventory from the store. Given `reports`, its cache keeps each machine's part."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from weakref import WeakKeyDictionary
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from ingest.store import registry, usage
+from ingest.reports.service import ReportService
+from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.services.inventory_content import (
     ProgrammeInventory,
@@ -20,19 +20,17 @@ from programmes.nrcs372.services.inventory_years import Planned, machine_invento
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 
-# By machine: what its inventory was worked out from, and that by project.
-_kept: WeakKeyDictionary[Database, dict[str, tuple[object, dict[int, ProjectInventory]]]] = (
-    WeakKeyDictionary()
-)
-
 
 def project_inventory(
-    database: Database, project: StoredProject, now: datetime | None = None
+    database: Database,
+    project: StoredProject,
+    now: datetime | None = None,
+    reports: ReportService | None = None,
 ) -> ProjectInventory:
     """The caller has checked that the project is visible."""
     with database.read() as connection:
         siblings = projects.list_projects(connection, machine=project.machine)
-    found = _of_machine(database, siblings, now) if siblings else {}
+    found = _of_machine(database, siblings, now, reports) if siblings else {}
     if project.id not in found:
         raise projects.UnknownProjectError
     return found[project.id]
@@ -44,6 +42,7 @@ def programme_inventory(
     visible: registry.Visible = None,
     simulated: bool = False,
     now: datetime | None = None,
+    reports: ReportService | None = None,
 ) -> ProgrammeInventory:
     """With no programme, of every project. Case and spacing do not tell two programmes apart."""
     with database.read() as connection:
@@ -55,7 +54,7 @@ def programme_inventory(
     chosen = [one for one in listed if not wanted or _key(one.content.about.programme) == wanted]
     worked_out: dict[int, ProjectInventory] = {}
     for machine in dict.fromkeys(one.machine for one in chosen):
-        worked_out |= _of_machine(database, of_machine[machine], now)
+        worked_out |= _of_machine(database, of_machine[machine], now, reports)
     found = [worked_out[one.id] for one in chosen]
     years = add_up_by_year(year for one in found for year in one.years)
     return ProgrammeInventory(
@@ -74,26 +73,20 @@ def with_plans(connection: Connection, siblings: Sequence[StoredProject]) -> lis
 
 
 def _of_machine(
-    database: Database, siblings: Sequence[StoredProject], now: datetime | None
+    database: Database, siblings: Sequence[StoredProject], now: datetime | None, reports: ReportService | None
 ) -> dict[int, ProjectInventory]:
-    machine, kept = siblings[0].machine, _kept.setdefault(database, {})
     with database.read() as connection:
         planned = with_plans(connection, siblings)
         if not works_of(planned):
             return {one.project.id: uncounted(one) for one in planned}
-        (entry,) = registry.select_machines(connection, machine=machine)
-        today = (now or datetime.now(UTC)).astimezone(ZoneInfo(entry.timezone)).date()
-        made_from = entry.revision, today, [(one.project, one.plan and one.plan.sha256) for one in planned]
-        if (earlier := kept.get(machine)) and earlier[0] == made_from:
-            return earlier[1]
-        file, rules = registry.load_file(connection, machine), registry.voiding_rules(connection)
-        days, recomputed = usage.load(connection, file)
-    found = machine_inventory(file, days, rules, planned, today)
-    kept[machine] = made_from, found
-    if any(one.day != today for one in recomputed.values()):
-        with database.write() as connection:
-            usage.save(connection, machine, recomputed)
-    return found
+        (entry,) = registry.select_machines(connection, machine=siblings[0].machine)
+    return (reports or ReportService(database)).cache.result(
+        entry,
+        "nrcs372 inventory",
+        inputs=[(one.project, one.plan and one.plan.sha256) for one in planned],
+        today=(now or datetime.now(UTC)).astimezone(ZoneInfo(entry.timezone)).date(),
+        work_out=lambda file, days, today, rules: machine_inventory(file, days, rules, planned, today),
+    )
 
 
 def _key(programme: str | None) -> str:

@@ -14,12 +14,16 @@ from programmes.nrcs372.services.projects import visible_project
 
 def programme_inventory(backend: Backend, viewer: Viewer, programme: str = "") -> ProgrammeInventory:
     """Promised against measured reductions, by project and year, of the machines that you may see."""
-    return inventory.programme_inventory(backend.database, programme, viewer.visible, backend.simulated)
+    return inventory.programme_inventory(
+        backend.database, programme, viewer.visible, backend.simulated, reports=backend.books
+    )
 
 
 def project_inventory(backend: Backend, viewer: Viewer, project_id: int) -> ProjectInventory:
     """One project's part of the inventory."""
-    return inventory.project_inventory(backend.database, visible_project(backend, viewer, project_id))
+    return inventory.project_inventory(
+        backend.database, visible_project(backend, viewer, project_id), reports=backend.books
+    )
 
 
 def measured_hours(

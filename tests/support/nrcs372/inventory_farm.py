@@ -41,6 +41,7 @@ def retrofit(new=None, **given):
 class Farm:
     def __init__(self, database):
         self.database, self._sender, self._boot = database, None, 0
+        self._reports = ReportService(database)
         with database.write() as connection:
             registry.put_site(connection, Site("Farm", "UTC", "none", "all"))
         self.add_machine(TRACTOR)
@@ -97,7 +98,7 @@ class Farm:
         return stored
 
     def inventory(self, project, now=NOW):
-        return project_inventory(self.database, project, now)
+        return project_inventory(self.database, project, now, self._reports)
 
     def reported_tons(self):
         """The machine's own report."""

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
@@ -162,7 +162,7 @@ def test_a_programme_sums_what_is_accepted_installed_and_visible(farm):
     assert programme_inventory(farm.database, "EQIP", now=NOW).years[0].measured_tons == tons(2 * 732)
 
 
-def test_figures_are_kept_until_the_hours_or_the_plan_in_force_change(farm, monkeypatch):
+def test_figures_are_kept_until_the_hours_the_plan_in_force_or_the_day_change(farm, monkeypatch):
     project, worked_out, work_out = farm.project(), [], inventory.machine_inventory
     monkeypatch.setattr(
         inventory, "machine_inventory", lambda *given: worked_out.append(1) or work_out(*given)
@@ -179,6 +179,8 @@ def test_figures_are_kept_until_the_hours_or_the_plan_in_force_change(farm, monk
         decision = plans.Decision(sha256=waiting.sha256, decided_by="The office", decided_on="2023-12-01")
         plans.decide(connection, project.id, waiting.number, decision, is_approved=True)
     assert farm.inventory(project).total.measured_tons == tons(732, OLD_G_H)
+    farm.inventory(project, NOW + timedelta(days=1))
+    assert len(worked_out) == 4
 
 
 def test_the_figures_outlive_their_rule_set(farm, monkeypatch):
