@@ -2,7 +2,7 @@
 
 Its first hours come out wrong, as the pairs of meter values and of readings that reach back over its
 start are missing. Each source builds on those before it, so each is right only from its first value
-after the one before it is right. seam.py in ingest/reports follows that through.
+after the one before it is right. ledger_checkpoint.py in ingest/reports follows that through.
 """
 
 from collections.abc import Sequence

@@ -9,7 +9,7 @@ from ingest.emissions.account import Account, AgesAt, month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow
-from ingest.reports.seam import AccountWithLedger, Seam
+from ingest.reports.ledger_checkpoint import AccountWithLedger, LedgerCheckpoint
 
 _SETTLING = timedelta(days=3)  # A month is closed this long after its end, as most backlog is in by then.
 
@@ -18,7 +18,7 @@ _SETTLING = timedelta(days=3)  # A month is closed this long after its end, as m
 class Checkpoint:
     closed: Account
     rules: Sequence[VoidingRule]
-    start: Seam
+    start: LedgerCheckpoint
 
     @property
     def seam(self) -> date:

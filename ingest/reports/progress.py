@@ -11,7 +11,7 @@ from ingest.emissions.account import Account, month_of
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.usage import DatedRecord, DaySoFar, DayUsage, DayUsageBuilder
-from ingest.reports.seam import Seam
+from ingest.reports.ledger_checkpoint import LedgerCheckpoint
 from ingest.reports.summary import Summary
 
 _MOST_DAYS_HELD = 45
@@ -28,7 +28,7 @@ class MachineState(NamedTuple):
 
 
 class Stamped(NamedTuple):
-    seam: Seam
+    seam: LedgerCheckpoint
     stamp: str  # Of the days before it.
 
 
@@ -82,7 +82,7 @@ class SummaryProgress:
             progress = replace(self.with_seam(later, state) if later else self, tried=day)
         return Recomputed(resumed.account, month_of(seam.day), progress)
 
-    def with_seam(self, seam: Seam, source: MachineState) -> "SummaryProgress":
+    def with_seam(self, seam: LedgerCheckpoint, source: MachineState) -> "SummaryProgress":
         seams = _worth_keeping((*self.seams, Stamped(seam, source.stamp_before(seam.day))))
         days = tuple(usage for usage in self.days if usage.day >= seam.window.first_day)
         return replace(self, seams=seams, days=days)

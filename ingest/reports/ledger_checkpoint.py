@@ -29,7 +29,7 @@ _all_of_slot = attrgetter(*Slot.__slots__)
 
 
 @dataclass(frozen=True)
-class Seam:
+class LedgerCheckpoint:
     """Plain values, which can be stored."""
 
     day: date
@@ -66,7 +66,7 @@ class AccountWithLedger:
         rules: Sequence[VoidingRule],
         days: Sequence[DayUsage],
         today: date,
-        seam: Seam | None = None,
+        seam: LedgerCheckpoint | None = None,
     ) -> None:
         """Raises NoFactorError, and with a seam WindowTooShortError."""
         self._file, self._rules, self._days, self._today, self._seam = file, rules, days, today, seam
@@ -85,7 +85,7 @@ class AccountWithLedger:
             raise WindowTooShortError
         self.account = self._sorter.account()
 
-    def seam_at(self, day: date) -> Seam | None:
+    def seam_at(self, day: date) -> LedgerCheckpoint | None:
         """None if the history is too short or too tangled to cut there. It must be after any own seam."""
         file, ledger, own = self._file, self._ledger, self._seam
         if not ledger.slots or not ledger.slots[0].day < day <= self._today:
@@ -98,7 +98,7 @@ class AccountWithLedger:
             days = [usage for usage in self._days if usage.day >= window.first_day]
             if not is_right_from(day, window, fault_stands, file, ledger, days):
                 continue
-            seam = Seam(day, window, fault_stands, ages, lines, flags)
+            seam = LedgerCheckpoint(day, window, fault_stands, ages, lines, flags)
             try:
                 trial = AccountWithLedger(file, self._rules, days, self._today, seam)
             except WindowTooShortError:
@@ -109,7 +109,7 @@ class AccountWithLedger:
                     return replace(seam, before=trial.digest_before(seam))
         return None
 
-    def digest_before(self, seam: Seam) -> str:
+    def digest_before(self, seam: LedgerCheckpoint) -> str:
         ledger = self._ledger
         seam_ms = ledger.calendar.start_ms(seam.day)
         shown = (
@@ -127,7 +127,7 @@ class AccountWithLedger:
         return sha256(repr(shown).encode()).hexdigest()
 
 
-def _is_open(flag: Flag, ledger: Ledger, seam: Seam) -> bool:
+def _is_open(flag: Flag, ledger: Ledger, seam: LedgerCheckpoint) -> bool:
     return flag.day >= (seam.month if flag in ledger.monthly_flags else seam.day)
 
 
