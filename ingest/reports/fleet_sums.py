@@ -4,9 +4,9 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ingest.reports.line_totals import LineTotals, condensed
 from ingest.reports.rows import ReportRow, row_of
 from ingest.reports.summary import Summary
-from ingest.reports.tally import LineTotals, condensed
 
 
 @dataclass(frozen=True)

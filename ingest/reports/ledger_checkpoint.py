@@ -21,7 +21,7 @@ from ingest.hours.meters import MeterSegments
 from ingest.hours.timeline import Slot
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow, WindowTooShortError
-from ingest.reports.tally import tally_of
+from ingest.reports.line_totals import tally_of
 from ingest.reports.windows import index_at, is_right_from, windows_to
 
 _MOST_TRIES = 4

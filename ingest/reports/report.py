@@ -14,9 +14,9 @@ from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.hours.flags import FlagKind
 from ingest.reports.fleet_sums import FleetSums
+from ingest.reports.line_totals import difference
 from ingest.reports.rows import Kilograms, ReportRow, row_fields, row_of
 from ingest.reports.summary import Summary
-from ingest.reports.tally import difference
 
 _PIECE_BYTES = 500_000
 

@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.hour_sources import with_every_source
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
-from ingest.reports.tally import BY_WORK, SIDES, LineTotals, Sums, tally_of
-from ingest.reports.tally import difference as difference
+from ingest.reports.line_totals import BY_WORK, SIDES, LineTotals, Sums, tally_of
+from ingest.reports.line_totals import difference as difference
 
 _FIGURES_OF = {
     way: {side: itemgetter(*(f"{way}{side}.{name}" for name in FIGURES)) for side in SIDES}

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 
 from ingest.emissions.account import Account, month_of
 from ingest.hours.flags import Flag
+from ingest.reports.line_totals import LineTotals, condensed, tally_by_month
 from ingest.reports.rows import ReportRow, row_of
-from ingest.reports.tally import LineTotals, condensed, tally_by_month
 
 # Raise it when a formula, a factor table or the meaning of what is stored changes: every stored summary is
 # then worked out again. test_methods_version.py fails if results change and this does not.

@@ -24,10 +24,10 @@ from ingest.alerts.store import Alert, AlertKind, list_alerts
 from ingest.domain.fleet import Device
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import SiteCalendar
+from ingest.reports.line_totals import LineTotals
 from ingest.reports.recent import FEW_MACHINES, Recent
 from ingest.reports.rows import ReportRow, row_of
 from ingest.reports.service import ReportService
-from ingest.reports.tally import LineTotals
 from ingest.store import registry, tables
 from ingest.store.registry import ListedMachine, Visible
 

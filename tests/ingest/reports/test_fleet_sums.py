@@ -3,10 +3,10 @@ from fractions import Fraction
 from math import nan
 from random import Random
 
+from ingest.reports.line_totals import COLUMNS, LineTotals, Sums, condensed
 from ingest.reports.report import Months, Report, ReportBuilder
 from ingest.reports.rows import row_of
 from ingest.reports.summary import Summary
-from ingest.reports.tally import COLUMNS, LineTotals, Sums, condensed
 
 
 def tally(random, lines=1):
