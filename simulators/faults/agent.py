@@ -56,7 +56,7 @@ def main() -> None:
     config = Config(server=ServerConfig(gateway=gateway, broker=broker, key=server_key))
     with (
         patch.object(uplink, "KEEPALIVE_S", KEEPALIVE_S),
-        patch.object(uplink, "Link", partial(MqttLink, longest_retry_s=LONGEST_RETRY_S)),
+        patch.object(uplink, "MqttLink", partial(MqttLink, longest_retry_s=LONGEST_RETRY_S)),
         Agent(config, home_path(), RecordingClock(), RECEIPT_TIMEOUT_S) as agent,
         open(0, "rb", closefd=False) as lines,
         _InputBus(lines, agent) as bus,
