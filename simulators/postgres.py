@@ -6,7 +6,6 @@ import secrets
 import shutil
 import signal
 import subprocess
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,9 @@ import psycopg
 from psycopg import sql
 
 from cleanhours.core.errors import UserError
-from simulators.services import LOOPBACK, START_TIMEOUT_S, STOP_TIMEOUT_S, _Server
+from simulators.services import LOOPBACK, START_TIMEOUT_S, _Server
 
 USER = "cleanhours"
-
-# Leads the server's process group. On SIGQUIT the server ends its sessions, which have groups of their own.
-_WATCHER = ["/bin/sh", "-c", "ulimit -c 0; read line; kill -s QUIT 0"]
 
 
 class PostgresServer(_Server):
@@ -27,6 +23,9 @@ class PostgresServer(_Server):
 
     _program = "postgres"
     _listening_log_text = "ready to accept connections"
+    _stop_signal = signal.SIGINT  # SIGTERM would wait for the clients.
+    # On SIGQUIT the server ends its sessions, which have process groups of their own.
+    _watcher_script = "ulimit -c 0; read line; kill -s QUIT 0"
 
     def __init__(self, folder: Path, *, durable: bool = True) -> None:
         super().__init__(folder)
@@ -54,28 +53,15 @@ class PostgresServer(_Server):
             connection.execute(statement.format(sql.Identifier(name), sql.Identifier(template)))
         return self.url_of(name)
 
-    def stop(self) -> None:
-        self._end_with(signal.SIGINT)  # SIGTERM would wait for the clients.
-        self.kill()
-
     def kill(self) -> None:
         self._end_with(signal.SIGQUIT)  # Saves nothing, but unlike SIGKILL leaves no session behind.
         super().kill()
-
-    def _end_with(self, number: int) -> None:
-        if self._process is not None:
-            self._process.send_signal(number)
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(STOP_TIMEOUT_S)
 
     def _configure(self) -> list[str]:
         settings = {"listen_addresses": LOOPBACK, "port": self.port, "unix_socket_directories": ""}
         if not self._durable:
             settings |= {"fsync": "off", "full_page_writes": "off"}
         return [f"--{name}={value}" for name, value in settings.items()]
-
-    def _answers(self) -> bool:
-        return True  # The log has said so.
 
     def _spawn(self, log_descriptor: int) -> subprocess.Popen[bytes]:
         data = self.folder / "data"
@@ -96,13 +82,8 @@ class PostgresServer(_Server):
                 # Root's temporary folders are closed to others, so it is handed its own folder open.
                 options["pass_fds"], path = [descriptor], f"/proc/self/fd/{descriptor}"
             self._create_once(data, path, options)
-            self._watcher = subprocess.Popen(
-                _WATCHER, stdin=subprocess.PIPE, stdout=log_descriptor, stderr=log_descriptor, process_group=0
-            )
             command = [self._program, "-D", path, *self._configure()]
-            return subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, process_group=self._watcher.pid, **options
-            )
+            return self._spawn_watched(command, log_descriptor, **options)
         finally:
             os.close(descriptor)
 

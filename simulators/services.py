@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -11,7 +12,7 @@ from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from cleanhours.core.errors import UserError, file_errors
 
@@ -22,15 +23,15 @@ PROBE_TIMEOUT_S = 5
 POLL_INTERVAL_S = 0.02
 QUOTED_LOG_LINES = 3
 
-# Leads the server's process group, and kills that group when its input closes, as it does however we die.
-_WATCHER = ["/bin/sh", "-c", "read line; kill -s KILL 0"]
-
 
 class _Server(ABC):
     """A child process whose configuration, data and log are in one folder, and that never outlives us."""
 
     _program: str
     _listening_log_text: str
+    _stop_signal = signal.SIGTERM
+    # Leads the server's process group, and kills that group when its input closes, as it does however we die.
+    _watcher_script = "read line; kill -s KILL 0"
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
@@ -68,10 +69,7 @@ class _Server(ABC):
     def stop(self) -> None:
         """Let the server save its data and end. Safe to repeat."""
         try:
-            if self._process is not None:
-                self._process.terminate()
-                with suppress(subprocess.TimeoutExpired):
-                    self._process.wait(STOP_TIMEOUT_S)
+            self._end_with(self._stop_signal)
         finally:
             self.kill()
 
@@ -96,8 +94,9 @@ class _Server(ABC):
     def _configure(self) -> list[str]:
         """Write the configuration and return the arguments. Paths are relative to the folder."""
 
-    @abstractmethod
-    def _answers(self) -> bool: ...
+    def _answers(self) -> bool:
+        """For a server whose log can say that it listens before it is ready."""
+        return True
 
     def _executable(self) -> str:
         return self._program
@@ -107,19 +106,22 @@ class _Server(ABC):
         return {name: value for name, value in os.environ.items() if not name.startswith("INFLUXDB_")}
 
     def _spawn(self, log_descriptor: int) -> subprocess.Popen[bytes]:
-        arguments = self._configure()
+        command = [self._executable(), *self._configure()]
+        return self._spawn_watched(command, log_descriptor, cwd=self.folder, env=self._environment())
+
+    def _spawn_watched(self, command: list[str], log: int, **options: Any) -> subprocess.Popen[bytes]:
+        output: dict[str, Any] = {"stdout": log, "stderr": log}
         self._watcher = subprocess.Popen(
-            _WATCHER, stdin=subprocess.PIPE, stdout=log_descriptor, stderr=log_descriptor, process_group=0
+            ["/bin/sh", "-c", self._watcher_script], stdin=subprocess.PIPE, process_group=0, **output
         )
-        return subprocess.Popen(
-            [self._executable(), *arguments],
-            cwd=self.folder,
-            env=self._environment(),
-            stdin=subprocess.DEVNULL,
-            stdout=log_descriptor,
-            stderr=log_descriptor,
-            process_group=self._watcher.pid,
-        )
+        options |= output
+        return subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=self._watcher.pid, **options)
+
+    def _end_with(self, number: int) -> None:
+        if self._process is not None:
+            self._process.send_signal(number)
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(STOP_TIMEOUT_S)
 
     def _wait_until_ready(self, process: subprocess.Popen[bytes], log_start: int) -> None:
         deadline_s = time.monotonic() + START_TIMEOUT_S

@@ -39,9 +39,6 @@ class Cleanhours(_Server):
     def _configure(self) -> list[str]:
         return ["-m", "dashboard_api", *self._arguments]
 
-    def _answers(self) -> bool:
-        return True  # It says so only once it is ready.
-
 
 def require_programs(postgres: bool) -> None:
     wanted = {"mosquitto": Mosquitto.installed(), "influxdb": InfluxServer.installed()}
