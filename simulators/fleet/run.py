@@ -180,12 +180,8 @@ class FleetRun:
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[float]:
-        began_s, cpu_s, before, made = (
-            time.monotonic(),
-            time.process_time(),
-            replace(self._traffic),
-            self._made(),
-        )
+        began_s, cpu_s = time.monotonic(), time.process_time()
+        before, made = replace(self._traffic), self._made()
         try:
             yield began_s
         finally:

@@ -44,8 +44,7 @@ class UsageWatch:
 
     def _sample(self) -> None:
         for name, pid in self._pids.items():
-            # The simulator's children are the servers.
-            family = [pid] if pid == os.getpid() else _family(pid)
+            family = _family(pid)
             shares_kib = sum(_kib(each, "smaps_rollup", "Pss") for each in family) if family[1:] else 0
             self._peak_kib[name] = max(self._peak_kib[name], shares_kib, _kib(pid, "status", "VmHWM"))
 
@@ -62,11 +61,12 @@ def _kib(pid: int, name: str, field: str) -> int:
 
 
 def _family(pid: int) -> list[int]:
-    children = _read(pid, f"task/{pid}/children").split()
+    # The simulator's children are the servers.
+    children = [] if pid == os.getpid() else _read(pid, f"task/{pid}/children").split()
     return [pid, *(member for child in children for member in _family(int(child)))]
 
 
 def _cpu_s(pid: int) -> float:
-    lines = (_read(each, "stat") for each in _family(pid)) if pid != os.getpid() else [_read(pid, "stat")]
+    lines = (_read(each, "stat") for each in _family(pid))
     ticks = sum(int(field) for line in lines for field in line.rpartition(")")[2].split()[_CPU_FIELDS])
     return ticks / os.sysconf("SC_CLK_TCK")
