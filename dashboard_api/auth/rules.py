@@ -1,7 +1,7 @@
 """The rules that a route takes as a parameter: Anyone, Reader, Writer or Admin.
 
 A rule admits a role. The route must still keep to `viewer.visible`, which
-`registry.select_machines` and `Books` do for it.
+`registry.select_machines` and `ReportService` do for it.
 """
 
 import hmac

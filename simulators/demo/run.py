@@ -36,8 +36,8 @@ def run_demo(port: int | None, embedded: bool, stop: threading.Event) -> None:
             import_table(chain.server.database, kind, CROTON / f"{kind}.csv")
         chain.server.backend.published_sites = ("Croton",)
         if not stop.is_set():
-            books = chain.server.backend.books
-            books.summaries(books.select())  # So that the first page does not wait for them.
+            reports = chain.server.backend.books
+            reports.summaries(reports.select())  # So that the first page does not wait for them.
         with ThreadPoolExecutor(len(machines)) as pool:
             try:
                 working = [pool.submit(live.work, *machine, stop) for machine in machines]

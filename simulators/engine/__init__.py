@@ -1,6 +1,6 @@
 """A simulated diesel engine that speaks J1939, with no socket or clock.
 
-    engine = Engine(EngineSpec(), work_shift(3600, seed=1))
+    engine = SimulatedEngine(EngineSpec(), work_shift(3600, seed=1))
     frames = list(engine.frames())
     print(engine.truth.fuel_l)
 

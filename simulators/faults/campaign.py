@@ -1,4 +1,4 @@
-"""Deals faults in rounds. Those of a round overlap, and the chain must flow again before the next."""
+"""Injects faults in rounds. Those of a round overlap, and the chain must flow again before the next."""
 
 import time
 from collections import Counter
@@ -17,7 +17,7 @@ from simulators.faults.waiting import StuckError
 
 _ROUND_SIZES = (2, 6)
 _LATEST_STRIKE_S = 0.5
-_DECKS_PER_BACKLOG = 16
+_CYCLES_PER_BACKLOG = 16
 _SPARE_ROUNDS = 20
 
 
@@ -31,7 +31,7 @@ class CampaignResult:
     failures: list[str]
 
 
-class _Dealer:
+class _FaultSchedule:
     def __init__(self, seed: int, wanted: int, kinds: Sequence[str]) -> None:
         self.counts = Counter(dict.fromkeys(kinds, 0))
         self.without_effect = 0
@@ -43,7 +43,7 @@ class _Dealer:
         is_short = self.counts.total() < self._wanted
         return [kind for kind, count in self.counts.items() if is_short or not count]
 
-    def play(self, rig: Rig, on_round: Callable[[int], None]) -> None:
+    def inject(self, rig: Rig, on_round: Callable[[int], None]) -> None:
         for kinds in self._rounds():
             with ThreadPoolExecutor(len(kinds)) as pool:
                 strikes = [pool.submit(_strike, rig, kind, Random(self._rng.random())) for kind in kinds]
@@ -55,17 +55,17 @@ class _Dealer:
             on_round(self.counts.total())
 
     def _rounds(self) -> Iterator[list[str]]:
-        for deck_number in range(self._wanted + _SPARE_ROUNDS):
-            deck = self.missing()
-            if BACKLOG in deck:
-                deck.remove(BACKLOG)
-                if deck_number % _DECKS_PER_BACKLOG == 0 or not deck or not self.counts[BACKLOG]:
+        for cycle in range(self._wanted + _SPARE_ROUNDS):
+            due = self.missing()
+            if BACKLOG in due:
+                due.remove(BACKLOG)
+                if cycle % _CYCLES_PER_BACKLOG == 0 or not due or not self.counts[BACKLOG]:
                     yield [BACKLOG]
-            self._rng.shuffle(deck)
-            while deck and self.missing():
+            self._rng.shuffle(due)
+            while due and self.missing():
                 size = self._rng.randint(*_ROUND_SIZES)
-                yield deck[:size]
-                del deck[:size]
+                yield due[:size]
+                del due[:size]
 
 
 def _strike(rig: Rig, kind: str, rng: Random) -> bool:
@@ -83,7 +83,7 @@ def run_campaign(
 ) -> CampaignResult:
     """Goes on until that many faults, and one of each kind, have taken effect."""
     started_s = time.monotonic()
-    dealer = _Dealer(seed, faults, kinds)
+    schedule = _FaultSchedule(seed, faults, kinds)
     failures: list[str] = []
     verdict = None
     try:
@@ -91,7 +91,7 @@ def run_campaign(
             rig = Rig(stack, folder, seed, ingest_module)
             try:
                 rig.wait_until_flowing()
-                dealer.play(rig, on_round)
+                schedule.inject(rig, on_round)
                 rig.wait_until_flowing()
                 rig.drain()
             except StuckError as error:
@@ -100,10 +100,10 @@ def run_campaign(
             failures += rig.agent.crashes + rig.ingest.crashes + verdict.failures()
     except StuckError as error:
         failures.append(str(error))
-    if dealer.missing():
+    if schedule.missing():
         failures.append("Too few faults took effect.")
     duration_s = time.monotonic() - started_s
-    return CampaignResult(seed, dict(dealer.counts), dealer.without_effect, duration_s, verdict, failures)
+    return CampaignResult(seed, dict(schedule.counts), schedule.without_effect, duration_s, verdict, failures)
 
 
 def _gather(rig: Rig) -> CampaignEvidence:

@@ -1,4 +1,4 @@
-"""A gateway's MQTT connection on a shared selector. It signs on and backs off as the agent's Link does."""
+"""A gateway's MQTT connection on a shared selector. It signs on and backs off as MqttLink does."""
 
 import math
 import random

@@ -1,4 +1,4 @@
-"""A gateway with its outbox in memory and no I/O. The agent's own Window says what it may send."""
+"""A gateway with its outbox in memory and no I/O. The agent's own SendWindow says what it may send."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Puts the fleet's sites, machines and gateways on the server's books."""
+"""Registers the fleet's sites, machines and gateways with the server."""
 
 import ssl
 from collections.abc import Mapping
