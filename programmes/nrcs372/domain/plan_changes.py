@@ -1,6 +1,5 @@
 """What differs between two plans."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -15,12 +14,18 @@ class PlanChange(BaseModel):
 
 
 def field_changes(before: Plan, after: Plan) -> list[PlanChange]:
-    return list(_changes("", before.model_dump(mode="json"), after.model_dump(mode="json")))
+    earlier, later = (flatten(plan.model_dump(mode="json")) for plan in (before, after))
+    changed = (path for path in earlier if earlier[path] != later[path])
+    return [PlanChange(field=path, before=earlier[path], after=later[path]) for path in changed]
 
 
-def _changes(path: str, before: Any, after: Any) -> Iterator[PlanChange]:
-    if isinstance(before, dict):
-        for name in before:
-            yield from _changes(f"{path}.{name}" if path else name, before[name], after[name])
-    elif before != after:
-        yield PlanChange(field=path, before=before, after=after)
+def flatten(value: object, path: str = "") -> dict[str, object]:
+    """Nested values by dotted path, such as 'upkeep.services.0.work'."""
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {
+        name: leaf
+        for key, inner in items
+        for name, leaf in flatten(inner, f"{path}.{key}" if path else str(key)).items()
+    }

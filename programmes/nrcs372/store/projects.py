@@ -10,6 +10,7 @@ from cleanhours.core.time import now_ms
 from ingest.store import registry
 from ingest.store.changes import log_changes
 from programmes.nrcs372.domain.fields import ProjectSection
+from programmes.nrcs372.domain.plan_changes import flatten as flatten
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
 from programmes.nrcs372.domain.stored import read_stored
 from programmes.nrcs372.store import tables
@@ -131,15 +132,3 @@ def _body(content: Project) -> str:
 
 def _logged(project_id: int, content: Project) -> dict[str, object]:
     return {"project": project_id} | flatten(content.model_dump(mode="json", exclude_none=True))
-
-
-def flatten(value: object, path: str = "") -> dict[str, object]:
-    """Nested values by dotted path, such as 'upkeep.services.0.work'."""
-    if not isinstance(value, dict | list):
-        return {path: value}
-    items = value.items() if isinstance(value, dict) else enumerate(value)
-    return {
-        name: leaf
-        for key, inner in items
-        for name, leaf in flatten(inner, f"{path}.{key}" if path else str(key)).items()
-    }
