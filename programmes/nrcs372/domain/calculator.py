@@ -103,14 +103,7 @@ def _inputs(proposal: Proposal) -> tuple[Rating, Rating, float]:
 
 
 def _side(rating: Rating, annual_hours: float) -> Side:
-    return Side(
-        fuel=rating.fuel,
-        rated_hp=rating.rated_hp,
-        tier=rating.tier,
-        annual_hours=annual_hours,
-        load_factor=rating.load_factor,
-        g_bhp_h=rating.g_bhp_h,
-    )
+    return Side.model_validate(vars(rating) | {"annual_hours": annual_hours})
 
 
 def _cost(proposal: Proposal, reduction_tons: dict[Pollutant, float]) -> Cost | None:
