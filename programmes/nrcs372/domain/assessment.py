@@ -1,12 +1,11 @@
 """The nine items that the Arizona standard lists for the preliminary site assessment."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import SPARK_TIERS, tier_name
 from programmes.nrcs372.domain.attachment import Attachment, Topic
-from programmes.nrcs372.domain.checks import Check, CheckStatus
+from programmes.nrcs372.domain.checks import Check, CheckStatus, Finding
 from programmes.nrcs372.domain.factors import ELECTRIC, rate_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Assessment, Project
@@ -35,11 +34,6 @@ _NOT_APPLYING = {
 _LONGEST_QUOTE = 160
 
 
-class _Finding(NamedTuple):
-    is_there: bool
-    text: str
-
-
 def nine_items(project: Project, attachments: Sequence[Attachment]) -> list[Check]:
     """Always nine. One that does not apply is met and says so, with `figures['applies']` false."""
     proposal, entered = project.proposal, project.assessment
@@ -50,7 +44,7 @@ def nine_items(project: Project, attachments: Sequence[Attachment]) -> list[Chec
         for one in attachments
         if one.topic is Topic.ENGINE_PHOTO and one.is_photo and not one.withdrawn_ms
     ]
-    findings: list[Iterable[_Finding]] = [
+    findings: list[Iterable[Finding]] = [
         [*_photographs(engine.serial, photographs), *_certification(entered)],
         [
             _either("the type of equipment", ("", entered.equipment_description or proposal.equipment_type)),
@@ -107,10 +101,10 @@ def is_same_serial(label: str | None, serial: str | None) -> bool:
     return key is not None and key == label_key(label)
 
 
-def _check(proposal: Proposal, number: int, name: str, findings: list[_Finding]) -> Check:
+def _check(proposal: Proposal, number: int, name: str, findings: list[Finding]) -> Check:
     why_not, rules = _NOT_APPLYING[proposal.kind].get(name), proposal.rules
     if why_not:
-        findings = [_Finding(True, f"Does not apply: {why_not}.")]
+        findings = [Finding(True, f"Does not apply: {why_not}.")]
     lacking = [text for is_there, text in findings if not is_there]
     texts = lacking + [text for is_there, text in findings if is_there]
     if lacking and not rules.lists_assessment_items:
@@ -124,12 +118,12 @@ def _check(proposal: Proposal, number: int, name: str, findings: list[_Finding])
     )
 
 
-def _photographs(serial: str | None, photographs: list[Attachment]) -> Iterator[_Finding]:
+def _photographs(serial: str | None, photographs: list[Attachment]) -> Iterator[Finding]:
     if not photographs:
-        yield _Finding(False, "Attach a photograph of the engine, labelled with its serial number.")
+        yield Finding(False, "Attach a photograph of the engine, labelled with its serial number.")
     if label_key(serial) is None:
         wanted = "Give the existing engine's serial number, to label the photographs with."
-        yield _Finding(False, f"{wanted} {_placeholder(serial)}" if serial else wanted)
+        yield Finding(False, f"{wanted} {_placeholder(serial)}" if serial else wanted)
         return
     matching = [one for one in photographs if is_same_serial(one.serial, serial)]
     others = [one for one in photographs if one not in matching]
@@ -141,11 +135,11 @@ def _photographs(serial: str | None, photographs: list[Attachment]) -> Iterator[
         if untimed := [one for one in matching if one not in timed]:
             text += f" {_count(untimed)} with no usable camera time, so dated only by the upload"
             text += f" on {untimed[0].uploaded:%Y-%m-%d} (UTC)." if len(untimed) == 1 else "."
-        yield _Finding(True, text)
+        yield Finding(True, text)
     if others:
         labels = ", ".join(dict.fromkeys(one.serial or "no label" for one in others))
         remedy = "" if matching else " Correct the label or the serial number."
-        yield _Finding(bool(matching), f"{_count(others)} not labelled {serial} ({labels}).{remedy}")
+        yield Finding(bool(matching), f"{_count(others)} not labelled {serial} ({labels}).{remedy}")
 
 
 def _placeholder(serial: str) -> str:
@@ -156,18 +150,18 @@ def _count(photographs: list[Attachment]) -> str:
     return "1 photograph" if len(photographs) == 1 else f"{len(photographs)} photographs"
 
 
-def _certification(entered: Assessment) -> Iterator[_Finding]:
+def _certification(entered: Assessment) -> Iterator[Finding]:
     yield _either("a narrative of how the engine works", ("Narrative", entered.narrative))
     if entered.certified_by and entered.certified_on:
-        yield _Finding(True, f"Certified as working on {entered.certified_on} by {entered.certified_by}.")
+        yield Finding(True, f"Certified as working on {entered.certified_on} by {entered.certified_by}.")
     else:
-        yield _Finding(False, "Give who certifies that the engine works, and on what day.")
+        yield Finding(False, "Give who certifies that the engine works, and on what day.")
 
 
-def _either(wanted: str, *values: tuple[str, str | float | None]) -> _Finding:
+def _either(wanted: str, *values: tuple[str, str | float | None]) -> Finding:
     """Each value has a label, which may be empty. One of them is enough."""
     given = [_sentence(label, value) for label, value in values if value is not None]
-    return _Finding(True, " ".join(given)) if given else _Finding(False, f"Give {wanted}.")
+    return Finding(True, " ".join(given)) if given else Finding(False, f"Give {wanted}.")
 
 
 def _sentence(label: str, value: str | float) -> str:
@@ -178,22 +172,22 @@ def _sentence(label: str, value: str | float) -> str:
     return text if text.endswith((".", "!", "?")) else f"{text}."
 
 
-def _bought_too_early(bought: int | None, built: int | None) -> Iterator[_Finding]:
+def _bought_too_early(bought: int | None, built: int | None) -> Iterator[Finding]:
     if bought and built and bought < built:
-        yield _Finding(True, f"Note: that is before the engine's year, {built}. Check both years.")
+        yield Finding(True, f"Note: that is before the engine's year, {built}. Check both years.")
 
 
-def _fuel(engine: ProposalEngine) -> _Finding:
+def _fuel(engine: ProposalEngine) -> Finding:
     if engine.fuel is not None:
-        return _Finding(True, _sentence("", "LPG" if engine.fuel == "lpg" else engine.fuel))
+        return Finding(True, _sentence("", "LPG" if engine.fuel == "lpg" else engine.fuel))
     if engine.rated_hp is None:
-        return _Finding(False, "Give the engine's fuel.")
-    return _Finding(True, "Diesel, as no other fuel was entered.")
+        return Finding(False, "Give the engine's fuel.")
+    return Finding(True, "Diesel, as no other fuel was entered.")
 
 
-def _engine_type(proposal: Proposal, engine: ProposalEngine) -> _Finding:
+def _engine_type(proposal: Proposal, engine: ProposalEngine) -> Finding:
     if engine.fuel == ELECTRIC:
-        return _Finding(True, "Electric motor.")
+        return Finding(True, "Electric motor.")
     tier, whence = engine.tier, ""
     if tier is None:
         try:
@@ -202,14 +196,14 @@ def _engine_type(proposal: Proposal, engine: ProposalEngine) -> _Finding:
         except FieldErrors:
             pass
     if (engine.fuel or "diesel") not in DIESEL_FUELS:
-        return _Finding(True, f"Spark ignited, {tier}{whence}." if tier in SPARK_TIERS else "Spark ignited.")
+        return Finding(True, f"Spark ignited, {tier}{whence}." if tier in SPARK_TIERS else "Spark ignited.")
     if tier is None or tier == "controlled":
-        return _Finding(False, "Give the diesel engine's tier, or its year and power.")
+        return Finding(False, "Give the diesel engine's tier, or its year and power.")
     tier = "0" if tier == "uncontrolled" else tier
-    return _Finding(True, f"Diesel, {'non-tier' if tier == '0' else tier_name(tier)}{whence}.")
+    return Finding(True, f"Diesel, {'non-tier' if tier == '0' else tier_name(tier)}{whence}.")
 
 
-def _identity(engine: ProposalEngine, is_new: bool) -> Iterator[_Finding]:
+def _identity(engine: ProposalEngine, is_new: bool) -> Iterator[Finding]:
     values = {
         "make": engine.make,
         "year": engine.year,
@@ -220,9 +214,9 @@ def _identity(engine: ProposalEngine, is_new: bool) -> Iterator[_Finding]:
     # An engine that has not been bought has no serial number yet.
     optional = ("serial number",) if is_new else ()
     if lacking := [name for name, value in values.items() if value is None and name not in optional]:
-        yield _Finding(False, f"Give the engine's {', '.join(lacking)}.")
+        yield Finding(False, f"Give the engine's {', '.join(lacking)}.")
     if engine.serial and "serial number" in lacking:
-        yield _Finding(False, _placeholder(engine.serial))
+        yield Finding(False, _placeholder(engine.serial))
     for name, value in values.items():
         if value is not None:
-            yield _Finding(True, _sentence(name.capitalize(), value))
+            yield Finding(True, _sentence(name.capitalize(), value))

@@ -1,6 +1,7 @@
 """The result of checking one requirement."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -21,6 +22,11 @@ class CheckStatus(StrEnum):
     @property
     def words(self) -> str:
         return self.replace("_", " ").capitalize()
+
+
+class Finding(NamedTuple):
+    holds: bool | None  # None: evidence is missing.
+    text: str
 
 
 class Check(BaseModel):

@@ -87,11 +87,8 @@ class _Checks:
         self.left.append(NotChecked(id=name, title=_TITLES[name], reason=reason))
 
     def _agricultural_use(self) -> None:
-        name, use, planned = (
-            "agricultural_use",
-            self.facts.mainly_agricultural,
-            self.facts.under_conservation_plan,
-        )
+        name = "agricultural_use"
+        use, planned = self.facts.mainly_agricultural, self.facts.under_conservation_plan
         if not self.proposal.rules.needs_conservation_plan:
             self._leave(name)
         elif use is False:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from programmes.nrcs372.domain.checks import Check, CheckStatus, reaches
+from programmes.nrcs372.domain.checks import Check, CheckStatus, Finding, reaches
 from programmes.nrcs372.domain.factors import rate_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import Project
@@ -44,11 +44,6 @@ class DestroyedEngine:
         return METHOD_WORDS[self.method] if self.method else None
 
 
-class _Finding(NamedTuple):
-    holds: bool | None  # None: evidence is missing.
-    text: str
-
-
 def destroyed_engine(project: Project) -> DestroyedEngine | None:
     """None for a retrofit or a new installation."""
     proposal, disposal = project.proposal, project.disposal
@@ -71,9 +66,9 @@ def check_disposal(project: Project, attachments: Iterable[Filed]) -> Check:
     gone = destroyed_engine(project)
     if gone is None:
         kind = project.proposal.kind.replace("_", " ")
-        findings = [_Finding(True, f"A {kind} leaves no engine to dispose of.")]
+        findings = [Finding(True, f"A {kind} leaves no engine to dispose of.")]
     elif project.disposal.method is None:
-        findings = [_Finding(None, "Say how the old engine was disposed of.")]
+        findings = [Finding(None, "Say how the old engine was disposed of.")]
     else:
         topics = {attachment.topic for attachment in attachments}
         findings = [
@@ -99,44 +94,44 @@ def check_disposal(project: Project, attachments: Iterable[Filed]) -> Check:
     )
 
 
-def _not_listed(project: Project, method: DisposalMethod) -> _Finding:
+def _not_listed(project: Project, method: DisposalMethod) -> Finding:
     rules = project.proposal.rules
     listed = "; ".join(METHOD_WORDS[name] for name in rules.disposal_methods)
-    return _Finding(
+    return Finding(
         False, f"{rules.state} does not provide for an engine {METHOD_WORDS[method]}, only: {listed}."
     )
 
 
-def _method(project: Project, gone: DestroyedEngine, topics: set[str]) -> Iterator[_Finding]:
+def _method(project: Project, gone: DestroyedEngine, topics: set[str]) -> Iterator[Finding]:
     if gone.method is None:
         if project.disposal.displaced_method is DisposalMethod.REUSE:
-            yield _Finding(False, "The dirtier engine must be destroyed, not reused in its turn.")
+            yield Finding(False, "The dirtier engine must be destroyed, not reused in its turn.")
         else:
-            yield _Finding(None, "Say how the dirtier engine was destroyed.")
+            yield Finding(None, "Say how the dirtier engine was destroyed.")
         return
     if gone.method not in project.proposal.rules.disposal_methods:
         yield _not_listed(project, gone.method)
         return
-    yield _Finding(True, f"The {'dirtier' if gone.is_displaced else 'old'} engine was {gone.method_words}.")
+    yield Finding(True, f"The {'dirtier' if gone.is_displaced else 'old'} engine was {gone.method_words}.")
     if gone.method is DisposalMethod.HOLE:
         yield from _hole(project)
     elif gone.method is DisposalMethod.DISMANTLER:
         if not project.disposal.dismantler:
-            yield _Finding(None, "Name the dismantler.")
+            yield Finding(None, "Name the dismantler.")
         if "disposal_receipt" in topics:
-            yield _Finding(True, "The dismantler's receipt is attached.")
+            yield Finding(True, "The dismantler's receipt is attached.")
         else:
-            yield _Finding(None, "Attach the dismantler's receipt.")
+            yield Finding(None, "Attach the dismantler's receipt.")
 
 
-def _hole(project: Project) -> Iterator[_Finding]:
+def _hole(project: Project) -> Iterator[Finding]:
     rules, across_in = project.proposal.rules, project.disposal.hole_diameter_in
     if (least_in := rules.least_hole_in) is not None:
         asked = f"{rules.state} asks for at least {least_in:g} in."
         if across_in is None:
-            yield _Finding(None, f"Give the hole's diameter: {asked}")
+            yield Finding(None, f"Give the hole's diameter: {asked}")
         else:
-            yield _Finding(
+            yield Finding(
                 reaches(across_in, least_in), f"The hole is {across_in:.10g} in across, and {asked}"
             )
     if rules.hole_takes_oil_pan_rail:
@@ -146,62 +141,62 @@ def _hole(project: Project) -> Iterator[_Finding]:
             False: f"The hole misses the oil pan rail, which {rules.state} asks it to take in.",
             None: "Say whether the hole takes in part of the oil pan rail.",
         }
-        yield _Finding(takes, texts[takes])
+        yield Finding(takes, texts[takes])
 
 
-def _identity(gone: DestroyedEngine) -> Iterator[_Finding]:
+def _identity(gone: DestroyedEngine) -> Iterator[Finding]:
     if not gone.type:
-        yield _Finding(None, "Give the type of equipment that the destroyed engine was in.")
+        yield Finding(None, "Give the type of equipment that the destroyed engine was in.")
     if label_key(gone.serial) is None:
-        yield _Finding(None, "Give the destroyed engine's serial number.")
+        yield Finding(None, "Give the destroyed engine's serial number.")
 
 
-def _dates(project: Project, gone: DestroyedEngine) -> Iterator[_Finding]:
+def _dates(project: Project, gone: DestroyedEngine) -> Iterator[Finding]:
     """An engine may well go before its successor is installed, so that order is not checked."""
     day, worked_on = gone.destroyed_on, project.assessment.certified_on
     if day is None:
-        yield _Finding(None, "Give the date of the destruction.")
+        yield Finding(None, "Give the date of the destruction.")
     elif worked_on and day < worked_on and not gone.is_displaced:
-        yield _Finding(False, f"It was destroyed on {day}, yet certified as working on {worked_on}.")
+        yield Finding(False, f"It was destroyed on {day}, yet certified as working on {worked_on}.")
     elif gone.engine.year and day.year < gone.engine.year - 1:  # Next year's models are on sale.
-        yield _Finding(False, f"An engine of {gone.engine.year} cannot have been destroyed on {day}.")
+        yield Finding(False, f"An engine of {gone.engine.year} cannot have been destroyed on {day}.")
     elif (bought := project.assessment.year_purchased) and day.year < bought:
-        yield _Finding(False, f"The destruction on {day} is before the old engine was bought, in {bought}.")
+        yield Finding(False, f"The destruction on {day} is before the old engine was bought, in {bought}.")
     else:
-        yield _Finding(True, f"It was destroyed on {day}.")
+        yield Finding(True, f"It was destroyed on {day}.")
 
 
-def _parts(project: Project) -> _Finding:
+def _parts(project: Project) -> Finding:
     texts = {
         True: "The producer states that none of its parts is or will be reused or sold.",
         False: "Parts of the destroyed engine were or will be reused or sold.",
         None: "State that none of its parts is or will be reused or sold.",
     }
-    return _Finding(project.disposal.no_parts_reused, texts[project.disposal.no_parts_reused])
+    return Finding(project.disposal.no_parts_reused, texts[project.disposal.no_parts_reused])
 
 
-def _certificate(project: Project, topics: set[str]) -> Iterator[_Finding]:
+def _certificate(project: Project, topics: set[str]) -> Iterator[Finding]:
     rules = project.proposal.rules
     if "disposal_certificate" in topics:
-        yield _Finding(True, "The signed certificate is attached.")
+        yield Finding(True, "The signed certificate is attached.")
     elif rules.needs_signed_certificate:
-        yield _Finding(None, f"Attach the signed certificate, which {rules.state} requires.")
+        yield Finding(None, f"Attach the signed certificate, which {rules.state} requires.")
 
 
-def _reuse(project: Project) -> Iterator[_Finding]:
+def _reuse(project: Project) -> Iterator[Finding]:
     proposal, displaced = project.proposal, project.disposal.displaced
     if DisposalMethod.REUSE not in proposal.rules.disposal_methods:
         yield _not_listed(project, DisposalMethod.REUSE)
         return
     if (key := label_key(displaced.serial)) and key == label_key(proposal.old.serial):
-        yield _Finding(False, "The dirtier engine has the serial number of the one that takes its place.")
+        yield Finding(False, "The dirtier engine has the serial number of the one that takes its place.")
     factors = []
     for which, engine in (("reused", proposal.old), ("dirtier", displaced)):
         try:
             factors.append(_table_factors(proposal, engine))
         except FieldErrors as error:
             problems = "; ".join(error.problems.values()).rstrip(".")
-            yield _Finding(None, f"The tables give no factors for the {which} engine: {problems}.")
+            yield Finding(None, f"The tables give no factors for the {which} engine: {problems}.")
             return
     reused, other = factors
     is_higher = any(other[name] > reused[name] for name in POLLUTANTS)
@@ -215,7 +210,7 @@ def _reuse(project: Project) -> Iterator[_Finding]:
     compared = ", ".join(
         f"{proposal.rules.label(name)} {other[name]:g} against {reused[name]:g}" for name in POLLUTANTS
     )
-    yield _Finding(is_dirtier, f"By the tables, the displaced engine {verdict}: {compared} g/bhp-h.")
+    yield Finding(is_dirtier, f"By the tables, the displaced engine {verdict}: {compared} g/bhp-h.")
 
 
 def _table_factors(proposal: Proposal, engine: ProposalEngine) -> dict[Pollutant, float]:
