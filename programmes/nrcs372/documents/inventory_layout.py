@@ -16,6 +16,7 @@ from dashboard_api.documents.layout import (
 )
 from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCE_LABELS
 from ingest.reports.export import Value, write_csv
+from programmes.nrcs372.documents.review_layout import short_tons
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import EntryDifference
 from programmes.nrcs372.services.inventory_content import (
@@ -29,7 +30,6 @@ from programmes.nrcs372.services.inventory_content import (
 
 STANDING_WORDS = {PromiseStatus.NO_PLAN: "No accepted plan", PromiseStatus.NOT_INSTALLED: "Not installed yet"}
 
-_TON_DECIMALS = 4
 _FIELDS_NAMED = 5
 _TONS = ("promised", "promised_on_record", "measured")
 _FIELD_WORDS = {"rated_hp": "rated power (hp)", "repowered": "date of the repower", "hc_pct": "HC and ROG %"}
@@ -84,10 +84,10 @@ def project_facts(inventory: ProjectInventory) -> list[tuple[str, str]]:
         return facts
     for name in POLLUTANTS:
         if total.measured_tons:
-            on_record = _tons(total.promised_on_record_tons[name])
+            on_record = short_tons(total.promised_on_record_tons[name])
             text = f"{_measured(total, name)} tons measured, {on_record} promised for the same days"
         else:
-            text = f"Nothing on record, {_tons(total.promised_tons[name])} tons promised"
+            text = f"Nothing on record, {short_tons(total.promised_tons[name])} tons promised"
         facts.append((_labels(inventory.rog_label)[name], text))
     return facts
 
@@ -146,8 +146,8 @@ def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> 
             f"{labels[name]} reduced",
             _measured(total, name),
             "tons",
-            f"Promised: {_tons(total.promised_on_record_tons[name])} for the days on record, "
-            f"{_tons(total.promised_tons[name])} for all days",
+            f"Promised: {short_tons(total.promised_on_record_tons[name])} for the days on record, "
+            f"{short_tons(total.promised_tons[name])} for all days",
         )
         for name in POLLUTANTS
     ]
@@ -159,8 +159,8 @@ def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> 
                 _row(
                     one,
                     _measured(one, name),
-                    _tons(one.promised_on_record_tons[name]),
-                    _tons(one.promised_tons[name]),
+                    short_tons(one.promised_on_record_tons[name]),
+                    short_tons(one.promised_tons[name]),
                 )
                 for one in periods
             ],
@@ -216,11 +216,7 @@ def _row(period: Reductions, *cells: Cell) -> TableRow:
 
 
 def _measured(period: Reductions, name: Pollutant) -> Number:
-    return Number(period.measured_tons[name] if period.measured_tons else None, _TON_DECIMALS, period.partial)
-
-
-def _tons(value: float) -> Number:
-    return Number(value, _TON_DECIMALS)
+    return short_tons(period.measured_tons[name] if period.measured_tons else None, period.partial)
 
 
 def _labels(rog_label: str) -> dict[Pollutant, str]:

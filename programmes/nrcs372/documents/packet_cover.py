@@ -6,13 +6,13 @@ from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import FactList, Number, Table, TableRow, Text
 from programmes.nrcs372.documents.certificate import SIMULATED
 from programmes.nrcs372.documents.packet_content import PacketContent
+from programmes.nrcs372.documents.review_layout import short_tons
 from programmes.nrcs372.domain.checks import ADVICE, CheckStatus
 from programmes.nrcs372.domain.proposal import ProjectKind, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.services.labels import shown
 from programmes.nrcs372.services.standing import ProjectProgress, StepState
 
-_TON_DECIMALS = 4
 _LONGEST_GAP = 320  # So that every step fits on the page. The chapters have the rest.
 
 
@@ -95,10 +95,10 @@ def _reductions(content: PacketContent) -> Iterator[Part]:
         return TableRow(
             [
                 content.project.proposal.rules.label(name),
-                *(Number(tons[name], _TON_DECIMALS) for tons in annual),
+                *(short_tons(tons[name]) for tons in annual),
                 "" if (pct := calculation.reduction_pct[name]) is None else f"{Number(pct, 1)}%",
-                *(Number(tons, _TON_DECIMALS) for tons in so_far),
-                Number(measured, _TON_DECIMALS, bool(total and total.partial)),
+                *map(short_tons, so_far),
+                short_tons(measured, bool(total and total.partial)),
             ]
         )
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from cleanhours.core.time import to_datetime
-from dashboard_api.documents.layout import Block, FactList, Number, Table, TableRow, Text, time_name
+from dashboard_api.documents.layout import Block, FactList, Table, TableRow, Text, time_name
 from ingest.hours.service_intervals import ServiceState
+from programmes.nrcs372.documents.review_layout import short_tons
 from programmes.nrcs372.domain.plan_changes import field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent
 from programmes.nrcs372.domain.rules import POLLUTANTS
 from programmes.nrcs372.services import labels
 from programmes.nrcs372.store.plans import PlanState, Version, amended_by
 
-_TON_DECIMALS = 4
 _EMPTY = "(empty)"
 _STATE_WORDS = {
     PlanState.ACCEPTED: "accepted",
@@ -113,7 +113,5 @@ def _tons(before: Version, after: Version) -> Block:
     }
     if all(earlier == later for earlier, later in figures.values()):
         return Text("The tons do not change.")
-    rows = [
-        TableRow((title, *(Number(tons, _TON_DECIMALS) for tons in both))) for title, both in figures.items()
-    ]
+    rows = [TableRow((title, *map(short_tons, both))) for title, both in figures.items()]
     return Table(f"Short tons a year, with amendment {after.number}", ("", "Before", "After"), rows)

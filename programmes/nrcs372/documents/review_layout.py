@@ -12,12 +12,15 @@ from programmes.nrcs372.domain.factors import tiers_spelt_out
 from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import POLLUTANTS, RuleSet
 
-_TON_DECIMALS = 4
 _SIDE_NAMES = {
     ProjectKind.REPLACEMENT: ("Existing engine", "New engine"),
     ProjectKind.RETROFIT: ("Existing engine", "After the retrofit"),
     ProjectKind.NEW_INSTALLATION: ("Usual alternative", "New engine"),
 }
+
+
+def short_tons(tons: float | None, partial: bool = False) -> Number:
+    return Number(tons, decimals=4, partial=partial)
 
 
 def calculation_blocks(proposal: Proposal, calculation: Calculation) -> list[Block]:
@@ -55,7 +58,7 @@ def _tons(rules: RuleSet, result: Calculation) -> Table:
         TableRow(
             (
                 rules.label(name),
-                *(Number(tons[name], _TON_DECIMALS) for tons in columns),
+                *(short_tons(tons[name]) for tons in columns),
                 Number(result.reduction_pct[name], 1),
             )
         )
@@ -75,7 +78,7 @@ def _working(rules: RuleSet, title: str, side: Side) -> Iterator[tuple[str, str]
     yield "Load factor", f"{side.load_factor.value:g}. {side.load_factor.source}."
     work = f"{side.rated_hp:,.10g} x {side.annual_hours:,.10g} x {side.load_factor.value:g}"
     for name in POLLUTANTS:
-        factor, tons = side.g_bhp_h[name], Number(side.tons_per_hour(name) * side.annual_hours, _TON_DECIMALS)
+        factor, tons = side.g_bhp_h[name], short_tons(side.tons_per_hour(name) * side.annual_hours)
         arithmetic = f"{factor.value:g} g/bhp-h x {work} / {GRAMS_PER_TON:,} = {tons} tons"
         yield rules.label(name), f"{arithmetic}. {tiers_spelt_out(factor.source)}."
 
