@@ -8,6 +8,7 @@ from dashboard_api.services.records.content import Document, EquipmentFacts
 from ingest.domain.hour_sources import HOUR_SOURCES, SOURCE_LABELS, SOURCES
 from ingest.reports.export import Units
 
+SIMULATED = "Simulated. This was made by a demonstration, and is no evidence of any real machine."
 _METHODS = {
     "in-use": "rates in g/h measured on the machine or one like it",
     "nonroad": "EPA NONROAD factor \N{MULTIPLICATION SIGN} rated power \N{MULTIPLICATION SIGN} load factor",
@@ -18,9 +19,7 @@ _METHODS = {
 
 
 def warnings(document: Document) -> list[str]:
-    found = []
-    if document.simulated:
-        found.append("Simulated. This was made by a demonstration, and is no evidence of any real machine.")
+    found = [SIMULATED] * document.simulated
     if document.kind == "site-report" and not document.whole_site:
         found.append("This report covers only the machines listed in it, not the whole site.")
     return found

@@ -5,6 +5,7 @@ from datetime import datetime
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.booklet import Blanks, Booklet, Notice, Part, Prose, Signatures
 from dashboard_api.documents.layout import time_name
+from dashboard_api.documents.notes import SIMULATED
 from ingest.emissions.tiers import tier_name
 from programmes.nrcs372.domain.disposal import DestroyedEngine, destroyed_engine
 from programmes.nrcs372.domain.project import Disposal, Project
@@ -12,7 +13,6 @@ from programmes.nrcs372.domain.rules import DisposalMethod
 from programmes.nrcs372.store.projects import StoredProject
 
 TITLE = "Certificate of destruction"
-SIMULATED = "Simulated. This was made by a demonstration, and is no evidence of any real machine."
 
 _ON_PARTS = (
     "Nothing from this engine or its associated equipment has been taken off for reuse, sold as a part or "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dashboard_api.documents.booklet import Part, Prose, Subheading
 from dashboard_api.documents.layout import FactList, Number, Table, TableRow, Text
-from programmes.nrcs372.documents.certificate import SIMULATED
+from dashboard_api.documents.notes import SIMULATED
 from programmes.nrcs372.documents.packet_content import PacketContent
 from programmes.nrcs372.documents.review_layout import short_tons
 from programmes.nrcs372.domain.checks import ADVICE, CheckStatus
