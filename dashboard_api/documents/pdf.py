@@ -35,6 +35,8 @@ MARGIN = 44
 _FRAME_PADDING = 6  # SimpleDocTemplate's own.
 _FOOTER_SIZE = 6.5
 ROOM_FOR_A_START = 90  # A heading or a table does not begin with less than this left on the page.
+FLUSH_LEFT = ("LEFTPADDING", (0, 0), (-1, -1), 0)
+GRID_STYLE: list[Any] = [("FONT", (0, 0), (-1, -1), style.REGULAR), ("VALIGN", (0, 0), (-1, -1), "TOP")]
 ONE_AT_A_TIME = threading.Lock()  # reportlab's fonts are shared by the whole process.
 
 
@@ -112,12 +114,11 @@ def draw_block(block: Block, width: float) -> Iterator[platypus.Flowable]:
             yield paragraph(block.text, spaceAfter=6)
         case FactList():
             rows = [[paragraph(name, color=style.MUTED), paragraph(text)] for name, text in block.facts]
-            yield grid(rows, [100, width - 100], ("LEFTPADDING", (0, 0), (-1, -1), 0))
+            yield grid(rows, [100, width - 100], FLUSH_LEFT)
 
 
 def grid(rows: Sequence[list[Any] | tuple[Any, ...]], widths: list[float], *commands: Any) -> platypus.Table:
-    base = [("FONT", (0, 0), (-1, -1), style.REGULAR), ("VALIGN", (0, 0), (-1, -1), "TOP")]
-    return platypus.Table(rows, widths, style=[*base, *commands], splitInRow=1, spaceAfter=4)
+    return platypus.Table(rows, widths, style=[*GRID_STYLE, *commands], splitInRow=1, spaceAfter=4)
 
 
 def _tiles(block: Tiles, width: float) -> platypus.Table:
@@ -163,7 +164,7 @@ def draw_signer(signer: str, width: float) -> list[platypus.Flowable]:
     lines = (("LINEABOVE", (index, 0), (index, 0), 0.6, style.INK) for index in (0, 2, 4))
     row = [paragraph(label, 7, color=style.MUTED) for label in labels]
     widths = [width * share for share in (0.38, 0.03, 0.38, 0.03, 0.18)]
-    return [platypus.Spacer(0, 30), grid([row], widths, ("LEFTPADDING", (0, 0), (-1, -1), 0), *lines)]
+    return [platypus.Spacer(0, 30), grid([row], widths, FLUSH_LEFT, *lines)]
 
 
 def canvas_with_footer(layout: Heading, simulated: bool, size: tuple[float, float]) -> type[Canvas]:

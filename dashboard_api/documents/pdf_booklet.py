@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
 
 from reportlab import platypus, rl_config
 from reportlab.lib.pagesizes import LETTER
@@ -23,7 +22,7 @@ _LONGEST_HEADLINE = 80
 _LONGEST_FACT = 600
 _MOST_LINES_OF_A_FACT = 10
 _PHOTO_SIDE = 300
-_FLUSH_LEFT = ("LEFTPADDING", (0, 0), (-1, -1), 0)
+_RULED = ("LINEBELOW", (0, 0), (-1, -1), 0.3, style.LINE)
 
 
 def to_pdf(document: Booklet) -> bytes:
@@ -120,10 +119,9 @@ def _contents(chapters: Sequence[Chapter]) -> Iterator[platypus.Flowable]:
         [paragraph(_numbered(number, chapter), 9), PageOf(number)]
         for number, chapter in enumerate(chapters, 1)
     ]
-    rule = ("LINEBELOW", (0, 0), (-1, -1), 0.3, style.LINE)
     yield platypus.PageBreak()
     yield paragraph("Contents", 14, style.BOLD, spaceAfter=6)
-    yield pdf.grid(rows, [_WIDTH - 24, 24], _FLUSH_LEFT, rule)
+    yield pdf.grid(rows, [_WIDTH - 24, 24], pdf.FLUSH_LEFT, _RULED)
 
 
 def _facts(facts: Sequence[tuple[str, str]]) -> Iterator[platypus.Flowable]:
@@ -139,7 +137,7 @@ def _facts(facts: Sequence[tuple[str, str]]) -> Iterator[platypus.Flowable]:
                 [paragraph(name, color=style.MUTED), paragraph(text.replace("\t", " "))] for name, text in run
             ]
             tight = ((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM"))
-            yield pdf.grid(rows, [_LABEL_WIDTH, _WIDTH - _LABEL_WIDTH], _FLUSH_LEFT, *tight)
+            yield pdf.grid(rows, [_LABEL_WIDTH, _WIDTH - _LABEL_WIDTH], pdf.FLUSH_LEFT, *tight)
 
 
 def _verdicts(verdicts: Sequence[booklet.VerdictLine]) -> platypus.Flowable:
@@ -151,8 +149,7 @@ def _verdicts(verdicts: Sequence[booklet.VerdictLine]) -> platypus.Flowable:
         ]
         for one in verdicts
     ]
-    rule = ("LINEBELOW", (0, 0), (-1, -1), 0.3, style.LINE)
-    return pdf.grid(rows, [_LABEL_WIDTH, 56, _WIDTH - _LABEL_WIDTH - 56], _FLUSH_LEFT, rule)
+    return pdf.grid(rows, [_LABEL_WIDTH, 56, _WIDTH - _LABEL_WIDTH - 56], pdf.FLUSH_LEFT, _RULED)
 
 
 def _prose(part: booklet.Prose) -> Iterator[platypus.Flowable]:
@@ -174,9 +171,9 @@ def _photo(part: booklet.Photo) -> platypus.Flowable:
     room = _WIDTH - _PHOTO_SIDE - 12
     # A label never leaves its photograph for the next page.
     beside = platypus.KeepInFrame(room - 6, 2 * _PHOTO_SIDE, labels, mode="shrink")
-    commands: list[Any] = [("FONT", (0, 0), (-1, -1), style.REGULAR), ("VALIGN", (0, 0), (-1, -1), "TOP")]
+    commands = [*pdf.GRID_STYLE, pdf.FLUSH_LEFT]
     return platypus.Table(
-        [[image, beside]], [_WIDTH - room, room], style=[*commands, _FLUSH_LEFT], spaceBefore=10, spaceAfter=4
+        [[image, beside]], [_WIDTH - room, room], style=commands, spaceBefore=10, spaceAfter=4
     )
 
 
@@ -185,7 +182,7 @@ def _blanks(part: booklet.Blanks) -> platypus.Flowable:
     return pdf.grid(
         rows,
         [_LABEL_WIDTH, _WIDTH - _LABEL_WIDTH],
-        _FLUSH_LEFT,
+        pdf.FLUSH_LEFT,
         ("TOPPADDING", (0, 0), (-1, -1), 12),
         ("VALIGN", (0, 0), (-1, -1), "BOTTOM"),
         ("LINEBELOW", (1, 0), (1, -1), 0.5, style.MUTED),
