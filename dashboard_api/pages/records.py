@@ -11,7 +11,6 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.issuing import issue_chosen, issued_report
-from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.documents.tables import restatement_tables
 from dashboard_api.pages.rendering import link, page
 from dashboard_api.services.backend import Backend
@@ -58,8 +57,6 @@ def records_page(
         units=units.value,
         earlier=max(0, offset - _MACHINES_PER_PAGE) if offset else None,
         later=end if end < len(found) else None,
-        span_name=span_name,
-        time_name=time_name,
     )
 
 
@@ -137,6 +134,4 @@ def _document_page(
         asked=choice.months,
         to_issue=issuing.months_to_issue(document, choice.months) if may_issue else None,
         issues=issuing.list_issued(library_for(backend, viewer), **subject),
-        span_name=span_name,
-        time_name=time_name,
     )

@@ -16,6 +16,7 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import identify
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
+from dashboard_api.documents.layout import span_name, time_name
 from dashboard_api.services.overview.machines import measured_share
 from dashboard_api.web import backend_of
 from ingest.domain.hour_sources import SOURCE_LABELS
@@ -59,6 +60,7 @@ def link(path: str, **query: object) -> str:
 _templates.globals.update(
     link=link, programmes=registered(), measured_share=measured_share, SOURCES=SOURCE_LABELS
 )
+_templates.globals.update(span_name=span_name, time_name=time_name)
 
 
 def page(request: Request, template: str, status: int = HTTPStatus.OK, **context: object) -> HTMLResponse:
