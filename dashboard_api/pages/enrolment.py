@@ -23,6 +23,4 @@ def enrol_page(request: Request, backend: UseBackend, _viewer: Admin, machine: s
 def show_code(request: Request, backend: UseBackend, viewer: Admin, machine: str) -> Response:
     """No redirect follows: the code must not get into an address."""
     code, server_url = new_code(backend, viewer, machine), str(request.base_url).rstrip("/")
-    response = page(request, "enrol.html", machine=machine, code=code, server_url=server_url)
-    response.headers["Cache-Control"] = "no-store"
-    return response
+    return page(request, "enrol.html", machine=machine, code=code, server_url=server_url)
