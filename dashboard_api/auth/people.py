@@ -71,15 +71,12 @@ def first_admin_link(connection: Connection, keeps_earlier: bool = False) -> str
     """None if there is an admin already. An earlier link is kept where another running server may show it."""
     if users.has_admin(connection):
         return None
-    return _another_link(connection, None) if keeps_earlier else _link(connection, None)
+    return _link(connection, None, keeps_earlier)
 
 
-def _link(connection: Connection, name: str | None) -> str:
-    credentials.revoke_all(connection, name, CredentialKind.LINK)
-    return _another_link(connection, name)
-
-
-def _another_link(connection: Connection, name: str | None) -> str:
+def _link(connection: Connection, name: str | None, keeps_earlier: bool = False) -> str:
+    if not keeps_earlier:
+        credentials.revoke_all(connection, name, CredentialKind.LINK)
     code = credentials.issue(connection, CredentialKind.LINK, name, LINK_LIFETIME_DAYS * 86_400)
     return f"/welcome?code={code}"
 
