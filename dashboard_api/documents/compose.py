@@ -141,22 +141,16 @@ def _tiles(document: Document) -> Block:
     total = document.total.figures
     if total is None:
         return _NO_HOURS
-    tiles = [Tile("Engine hours", Number(total.hours.total, 1), "h", _credited(total))]
+    credited = f"{Number(total.hours.with_ect, 1)} h with ECT"
+    tiles = [Tile("Engine hours", Number(total.hours.total, 1), "h", credited)]
     for name in tables.pollutants(document):
         baseline, reduced = total.baseline[name], total.reduced[name]
         if name != CO2 and reduced is not None:
-            note = (
-                f"{percent(abs(reduced) / baseline)} {'above' if reduced < 0 else 'below'} baseline"
-                if baseline
-                else ""
-            )
+            side = "above" if reduced < 0 else "below"
+            note = f"{percent(abs(reduced) / baseline)} {side} baseline" if baseline else ""
             figure = tables.mass(document, reduced, name in total.partial)
             tiles.append(Tile(f"{LABELS[name]} reduced", figure, document.mass_unit, note))
     return Tiles(tiles)
-
-
-def _credited(total: Figures) -> str:
-    return f"{Number(total.hours.with_ect, 1)} h with ECT"
 
 
 def _hours_by_machine(report: SiteReport) -> Table:

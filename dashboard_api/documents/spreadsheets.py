@@ -4,6 +4,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font, PatternFill
@@ -25,21 +26,14 @@ _WIDEST_COLUMN = 70
 
 def _flatten(figures: Figures | None, units: Units, fuels: Iterable[str]) -> dict[str, float | None]:
     """Every figure, by the title of its column."""
-    return {
-        **{f"hours_{name}": getattr(figures.hours, name) if figures else None for name in Hours.model_fields},
-        **{
-            f"fuel_{fuel.replace(' ', '_')}_{units.volume_suffix}": figures.fuel.get(fuel)
-            if figures
-            else None
-            for fuel in fuels
-        },
-        "kwh": figures.kwh if figures else None,
-        **{
-            f"{column}_{name}_{units.mass_suffix}": getattr(figures, column)[name] if figures else None
-            for column in EMISSIONS
-            for name in FIGURES
-        },
-    }
+    row = {f"hours_{name}": getattr(figures.hours, name) if figures else None for name in Hours.model_fields}
+    for fuel in fuels:
+        title = f"fuel_{fuel.replace(' ', '_')}_{units.volume_suffix}"
+        row[title] = figures.fuel.get(fuel) if figures else None
+    row["kwh"] = figures.kwh if figures else None
+    for column, name in product(EMISSIONS, FIGURES):
+        row[f"{column}_{name}_{units.mass_suffix}"] = getattr(figures, column)[name] if figures else None
+    return row
 
 
 def to_csv(document: Document) -> str:
