@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cleanhours.core.errors import UserError, file_errors
-from cleanhours.protocol.usb_file import whole_file
-from ingest.settings import load_settings
-from ingest.store.database import Database
+from dashboard_api.home import open_home, verify_bundle
+from ingest.audit.layout import fingerprint
 
 
 def export(
@@ -22,16 +20,8 @@ def export(
     ] = None,
 ) -> None:
     """Write an audit bundle: a report with the signed evidence that it rests on."""
-    from dashboard_api.documents.bundle import export as write_bundle
-    from ingest.audit.layout import Selection, fingerprint
-    from ingest.intake.endpoint import server_key
-
-    with file_errors(f"write {file}"):
-        if file.exists():
-            raise UserError(f"{file} exists, and was left as it is. Choose another name.")
-    settings, selection = load_settings(), Selection(site=site, machine=machine, first=first, last=last)
-    with Database(settings.home) as database, whole_file(file) as output:
-        manifest = write_bundle(database, output, server_key(settings), selection, issued)
+    with open_home() as home:
+        manifest = home.export_bundle(file, issued, site=site, machine=machine, first=first, last=last)
     print(f"Wrote {file}, for {len(manifest.machines):,} machine(s).")
     print(f"Give the auditor the server's key some other way: {manifest.server_key}")
     print(f"Its fingerprint is {fingerprint(manifest.server_key)}")
@@ -46,9 +36,8 @@ def verify(
 ) -> None:
     """Check an audit bundle offline. The exit status is 1 on any finding."""
     from dashboard_api.services.audit.verdict import describe
-    from dashboard_api.services.audit.verify import verify as check
 
-    verdict = check(bundle, server_key)
+    verdict = verify_bundle(bundle, server_key)
     print(verdict.model_dump_json(indent=2) if as_json else describe(verdict))
     if not verdict.ok:
         raise typer.Exit(1)

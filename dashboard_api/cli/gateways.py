@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
+from dashboard_api.home import open_home
 from dashboard_api.services.gateways import apply_change
 from ingest.imports.gateway_changes import THE_START, TIME_HELP, GatewayAction
 from ingest.imports.gateways import EMBEDDED_BROKER_NOTE, add_gateway, server_section
@@ -37,7 +38,7 @@ def add(
 @app.command("list")
 def list_all() -> None:
     """List the gateways, with their machines and last contact."""
-    with Database(load_settings().home) as database, database.read() as connection:
+    with open_home() as database, database.read() as connection:
         registered = gateways.list_gateways(connection)
     for gateway in registered:
         contact = "never"
@@ -52,7 +53,7 @@ def list_all() -> None:
 @app.command()
 def show(name: Name) -> None:
     """Show where a gateway has been, and its latest batches that were set aside or quarantined."""
-    with Database(load_settings().home) as database, database.read() as connection:
+    with open_home() as database, database.read() as connection:
         gateway = gateways.require_gateway(connection, name)
         placements = gateways.placements_of(connection, name)
         kept = dead_letter.latest(connection, 20, signed_by=name)
@@ -106,5 +107,5 @@ def revoke(name: Name) -> None:
 
 
 def _change(name: str, action: GatewayAction, machine: str | None = None, time: str | None = None) -> None:
-    with Database(load_settings().home) as database:
+    with open_home() as database:
         print(printable(apply_change(database, name, action, machine, time)))

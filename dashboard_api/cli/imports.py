@@ -12,16 +12,15 @@ import typer
 
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
+from dashboard_api.home import open_home
 from edge_agent.config import Config, load_config
 from ingest.domain.fleet import Moment
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.tables import import_table
 from ingest.imports.templates import template_csv, write_template
-from ingest.settings import load_settings
 from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
-from ingest.store.database import Database
 
 app = typer.Typer(
     help="Import a CSV or xlsx table, or a CAN log. All or nothing; safe to repeat.", no_args_is_help=True
@@ -98,7 +97,7 @@ def _add_table_command(kind: TableKind) -> None:
             encoding=encoding,
             sheet=sheet,
         )
-        with Database(load_settings().home) as database, _progress_bar(file) as progress:
+        with open_home() as database, _progress_bar(file) as progress:
             outcome = import_table(database, kind, file, options, dry_run=dry_run, progress=progress)
         return _show(file, outcome, dry_run)
 
@@ -132,7 +131,7 @@ def can_log(
     moment = None if start is None else moment_argument(start, "--start")
     if moment is not None and not isinstance(moment, datetime):
         moment = datetime.combine(moment, time())
-    with Database(load_settings().home) as database, _progress_bar(file) as progress:
+    with open_home() as database, _progress_bar(file) as progress:
         done = import_can_log(database, file, machine, moment, settings, dry_run=dry_run, progress=progress)
     _show(file, done.outcome, dry_run)
     print(done.summary)

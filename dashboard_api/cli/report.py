@@ -12,6 +12,7 @@ from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.documents import files
 from dashboard_api.documents.overwriting import holds_something_else
 from dashboard_api.documents.text import to_plain
+from dashboard_api.home import open_home
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import DocumentService
 from ingest.reports import explain as working
@@ -19,8 +20,6 @@ from ingest.reports.export import Units, to_csv, to_json
 from ingest.reports.report import Months, Report
 from ingest.reports.service import ReportService
 from ingest.reports.text import to_text
-from ingest.settings import load_settings
-from ingest.store.database import Database
 
 
 class Format(StrEnum):
@@ -71,7 +70,7 @@ def report(
     form = form or _format_of(output)
     if form in _BINARY and output is None:
         raise UserError(f"A report as {form} cannot be printed. Give --output FILE, such as report.{form}.")
-    with Database(load_settings().home) as database:
+    with open_home() as database:
         if output is not None:
             _check_output(output, database.path, overwrite)
         books = ReportService(database)

@@ -6,6 +6,7 @@ import typer
 
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
+from dashboard_api.home import open_home
 from ingest.settings import load_settings
 from ingest.store.database import Database
 
@@ -37,7 +38,7 @@ def list_all() -> None:
     """List the people, with their roles."""
     from dashboard_api.auth.users import list_users
 
-    with Database(load_settings().home) as database, database.read() as connection:
+    with open_home() as database, database.read() as connection:
         listed = list_users(connection)
     for user in listed:
         print(f"{printable(user.name)}\t{user.role}{' (disabled)' if user.disabled else ''}")

@@ -6,11 +6,10 @@ import typer
 
 from cleanhours.core.console import printable
 from dashboard_api.cli.imports import moment_argument
+from dashboard_api.home import open_home
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.withdraw import withdraw_entries, withdraw_log, withdraw_machine
-from ingest.settings import load_settings
-from ingest.store.database import Database
 
 app = typer.Typer(help="Take back a row or a log that was imported.", no_args_is_help=True)
 
@@ -21,7 +20,7 @@ def _add_entry_command(kind: TableKind) -> None:
     @app.command(kind.value, help=f"The machine's {kind} with this time, or first date.")
     def command(time: str, machine: MachineOption) -> None:
         key = moment_argument(time, "The time")
-        with Database(load_settings().home) as database, database.write() as connection:
+        with open_home() as database, database.write() as connection:
             entries = withdraw_entries(connection, kind, machine, key)
         for entry in entries:
             values = ", ".join(f"{name} {value}" for name, value in vars(entry).items() if value is not None)
@@ -38,7 +37,7 @@ def can_log(
     machine: MachineOption,
 ) -> None:
     """An imported CAN log."""
-    with Database(load_settings().home) as database, database.write() as connection:
+    with open_home() as database, database.write() as connection:
         withdrawn = withdraw_log(connection, machine, log)
     print(f"Withdrawn: {printable(withdrawn.name)}, starting at {withdrawn.start}")
 
@@ -46,6 +45,6 @@ def can_log(
 @app.command()
 def machines(machine: MachineOption) -> None:
     """A machine that has nothing on record."""
-    with Database(load_settings().home) as database, database.write() as connection:
+    with open_home() as database, database.write() as connection:
         withdraw_machine(connection, machine)
     print(f"Withdrawn: {printable(machine)}")

@@ -22,11 +22,11 @@ def scan_source(source: str, config: Config, seconds: float, live: bool = False)
     return scan_log(Path(source), config)
 
 
-def scan_log(path: Path, config: Config) -> ScanResult:
-    settings = config.meter_settings()
+def scan_log(path: str | Path, config: Config | None = None) -> ScanResult:
+    settings = (config or Config()).meter_settings()
     meter = Meter(settings)
     survey = ScanCollector(meter, settings)
-    with open_log(path) as log:
+    with open_log(Path(path)) as log:
         for measured in meter.measure(chain.from_iterable(log.batches(meter.decoder.pgns))):
             survey.add(measured)
         findings = survey.findings(str(path), has_times=log.times is not TimeBase.NONE)

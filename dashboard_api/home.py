@@ -1,0 +1,83 @@
+"""A server's home, for programs and commands. Whoever can open it may see and change all of it."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.home import home_path
+from cleanhours.protocol.keys import load_or_create_key
+from cleanhours.protocol.usb_file import whole_file
+from edge_agent.config import Config
+from ingest.audit.layout import BundleManifest, Selection
+from ingest.imports.columns import TableKind
+from ingest.imports.tables import import_table
+from ingest.reports.report import Months, Report
+from ingest.reports.service import ReportService
+from ingest.sources.can_log import import_can_log
+from ingest.sources.outcome import ImportOutcome
+from ingest.sources.spreadsheets import ReadOptions
+from ingest.store.database import Database
+from ingest.store.drivers.location import SERVER_KEY_NAME
+
+if TYPE_CHECKING:
+    from dashboard_api.services.audit.verdict import BundleVerdict
+
+
+class Home(Database):
+    def import_table(
+        self, kind: str, file: str | Path, dry_run: bool = False, **options: Any
+    ) -> ImportOutcome:
+        """A CSV or xlsx file, all or nothing. `options` are those of ReadOptions."""
+        if kind not in list(TableKind):
+            raise UserError(f"'{kind}' is not a kind of table. Choose from {', '.join(TableKind)}.")
+        try:
+            reading = TypeAdapter(ReadOptions).validate_python(vars(ReadOptions(**options)))
+        except ValidationError as error:
+            raise UserError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}.") from None
+        return import_table(self, TableKind(kind), Path(file), reading, dry_run=dry_run)
+
+    def import_can_log(
+        self, file: str | Path, machine: str, start: datetime | None = None, engine_address: int | None = None
+    ) -> ImportOutcome:
+        """`start` is the true time of the first frame. With no offset it is the site's."""
+        settings = Config().with_bus(engine_address=engine_address).meter_settings()
+        return import_can_log(self, Path(file), machine, start, settings).outcome
+
+    def report(
+        self,
+        site: str | None = None,
+        machine: str | None = None,
+        first: str | None = None,
+        last: str | None = None,
+        per_machine: bool = False,
+    ) -> Report:
+        """`first` and `last` are months, as YYYY-MM."""
+        return ReportService(self).report(Months(first, last), site, machine, per_machine)
+
+    def export_bundle(
+        self, file: str | Path, issued: int | None = None, **selection: str | None
+    ) -> BundleManifest:
+        """`selection` takes `site`, `machine`, `first` and `last`. `issued` is an issued report's id."""
+        from dashboard_api.documents.bundle import export  # Slow to import.
+
+        with file_errors(f"write {file}"):
+            if Path(file).exists():
+                raise UserError(f"{file} exists, and was left as it is. Choose another name.")
+        with whole_file(Path(file)) as output:
+            return export(
+                self, output, load_or_create_key(self.home / SERVER_KEY_NAME), Selection(**selection), issued
+            )
+
+
+def open_home(folder: str | Path | None = None) -> Home:
+    """By default CLEANHOURS_HOME. A new folder becomes an empty home."""
+    return Home(home_path() if folder is None else Path(folder).expanduser())
+
+
+def verify_bundle(file: str | Path, server_key: str | None = None) -> "BundleVerdict":
+    from dashboard_api.services.audit.verify import verify  # Slow to import.
+
+    return verify(Path(file), server_key)
