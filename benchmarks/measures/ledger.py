@@ -19,16 +19,16 @@ def measure(plan: Plan) -> Iterator[Figure]:
     machines, days, shift = (5, 40, 20) if plan.is_quick else (20, FIVE_YEARS_DAYS, SHIFT_RECORDS)
     values: dict[str, list[float]] = defaultdict(list)
     with Database.scratch(plan.folder) as database:
-        fleet, books = Fleet(database, machines, days, days_ago=3 * plan.runs), ReportService(database)
+        fleet, reports = Fleet(database, machines, days, days_ago=3 * plan.runs), ReportService(database)
         everyone = range(machines)
 
         def note(name: str) -> None:
-            listed, began_s = books.select(), time.process_time()
-            books.summaries(listed)
+            listed, began_s = reports.select(), time.process_time()
+            reports.summaries(listed)
             values[name].append((time.process_time() - began_s) * 1000 / machines)
 
         fleet.send(everyone)
-        books.report(Months())
+        reports.report(Months())
         for run in range(plan.runs):
             fleet.send(everyone)
             note(_RECORD)
@@ -39,15 +39,15 @@ def measure(plan: Plan) -> Iterator[Figure]:
             note("A machine's summary after a shift of backlog, in order")
             fleet.start_shift(3 * run + 2)
             fleet.send(everyone, skipping=shift)
-            books.report(Months())
+            reports.report(Months())
             fleet.send(everyone, shift)
             note("A machine's summary after a shift of backlog, behind a fresh record")
             fleet.send(everyone)
-            books.report(Months())
+            reports.report(Months())
             began_s = time.process_time()
             fleet.whole_summary(fleet.names[0])
             values["A machine's whole ledger"].append((time.process_time() - began_s) * 1000)
-        fleet.check(books.report(Months()))
+        fleet.check(reports.report(Months()))
     for name, own in values.items():
         aim = Target(2) if name == _RECORD else None
         workload = f"{machines} machines of {days:,} days at a time"

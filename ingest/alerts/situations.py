@@ -16,7 +16,7 @@ from ingest.timeseries.latest import LatestRecord, LatestRecords
 from ingest.timeseries.live_state import gather_sources, present_of
 
 
-class _Kept(NamedTuple):
+class _CachedSituation(NamedTuple):
     record: LatestRecord | None
     status: LiveStatus | None
     until_ms: float
@@ -29,7 +29,7 @@ class LiveSituations:
     def __init__(self, database: Database, latest: LatestRecords, statuses: Statuses | None) -> None:
         self._database, self._latest, self._statuses = database, latest, statuses
         self._rules: Sequence[VoidingRule] = ()
-        self._kept: dict[str, _Kept] = {}
+        self._kept: dict[str, _CachedSituation] = {}
 
     def __call__(self, machines: list[str]) -> dict[str, MachineSituation]:
         with self._database.read() as connection:
@@ -46,10 +46,12 @@ class LiveSituations:
                 situations[machine] = kept.situation
         return situations
 
-    def _work_out(self, record: LatestRecord | None, status: LiveStatus | None, time_ms: int) -> _Kept:
+    def _work_out(
+        self, record: LatestRecord | None, status: LiveStatus | None, time_ms: int
+    ) -> _CachedSituation:
         now = present_of(record, status)
         if now is None:
-            return _Kept(record, status, float("inf"), None)
+            return _CachedSituation(record, status, float("inf"), None)
         is_running = now.engine is EngineState.RUNNING and time_ms < now.stale_from_ms
         faults = [
             (fault.spn, fault.fmi, bool(triggered(self._rules, [(fault.spn, fault.fmi)])))
@@ -57,4 +59,4 @@ class LiveSituations:
             if not fault.ambiguous
         ]
         situation = MachineSituation(now.time_ms, is_running, now.values, faults)
-        return _Kept(record, status, now.stale_from_ms if is_running else float("inf"), situation)
+        return _CachedSituation(record, status, now.stale_from_ms if is_running else float("inf"), situation)

@@ -50,7 +50,7 @@ log = logging.getLogger(__name__)
 class AlertWatcher:
     """As a context manager it runs on two threads, so that a slow mail server delays no alert.
 
-    Every process has one. Only that with the duty does the work, and the next takes over within a round.
+    Every process has one. Only the leader does the work, and the next takes over within a round.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class AlertWatcher:
         self._database, self._situations = database, situations
         own_start_ms = now_ms() if started_ms is None else started_ms
         self._listening_since_ms: ListeningSince = listening_since_ms or (lambda *_: own_start_ms)
-        self._duty = LeaderLock(database, "alerts")
+        self._leader = LeaderLock(database, "alerts")
         self._stands_by = False
         self._all_clear: dict[str, MachineSituation] = {}  # Judged already, and found to open nothing.
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}
@@ -88,7 +88,7 @@ class AlertWatcher:
         self._stopping.set()
         self._watching.join()
         self._sending.join(timeout=5)
-        self._duty.close()
+        self._leader.close()
 
     def check_states(self, time_ms: int) -> None:
         with self._database.read() as connection:
@@ -165,7 +165,7 @@ class AlertWatcher:
         )
 
     def _watch(self) -> None:
-        stood_by, self._stands_by = self._stands_by, not self._duty.is_mine()
+        stood_by, self._stands_by = self._stands_by, not self._leader.is_mine()
         if self._stands_by:
             if not stood_by:
                 log.info("Another process watches for alerts. This one stands by.")
@@ -208,7 +208,9 @@ class AlertWatcher:
         self._relist_s = time.monotonic() + RELIST_S
 
     def _send(self) -> None:
-        while not self._stopping.is_set() and self._duty.is_mine() and deliver_next(self._database, now_ms()):
+        while (
+            not self._stopping.is_set() and self._leader.is_mine() and deliver_next(self._database, now_ms())
+        ):
             pass
 
     def _repeat(self, work: Callable[[], None]) -> None:

@@ -196,8 +196,8 @@ def _open_line(key: _Key, line: AccountLine) -> OpenLine:
     return OpenLine(key, line.by_source, tuple(getattr(line, name) for name in _SUMS), age_h_sums)
 
 
-def _unused(plant: RatedEngine) -> RatedEngine:
-    return RatedEngine(plant.engine, plant.rates, plant.age_basis)
+def _unused(rated: RatedEngine) -> RatedEngine:
+    return RatedEngine(rated.engine, rated.rates, rated.age_basis)
 
 
 def _aged(

@@ -82,7 +82,7 @@ class AccountLine:
 
     def kilograms(self, by_work: bool = False) -> tuple[ByPollutant, ByPollutant]:
         """(baseline, actual). With `by_work`, measured work replaces the load factor where there is any."""
-        baseline_h, actual_h = (self._full_hours(plant, by_work) for plant in (self.baseline, self.running))
+        baseline_h, actual_h = (self._full_hours(rated, by_work) for rated in (self.baseline, self.running))
         baseline = {name: _times(rate, baseline_h / 1000) for name, rate in self.baseline_g_per_h().items()}
         actual = {
             name: _times(rate, self.control.remaining(name) * actual_h / 1000)
@@ -97,9 +97,9 @@ class AccountLine:
             return 0.0
         return None if self.fuel_l is None else _times(KG_CO2_PER_LITRE.get(engine.fuel), self.fuel_l)
 
-    def _full_hours(self, plant: RatedEngine, by_work: bool) -> float:
+    def _full_hours(self, rated: RatedEngine, by_work: bool) -> float:
         """The hours at the default load that would do the same work."""
-        load_hp = plant.rates.default_load_hp
+        load_hp = rated.rates.default_load_hp
         if not by_work or not load_hp:
             return self.hours
         return self.hours - self.work_h + self.work_kwh * HP_PER_KW / load_hp

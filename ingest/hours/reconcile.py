@@ -35,7 +35,7 @@ def _reconcile(
     leads_h: dict[MeterPoint, float],
     window: LedgerWindow | None,
 ) -> Iterator[HoursCompared]:
-    """Books `meter` hours, and tells what was let go."""
+    """Adds `meter` hours, and tells what was let go."""
     step_h = HOUR_METER.step
     # The meter's advance less the hours counted. Within one step it is only rounding.
     lead_h = leads_h[segment[0]] = window.lead_h if window else 0.0
@@ -55,7 +55,7 @@ def _reconcile(
         if lead_h > step_h + ROUNDING:
             metered_h = min(metered_h, observed_h)
             since_ms = earlier.time_ms - _LOOK_BACK_MS
-            lead_h = _book(lead_h, gaps, since_ms, timeline.calendar)
+            lead_h = _allocate(lead_h, gaps, since_ms, timeline.calendar)
             if window and not gaps and since_ms <= segment[0].time_ms:
                 raise WindowTooShortError  # A gap before the window may have room.
         if lead_h > _MOST_LEAD_H:
@@ -68,7 +68,7 @@ def _reconcile(
         yield HoursCompared(later.time_ms, day, carried_in_h, metered_h, surplus_h, surplus_day, no_room_h)
 
 
-def _book(hours: float, gaps: list[list[Slot]], since_ms: int, calendar: SiteCalendar) -> float:
+def _allocate(hours: float, gaps: list[list[Slot]], since_ms: int, calendar: SiteCalendar) -> float:
     """The latest gap first: the meter may tick over in mid-run for time missed before. Return the rest."""
     while gaps and gaps[-1][-1].end_ms >= since_ms:
         hours = spread(hours, gaps[-1], "meter", calendar)

@@ -60,7 +60,7 @@ def add_reported_hours(
 
 
 def _settle(timeline: Timeline, linked: list[_Period], outages: _Outages) -> Iterator[Flag]:
-    """Books periods that meet inside outages.
+    """Adds the hours of periods that meet inside outages.
 
     An outage's hours were spread evenly but not run evenly. What one period lacks may therefore
     be counted in its neighbour already, and must not be added again.
@@ -87,7 +87,7 @@ def _settle(timeline: Timeline, linked: list[_Period], outages: _Outages) -> Ite
                 f"The bus gave {period.measured_h:.2f} h between two readings that are only "
                 f"{period.advance_h:.2f} h apart. The bus's hours stand.",
             )
-        no_room_h = _book(period.left_h * new_share, period, timeline)
+        no_room_h = _allocate(period.left_h * new_share, period, timeline)
         if no_room_h > HOUR_METER.step:
             yield Flag(
                 day,
@@ -97,7 +97,7 @@ def _settle(timeline: Timeline, linked: list[_Period], outages: _Outages) -> Ite
             )
 
 
-def _book(hours: float, period: _Period, timeline: Timeline) -> float:
+def _allocate(hours: float, period: _Period, timeline: Timeline) -> float:
     """Return the hours that found no room."""
     # Where the bus's own meter spans the time, its count is complete: the rest was run elsewhere.
     places = [[slot for slot in period.slots if not slot.between_bus_meter_values], period.slots]

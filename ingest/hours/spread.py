@@ -35,7 +35,7 @@ def share_out(
 
 
 def spread(hours: float, slots: Iterable[Slot], source: str, calendar: SiteCalendar) -> float:
-    """Book `hours` to `source` across the slots. Return those that found no room."""
+    """Add `hours` to `source` across the slots. Return those that found no room."""
     of_day = {day: list(group) for day, group in groupby(slots, key=lambda slot: slot.day)}
     days = {
         day: (sum(slot.length_h for slot in own) / own[0].day_h, sum(slot.room_h for slot in own))
@@ -47,7 +47,7 @@ def spread(hours: float, slots: Iterable[Slot], source: str, calendar: SiteCalen
 
 
 def fill(hours: float, slots: Sequence[Slot], source: str) -> float:
-    """Book `hours` in proportion to each slot's room. Return how many fitted."""
+    """Add `hours` in proportion to each slot's room. Return how many fitted."""
     room_h = sum(slot.room_h for slot in slots)
     if hours <= NEGLIGIBLE_H or room_h <= NEGLIGIBLE_H:
         return 0.0

@@ -52,7 +52,7 @@ class DayUsage:
 
 @dataclass(frozen=True)
 class DaySoFar:
-    """All that a Condenser needs of the records that it has had, if they came from gateways."""
+    """All that a DayUsageBuilder needs of the records that it has had, if they came from gateways."""
 
     day: date
     spans: tuple[Span, ...]
@@ -63,9 +63,9 @@ class DaySoFar:
 
 def condense(day: date, start_ms: int, end_ms: int, records: Iterable[DatedRecord]) -> DayUsage:
     """The usage of [start_ms, end_ms), from every record that touches it, in any order."""
-    condenser = DayUsageBuilder(day, start_ms, end_ms)
-    condenser.add(records)
-    return condenser.usage()
+    builder = DayUsageBuilder(day, start_ms, end_ms)
+    builder.add(records)
+    return builder.usage()
 
 
 class DayUsageBuilder:

@@ -41,7 +41,7 @@ class Checkpoint:
         return self.start.before
 
     def resume(self, days: Sequence[DayUsage], today: date) -> Account:
-        """`days` are the window's, in order. No day before the seam and no entry may have changed.
+        """`days` are the window's, in order. No day before the checkpoint and no entry may have changed.
 
         Raises WindowTooShortError.
         """
@@ -60,5 +60,6 @@ def work_out(
     whole = AccountWithLedger(file, rules, days, today)
     if not days or days[-1].day - days[0].day < _SETTLING:
         return whole.account, None
-    seam = whole.seam_at(seam_for(days, today)) or whole.seam_at(min(today, days[-1].day))
-    return whole.account, Checkpoint(whole.account.before(month_of(seam.day)), rules, seam) if seam else None
+    start = whole.seam_at(seam_for(days, today)) or whole.seam_at(min(today, days[-1].day))
+    checkpoint = start and Checkpoint(whole.account.before(month_of(start.day)), rules, start)
+    return whole.account, checkpoint

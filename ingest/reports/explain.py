@@ -149,11 +149,11 @@ def _line(line: AccountLine) -> Iterator[str]:
     yield from map(_credit, line.control.credits)
 
 
-def _rates(title: str, line: AccountLine, plant: RatedEngine) -> Iterator[str]:
-    yield f"{title}: {_describe(plant.engine)}. Method: {plant.rates.method}."
-    if plant.rates.annual_hours is not None:
-        yield f"  Age: {line.age_h(plant):,.1f} h on average over these hours ({plant.age_basis})"
-    yield from _indent([*plant.rates.working(line.age_h(plant)), *plant.rates.notes])
+def _rates(title: str, line: AccountLine, rated: RatedEngine) -> Iterator[str]:
+    yield f"{title}: {_describe(rated.engine)}. Method: {rated.rates.method}."
+    if rated.rates.annual_hours is not None:
+        yield f"  Age: {line.age_h(rated):,.1f} h on average over these hours ({rated.age_basis})"
+    yield from _indent([*rated.rates.working(line.age_h(rated)), *rated.rates.notes])
 
 
 def _describe(engine: Engine) -> str:

@@ -29,9 +29,9 @@ class FleetSums:
             changed = self._changed(summaries)
             months = {month: one for month, one in self._months.items() if month not in changed}
             for month in changed:
-                if tallies := [tally for summary in summaries if (tally := summary.months.get(month))]:
-                    tally = condensed(tallies)
-                    months[month] = MonthSum(row_of([tally], month=month), tally)
+                if all_totals := [totals for summary in summaries if (totals := summary.months.get(month))]:
+                    totals = condensed(all_totals)
+                    months[month] = MonthSum(row_of([totals], month=month), totals)
             self._summaries, self._months = list(summaries), dict(sorted(months.items()))
             return self._months
 
@@ -43,7 +43,7 @@ class FleetSums:
             if earlier is not later:
                 before = earlier.months
                 changed.update(
-                    [month for month, tally in later.months.items() if before.get(month) is not tally]
+                    [month for month, totals in later.months.items() if before.get(month) is not totals]
                 )
                 changed.update(before.keys() - later.months.keys())
         return changed

@@ -1,8 +1,8 @@
-"""A seam: a midnight from which an account can be worked out on its own, with exactly the whole's result.
+"""A checkpoint: a midnight from which an account can be worked out alone, with exactly the whole's result.
 
-The ledger is that of a window that starts some days before the seam. The result stands only if the
-window is right from the seam on, and if all that it shows before the seam is as it was: a late meter
-value or fault can reach back over it.
+The ledger is that of a window that starts some days before the checkpoint. The result stands only if the
+window is right from the checkpoint on, and if all that it shows before then is as it was: a late meter
+value or fault can reach back over it. Released methods, arguments and stored keys say `seam` for it.
 """
 
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class LedgerCheckpoint:
     ages: AgesAt
     lines: OpenLines
     flags: list[Flag]  # Of the earlier days of its month, without those that judge the whole month.
-    before: str = ""  # A digest of all that the window shows before the seam.
+    before: str = ""  # A digest of all that the window shows before the checkpoint.
 
     @property
     def month(self) -> date:
@@ -47,18 +47,18 @@ class LedgerCheckpoint:
     def resume(
         self, file: MachineFile, rules: Sequence[VoidingRule], days: Sequence[DayUsage], today: date
     ) -> "AccountWithLedger":
-        """`days` are the window's, in order. No day before the seam, no entry and no rule may have changed.
+        """`days` are the window's, in order. No day before `day`, no entry and no rule may have changed.
 
         Raises WindowTooShortError.
         """
-        working = AccountWithLedger(file, rules, days, today, self)
-        if working.digest_before(self) != self.before:
+        resumed = AccountWithLedger(file, rules, days, today, self)
+        if resumed.digest_before(self) != self.before:
             raise WindowTooShortError
-        return working
+        return resumed
 
 
 class AccountWithLedger:
-    """An account, with the ledger behind it. Given a seam, it has the seam's month and the later ones."""
+    """An account, with the ledger behind it. Given a checkpoint, it has that month and the later ones."""
 
     def __init__(
         self,
@@ -68,56 +68,56 @@ class AccountWithLedger:
         today: date,
         seam: LedgerCheckpoint | None = None,
     ) -> None:
-        """Raises NoFactorError, and with a seam WindowTooShortError."""
-        self._file, self._rules, self._days, self._today, self._seam = file, rules, days, today, seam
+        """Raises NoFactorError, and with a checkpoint WindowTooShortError."""
+        self._file, self._rules, self._days, self._today, self._checkpoint = file, rules, days, today, seam
         ledger = self._ledger = build_ledger(file, days, today, seam.window if seam else None)
         if seam is None:
             self._flags = ledger.flags
-            self._sorter = AccountBuilder(file, ledger, rules)
+            self._builder = AccountBuilder(file, ledger, rules)
         elif today >= seam.day and is_right_from(
             seam.day, seam.window, seam.fault_stands, file, ledger, days
         ):
             self._flags = seam.flags + [flag for flag in ledger.flags if _is_open(flag, ledger, seam)]
             slots = ledger.slots[index_at(ledger.slots, ledger.calendar.start_ms(seam.day)) :]
             later = Ledger(ledger.calendar, slots, self._flags, ledger.hour_meters)
-            self._sorter = AccountBuilder(file, later, rules, seam.ages, seam.lines)
+            self._builder = AccountBuilder(file, later, rules, seam.ages, seam.lines)
         else:
             raise WindowTooShortError
-        self.account = self._sorter.account()
+        self.account = self._builder.account()
 
     def seam_at(self, day: date) -> LedgerCheckpoint | None:
-        """None if the history is too short or too tangled to cut there. It must be after any own seam."""
-        file, ledger, own = self._file, self._ledger, self._seam
+        """None if the history is too short or too tangled to cut there. `day` is after any own checkpoint."""
+        file, ledger, own = self._file, self._ledger, self._checkpoint
         if not ledger.slots or not ledger.slots[0].day < day <= self._today:
             return None
         month = day.replace(day=1)
-        ages, lines = self._sorter.ages_at(ledger.calendar.start_ms(day)), self._sorter.lines_before(day)
+        ages, lines = self._builder.ages_at(ledger.calendar.start_ms(day)), self._builder.lines_before(day)
         flags = [flag for flag in self._flags if month <= flag.day < day and flag not in ledger.monthly_flags]
         outer, tries = (own.window, own.fault_stands) if own else None, 0
         for window, fault_stands in windows_to(day, file, ledger, self._days, outer):
             days = [usage for usage in self._days if usage.day >= window.first_day]
             if not is_right_from(day, window, fault_stands, file, ledger, days):
                 continue
-            seam = LedgerCheckpoint(day, window, fault_stands, ages, lines, flags)
+            checkpoint = LedgerCheckpoint(day, window, fault_stands, ages, lines, flags)
             try:
-                trial = AccountWithLedger(file, self._rules, days, self._today, seam)
+                trial = AccountWithLedger(file, self._rules, days, self._today, checkpoint)
             except WindowTooShortError:
                 if (tries := tries + 1) == _MOST_TRIES:
                     break
             else:
                 if _figures(trial.account, month) == _figures(self.account, month):
-                    return replace(seam, before=trial.digest_before(seam))
+                    return replace(checkpoint, before=trial.digest_before(checkpoint))
         return None
 
     def digest_before(self, seam: LedgerCheckpoint) -> str:
         ledger = self._ledger
-        seam_ms = ledger.calendar.start_ms(seam.day)
+        checkpoint_ms = ledger.calendar.start_ms(seam.day)
         shown = (
-            list(map(_all_of_slot, ledger.slots[: index_at(ledger.slots, seam_ms)])),
+            list(map(_all_of_slot, ledger.slots[: index_at(ledger.slots, checkpoint_ms)])),
             [flag for flag in ledger.flags if not _is_open(flag, ledger, seam)],
-            [_until(chain, seam_ms) for chain in (ledger.hour_meters[0], ledger.counter)],
+            [_until(chain, checkpoint_ms) for chain in (ledger.hour_meters[0], ledger.counter)],
             [
-                [value for value in meter_values(ledger.hour_meters, *own_ms) if value[0] < seam_ms]
+                [value for value in meter_values(ledger.hour_meters, *own_ms) if value[0] < checkpoint_ms]
                 for own_ms in fitted_ms(self._file.machine, ledger.calendar)
             ],
             sorted(
@@ -127,14 +127,14 @@ class AccountWithLedger:
         return sha256(repr(shown).encode()).hexdigest()
 
 
-def _is_open(flag: Flag, ledger: Ledger, seam: LedgerCheckpoint) -> bool:
-    return flag.day >= (seam.month if flag in ledger.monthly_flags else seam.day)
+def _is_open(flag: Flag, ledger: Ledger, checkpoint: LedgerCheckpoint) -> bool:
+    return flag.day >= (checkpoint.month if flag in ledger.monthly_flags else checkpoint.day)
 
 
 def _figures(account: Account, month: date) -> object:
     sides = (account.lines, account.as_estimated, account.as_measured)
-    tallies = [tally_of(line for line in side if line.month >= month_of(month)) for side in sides]
-    return tallies, [flag for flag in account.flags if flag.day >= month]
+    all_totals = [tally_of(line for line in side if line.month >= month_of(month)) for side in sides]
+    return all_totals, [flag for flag in account.flags if flag.day >= month]
 
 
 def _until(chain: MeterSegments, end_ms: int) -> list[list[tuple[int, float, int]]]:

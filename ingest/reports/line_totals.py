@@ -31,7 +31,7 @@ _LINE_BYTES = 8 * len(COLUMNS)
 @with_config(ConfigDict(ser_json_bytes="base64", val_json_bytes="base64"))
 @dataclass(frozen=True, slots=True)
 class LineTotals:
-    """Each line keeps its own numbers, so a sum is rounded once, however tallies were joined."""
+    """Each line keeps its own numbers, so a sum is rounded once, however totals were joined."""
 
     numbers: bytes  # Doubles, line after line. NaN is unknown.
     methods: str  # In order, with a space between two.
@@ -76,7 +76,7 @@ def tally_of(lines: Iterable[AccountLine]) -> LineTotals:
 
 
 def condensed(tallies: Iterable[LineTotals]) -> LineTotals:
-    """A few lines that give the same sums to the last bit, alone or with any other tallies."""
+    """A few lines that give the same sums to the last bit, alone or with any other totals."""
     numbers, methods = _joined(tallies)
     columns = [_exact_parts(numbers[index :: len(COLUMNS)]) for index in range(len(COLUMNS))]
     depth = max(map(len, columns))
@@ -106,11 +106,11 @@ def _known(column: Sequence[float]) -> tuple[list[float], float, bool]:
     return known, fsum(known), True
 
 
-def _joined(tallies: Iterable[LineTotals]) -> tuple[Sequence[float], set[str]]:
+def _joined(all_totals: Iterable[LineTotals]) -> tuple[Sequence[float], set[str]]:
     numbers, methods = array("d"), set()
-    for tally in tallies:
-        numbers.frombytes(tally.numbers)
-        methods.add(tally.methods)
+    for totals in all_totals:
+        numbers.frombytes(totals.numbers)
+        methods.add(totals.methods)
     return numbers, {method for some in methods for method in some.split()}
 
 

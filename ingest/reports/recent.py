@@ -40,7 +40,7 @@ class Recent(NamedTuple):
 
 class RecentSummaries:
     def __init__(self, books: ReportService, stopping: threading.Event) -> None:
-        self._books, self._stopping = books, stopping
+        self._reports, self._stopping = books, stopping
         self._lock = threading.Lock()
         self._asked_s: dict[str, float] = {}  # By machine.
         self._turn_s: dict[str, float] = {}  # When each slow machine last had its turn.
@@ -49,14 +49,14 @@ class RecentSummaries:
         self._problems: dict[str, tuple[int, str]] = {}  # With the revision that has it.
 
     def of(self, listed: Sequence[ListedMachine]) -> Recent:
-        known = self._books.known_summaries(listed)
+        known = self._reports.known_summaries(listed)
         due = [entry for entry in listed if entry.id not in known or not known[entry.id].is_current(entry)]
         deadline_s = time.monotonic() + _WAIT_S
         later, problems = [], {}
         for entry in sorted(due, key=lambda entry: entry.id in known):
             if len(listed) <= FEW_MACHINES or (entry.id not in known and time.monotonic() < deadline_s):
-                if dated := self._work_out(entry):
-                    known[entry.id] = dated
+                if versioned := self._work_out(entry):
+                    known[entry.id] = versioned
                     continue
             else:
                 later.append(entry)
@@ -67,8 +67,8 @@ class RecentSummaries:
         self.keep_fresh(listed)
         old_ms = now_ms() - _BEHIND_MS
         return Recent(
-            {machine: dated.body.summary for machine, dated in known.items()},
-            tuple((machine, dated.revision, dated.today) for machine, dated in sorted(known.items())),
+            {machine: versioned.body.summary for machine, versioned in known.items()},
+            tuple((machine, one.revision, one.today) for machine, one in sorted(known.items())),
             sum(entry.id in known and known[entry.id].body.worked_out_ms < old_ms for entry in later),
             problems,
         )
@@ -84,17 +84,17 @@ class RecentSummaries:
 
     def _work_out(self, entry: ListedMachine) -> VersionedSummary | None:
         try:
-            dated = self._books.summary(entry)
+            versioned = self._reports.summary(entry)
         except UserError as error:
             self._problems[entry.id] = entry.revision, str(error)
             return None
         self._problems.pop(entry.id, None)
-        return dated
+        return versioned
 
     def _work(self) -> None:
         while asked := self._still_asked():
             try:
-                is_done = self._refresh([entry for entry in self._books.select() if entry.id in asked])
+                is_done = self._refresh([entry for entry in self._reports.select() if entry.id in asked])
             except Exception:  # Whoever asks next starts it again.
                 log.exception("Could not keep the machines' figures fresh.")
                 with self._lock:
@@ -115,14 +115,14 @@ class RecentSummaries:
 
     def _refresh(self, listed: list[ListedMachine]) -> bool:
         """Returns whether all are done. Slow machines get a turn, and then the quick ones again."""
-        due = [entry for entry in self._books.stale(listed) if self._is_worth_trying(entry)]
+        due = [entry for entry in self._reports.stale(listed) if self._is_worth_trying(entry)]
         slow = []
         for start in range(0, len(due), MACHINES_AT_A_TIME):
             some = due[start : start + MACHINES_AT_A_TIME]
             current = {}
             # One unreadable record must not hold up the rest. Taken singly, its machine is named.
             with self._resting_after(), suppress(ValueError):
-                current = self._books.caught_up(some)
+                current = self._reports.caught_up(some)
             slow += [entry for entry in some if entry.id not in current]
             if self._stopping.is_set():
                 return True
@@ -134,12 +134,12 @@ class RecentSummaries:
                 return False
             self._turn_s[entry.id] = time.monotonic()
             with self._resting_after():
-                dated = None
+                versioned = None
                 try:
-                    dated = self._work_out(entry)
+                    versioned = self._work_out(entry)
                 except Exception:  # The other machines must go on.
                     log.exception("Could not work out the figures of %s.", entry.id)
-                if dated is None:
+                if versioned is None:
                     self._failed[entry.id] = entry.revision, time.monotonic()
         return True
 

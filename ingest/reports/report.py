@@ -170,7 +170,7 @@ def _flags(summary: Summary, months: Months) -> list[ReportFlag]:
 
 def _check_estimate(summary: Summary, months: Months) -> EstimateCheck | None:
     sides = [
-        [tally for month, tally in side.items() if month in months]
+        [totals for month, totals in side.items() if month in months]
         for side in (summary.as_estimated, summary.as_measured)
     ]
     if not any(sides):

@@ -83,7 +83,7 @@ def row_of(tallies: Iterable[LineTotals], machine: str | None = None, month: str
 
 
 def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | None) -> dict[str, Any]:
-    """A Row in plain values, in the order of its fields."""
+    """A ReportRow in plain values, in the order of its fields."""
     sums = Sums(tallies)
     return _emissions(sums) | {
         "machine": machine,

@@ -52,7 +52,7 @@ class Summary:
         later = Summary.of(account)
 
         def joined(own: dict[str, LineTotals], others: dict[str, LineTotals]) -> dict[str, LineTotals]:
-            return {earlier: tally for earlier, tally in own.items() if earlier < month} | others
+            return {earlier: totals for earlier, totals in own.items() if earlier < month} | others
 
         summary = Summary(
             self.machine,
@@ -68,7 +68,7 @@ class Summary:
 
     def is_whole(self) -> bool:
         sides = (self.months, self.as_estimated, self.as_measured)
-        return all(tally.is_whole() for side in sides for tally in side.values())
+        return all(totals.is_whole() for side in sides for totals in side.values())
 
     @property
     def all_months(self) -> list[LineTotals]:
@@ -82,7 +82,7 @@ class Summary:
     @cached_property
     def _before_last(self) -> LineTotals:
         last = max(self.months)
-        return condensed(tally for month, tally in self.months.items() if month != last)
+        return condensed(totals for month, totals in self.months.items() if month != last)
 
 
 @dataclass(frozen=True)

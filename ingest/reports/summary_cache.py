@@ -1,8 +1,8 @@
 """Keeps each machine's figures up to date, by the cheapest way that gives the whole ledger's.
 
 1. A machine that has only gained records after its last goes on from them alone, many machines at a time.
-2. After a late record or a move, it goes on from its last seam before which no day has changed.
-3. After a change to what was entered, or with no such seam, it takes the whole ledger.
+2. After a late record or a move, it goes on from its last checkpoint before which no day has changed.
+3. After a change to what was entered, or with no such checkpoint, it takes the whole ledger.
 
 Every machine has a summary. The few whose accounts were last asked for have those too, changed by the same
 step as the summary. A programme's result is kept until it is stale, and then worked out from all the days.
@@ -244,20 +244,20 @@ class SummaryCache:
             return SummaryProgress(counts.records_added, digest, (), tuple(days), next_ms, so_far), condensed
 
         earlier = held.readable_progress() if held else None
-        seams = earlier.seams if earlier and earlier.entries == digest else ()
-        while seams:
-            seam, stamp = seams[-1]
-            if stamp == state.stamp_before(seam.day):
-                progress, days = read_from(seam.window.first_day)
+        checkpoints = earlier.seams if earlier and earlier.entries == digest else ()
+        while checkpoints:
+            checkpoint, stamp = checkpoints[-1]
+            if stamp == state.stamp_before(checkpoint.day):
+                progress, days = read_from(checkpoint.window.first_day)
                 with suppress(WindowTooShortError):
-                    recomputed = replace(progress, seams=seams).resume(state)
+                    recomputed = replace(progress, seams=checkpoints).resume(state)
                     return _update(state, counts, held, recomputed, days, _any_finished(days, state.today))
-            seams = seams[:-1]
+            checkpoints = checkpoints[:-1]
         progress, days = read_from(date.min)
         return _update(state, counts, None, self._whole(state, progress), days, must_save=True)
 
     def _whole(self, state: MachineState, progress: SummaryProgress) -> Recomputed:
-        """`progress` has all the days, and no seam."""
+        """`progress` has all the days, and no checkpoint."""
         account, checkpoint = self._work_out(state.file, progress.days, state.today, state.rules)
         if checkpoint:
             progress = progress.with_seam(checkpoint.start, state).resume(state).progress

@@ -1,4 +1,4 @@
-"""Which windows can lead up to a seam, and whether one's ledger is right from the seam on."""
+"""Which windows can lead up to a checkpoint, and whether one's ledger is right from the checkpoint on."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
@@ -34,9 +34,9 @@ def windows_to(
     """
     counted = {point for segment in ledger.counter.segments for point in segment}
     _, (repowered_ms, _) = fitted_ms(file.machine, ledger.calendar)
-    seam_ms = ledger.calendar.start_ms(seam)
-    # A pair of values that ends on the seam's very instant belongs to the day before.
-    compared = ledger.compared.until(seam_ms, (seam - ONE_DAY).replace(day=1))
+    checkpoint_ms = ledger.calendar.start_ms(seam)
+    # A pair of values that ends on the checkpoint's very instant belongs to the day before.
+    compared = ledger.compared.until(checkpoint_ms, (seam - ONE_DAY).replace(day=1))
     earlier_gateways, fault_stood = (outer[0].earlier_gateways, outer[1]) if outer else (frozenset(), False)
     for first_day in _first_days(seam, days, ledger.slots[0].day, outer is not None):
         index = bisect_left(days, first_day, key=lambda usage: usage.day)
@@ -51,16 +51,16 @@ def windows_to(
             [_ends(segment, repowered_ms) for segment in segments if segment],
             earlier_gateways.union(*(usage.gateways for usage in days[:index])),
             compared,
-            seam_ms,
+            checkpoint_ms,
         )
         faults = (span.faults for usage in reversed(days[:index]) for span in reversed(usage.spans))
         yield window, bool(next((told for told in faults if told is not None), fault_stood))
 
 
-def _first_days(seam: date, days: Sequence[DayUsage], ledger_from: date, is_window: bool) -> list[date]:
-    used = [usage.day for usage in days if usage.day < seam][-_OVERLAPS_USED_DAYS:]
-    most_days = (seam - ledger_from).days
-    chosen = {*used, *(seam - timedelta(days=overlap) for overlap in _OVERLAPS_DAYS if overlap < most_days)}
+def _first_days(end: date, days: Sequence[DayUsage], ledger_from: date, is_window: bool) -> list[date]:
+    used = [usage.day for usage in days if usage.day < end][-_OVERLAPS_USED_DAYS:]
+    most_days = (end - ledger_from).days
+    chosen = {*used, *(end - timedelta(days=overlap) for overlap in _OVERLAPS_DAYS if overlap < most_days)}
     return sorted((day for day in chosen if day > ledger_from), reverse=True) + [ledger_from] * is_window
 
 
@@ -81,19 +81,19 @@ def is_right_from(
 ) -> bool:
     """`days` are the window's. `ledger` is the window's, or one that starts earlier."""
     calendar = ledger.calendar
-    start_ms, seam_ms = map(calendar.start_ms, (window.first_day, seam))
+    start_ms, checkpoint_ms = map(calendar.start_ms, (window.first_day, seam))
     meter = sorted({point for usage in days for point in usage.hour_meter})
     counter = sorted({point for usage in days for point in usage.total_fuel})
     for points in filter(None, (meter, counter)):
-        is_settled = len(points) >= _DECIDING_VALUES and points[_DECIDING_VALUES - 1].time_ms < seam_ms
+        is_settled = len(points) >= _DECIDING_VALUES and points[_DECIDING_VALUES - 1].time_ms < checkpoint_ms
         if not is_settled or len({point.source for point in points}) > 1:
             return False
     told = next((span for usage in days for span in usage.spans if span.faults is not None), None)
-    if (told is None or told.start_ms >= seam_ms) and (fault_stands or (told and told.faults)):
+    if (told is None or told.start_ms >= checkpoint_ms) and (fault_stands or (told and told.faults)):
         return False
 
-    right_ms = _reported_right_from_ms(ledger, meter[0].time_ms if meter else start_ms, seam_ms)
-    if right_ms >= seam_ms:
+    right_ms = _reported_right_from_ms(ledger, meter[0].time_ms if meter else start_ms, checkpoint_ms)
+    if right_ms >= checkpoint_ms:
         return False
     day = calendar.day_of(int(right_ms))
     if any(one.first_day <= day <= one.last_day for one in file.estimates):
@@ -103,10 +103,10 @@ def is_right_from(
     readings = [(calendar.instant_ms(reading.time), reading) for reading in file.readings]
     if any(ms > right_ms and (reading.fuel_l, reading.kwh) != (None, None) for ms, reading in readings):
         right_ms = _first_from(counter_ms, _first_from((ms for ms, _ in readings), right_ms))
-    return right_ms < seam_ms
+    return right_ms < checkpoint_ms
 
 
-def _reported_right_from_ms(ledger: Ledger, meter_ms: int, seam_ms: int) -> float:
+def _reported_right_from_ms(ledger: Ledger, meter_ms: int, checkpoint_ms: int) -> float:
     """From the first reading outside an outage, as periods that meet inside one are settled together."""
     bus, typed = ledger.hour_meters
     readings_ms = [p.time_ms for segment in typed.segments for p in segment if p.time_ms > meter_ms]
@@ -123,7 +123,7 @@ def _reported_right_from_ms(ledger: Ledger, meter_ms: int, seam_ms: int) -> floa
         if not 0 < index < len(bus_ms):
             return time_ms
         around = _between(ledger, bus_ms[index - 1], bus_ms[index])
-        if bus_ms[index] < seam_ms and not any(slot.meter_h for slot in around):
+        if bus_ms[index] < checkpoint_ms and not any(slot.meter_h for slot in around):
             return time_ms
     return inf
 

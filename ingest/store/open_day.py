@@ -15,7 +15,7 @@ class OpenDay:
     """For one machine, and one thread at a time."""
 
     def __init__(self) -> None:
-        self._condenser: DayUsageBuilder | None = None
+        self._builder: DayUsageBuilder | None = None
         self._last_id = 0
         self._known: object = None
         # Set by `usage`, unless a log has a part: the day so far, and when its last record ends.
@@ -27,25 +27,25 @@ class OpenDay:
         )
         query = select(_record.id, *records.DATED_COLUMNS).where(near, _record.end_ms >= start_ms)
         # Taken out until it is whole again, in case the database fails on the way.
-        condenser, self._condenser = self._condenser, None
+        builder, self._builder = self._builder, None
         rows = None
         if (
-            condenser
-            and (condenser.day, condenser.start_ms, condenser.end_ms) == (day, start_ms, end_ms)
+            builder
+            and (builder.day, builder.start_ms, builder.end_ms) == (day, start_ms, end_ms)
             and self._known == self._look(connection, near)
         ):
             rows = connection.execute(query.where(_record.id > self._last_id)).all()
-        if condenser is None or rows is None or any(row.start_ms < condenser.latest_end_ms for row in rows):
-            condenser, self._last_id = DayUsageBuilder(day, start_ms, end_ms), 0
+        if builder is None or rows is None or any(row.start_ms < builder.latest_end_ms for row in rows):
+            builder, self._last_id = DayUsageBuilder(day, start_ms, end_ms), 0
             rows = connection.execute(query).all()
-        condenser.add(map(records.dated, rows))
+        builder.add(map(records.dated, rows))
         # A log's records can be replaced by others with the same ids. A gateway's can only move.
         if all(row.batch is not None for row in rows):
             self._last_id = max((row.id for row in rows), default=self._last_id)
             self._known = self._look(connection, near)
-            self._condenser = condenser
-        usage, so_far = condenser.usage(), condenser.so_far()
-        self.latest = (so_far, int(max(start_ms, condenser.latest_end_ms))) if so_far else None
+            self._builder = builder
+        usage, so_far = builder.usage(), builder.so_far()
+        self.latest = (so_far, int(max(start_ms, builder.latest_end_ms))) if so_far else None
         return usage
 
     def _look(self, connection: Connection, near: ColumnElement[bool]) -> object:

@@ -111,7 +111,7 @@ def _gather(backend: Backend, listed: Sequence[ListedMachine]) -> Overview:
 
 
 def _add_up(
-    books: ReportService, listed: Sequence[ListedMachine], recent: Recent, month_in: dict[str, str]
+    reports: ReportService, listed: Sequence[ListedMachine], recent: Recent, month_in: dict[str, str]
 ) -> tuple[Totals | None, dict[str, ReportRow]]:
     incomplete = {entry.site for entry in listed if entry.id not in recent.summaries}
     of_site: dict[str, list[LineTotals]] = defaultdict(list)
@@ -122,10 +122,10 @@ def _add_up(
             of_site[entry.site] += summary.all_months
             if latest := summary.months.get(month_in[entry.timezone]):
                 this_month.append(latest)
-    sites = {site: row_of(tallies) for site, tallies in of_site.items()}
+    sites = {site: row_of(all_totals) for site, all_totals in of_site.items()}
     if incomplete:
         return None, sites
-    months = books.reporter(listed).sums.months([recent.summaries[entry.id] for entry in listed]).values()
+    months = reports.reporter(listed).sums.months([recent.summaries[entry.id] for entry in listed]).values()
     return Totals(row_of(one.tally for one in months), [one.row for one in months], row_of(this_month)), sites
 
 

@@ -27,8 +27,8 @@ CALENDAR = SiteCalendar(SITE)
 
 def through_storage(summary, progress):
     stored = CacheEntry(1, date.min, Body(summary, False, 0), 0, progress).to_stored()
-    sheet = CacheEntry.from_stored(stored)
-    return sheet.body.summary, sheet.readable_progress()
+    entry = CacheEntry.from_stored(stored)
+    return entry.body.summary, entry.readable_progress()
 
 
 def outcomes_of(seed, steps=12):

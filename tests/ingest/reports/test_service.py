@@ -6,7 +6,7 @@ import pytest
 
 from ingest.domain.fleet import Engine, Estimate, Machine, Reading
 from ingest.hours.usage import condense
-from ingest.reports import service as books_module
+from ingest.reports import service as service_module
 from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.store import records, registry, tables
@@ -17,13 +17,13 @@ from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, 
 @pytest.fixture
 def whole(monkeypatch):
     """The machines whose whole ledger has been worked out."""
-    machines, work_out = [], books_module.work_out
+    machines, work_out = [], service_module.work_out
 
     def noting(file, *rest):
         machines.append(file.machine.id)
         return work_out(file, *rest)
 
-    monkeypatch.setattr(books_module, "work_out", noting)
+    monkeypatch.setattr(service_module, "work_out", noting)
     return machines
 
 
@@ -41,9 +41,9 @@ def afresh(database):
 
 
 def test_only_an_old_record_or_an_entry_takes_the_whole_ledger(database, whole):
-    sender, books = Sender(database), ReportService(database)
+    sender, reports = Sender(database), ReportService(database)
     sender.send(*(on_day(day) for day in range(40) if day != 5))
-    books.report(Months())
+    reports.report(Months())
 
     def enter():
         with database.write() as connection:
@@ -57,7 +57,7 @@ def test_only_an_old_record_or_an_entry_takes_the_whole_ledger(database, whole):
     ):
         change()
         whole.clear()
-        report = books.report(Months())
+        report = reports.report(Months())
         assert len(whole) == ledgers
         assert report == afresh(database)
     assert report.total.hours.total == pytest.approx(82 + 1 / 60)
@@ -70,7 +70,7 @@ def test_a_stored_summary_serves_until_its_revision_or_version_changes(database,
     assert len(whole) == 1
     sender.send(on_day(2))
     assert sender.report().total.hours.total == pytest.approx(4 + 1 / 60)
-    monkeypatch.setattr(books_module, "summary_version", lambda: "later")
+    monkeypatch.setattr(service_module, "summary_version", lambda: "later")
     sender.report()
     assert len(whole) == 3
 
@@ -80,7 +80,7 @@ def test_an_estimate_that_runs_on_grows_with_the_day(database, monkeypatch):
     with database.write() as connection:
         registry.change_entries(connection, added=[Estimate(MACHINE, today, date(2024, 3, 8), 40)])
     for days, hours in ((0, 8), (1, 16), (9, 40)):
-        monkeypatch.setattr(books_module, "_today", lambda _, days=days: today + timedelta(days=days))
+        monkeypatch.setattr(service_module, "_today", lambda _, days=days: today + timedelta(days=days))
         assert sender.report().total.hours.total == pytest.approx(hours)
 
 
@@ -88,7 +88,7 @@ def test_a_slow_machine_holds_up_no_other(database, monkeypatch):
     Sender(database)
     with database.write() as connection:
         registry.put_machine(connection, Machine("Slow", "Quarry", Engine(pm_g_h=1)))
-    books, work_out = ReportService(database), books_module.work_out
+    reports, work_out = ReportService(database), service_module.work_out
     began, other_is_done, waits = threading.Event(), threading.Event(), []
 
     def slow(file, *rest):
@@ -97,11 +97,11 @@ def test_a_slow_machine_holds_up_no_other(database, monkeypatch):
             waits.append(other_is_done.wait(30))
         return work_out(file, *rest)
 
-    monkeypatch.setattr(books_module, "work_out", slow)
-    thread = threading.Thread(target=books.accounts, kwargs={"machine": "Slow"})
+    monkeypatch.setattr(service_module, "work_out", slow)
+    thread = threading.Thread(target=reports.accounts, kwargs={"machine": "Slow"})
     thread.start()
     began.wait(30)
-    books.accounts(machine=MACHINE)
+    reports.accounts(machine=MACHINE)
     other_is_done.set()
     thread.join()
     assert waits == [True]
@@ -112,15 +112,15 @@ def test_reports_of_several_machines_take_turns_and_that_of_one_does_not(databas
     with database.write() as connection:
         for name in ("Second", "Third"):
             registry.put_machine(connection, Machine(name, "Quarry", Engine(pm_g_h=1)))
-    books, had_turn, work_out = ReportService(database), [], books_module.work_out
+    reports, had_turn, work_out = ReportService(database), [], service_module.work_out
 
     def noting(*given):
-        had_turn.append(books._slow_turn.locked())
+        had_turn.append(reports._slow_turn.locked())
         return work_out(*given)
 
-    monkeypatch.setattr(books_module, "work_out", noting)
-    books.report(Months(), machine=MACHINE)
-    books.report(Months())
+    monkeypatch.setattr(service_module, "work_out", noting)
+    reports.report(Months(), machine=MACHINE)
+    reports.report(Months())
     assert had_turn == [False, True, True]
 
 
@@ -128,9 +128,9 @@ def test_accounts_beyond_the_bound_are_let_go(database, whole):
     Sender(database)
     with database.write() as connection:
         registry.put_machine(connection, Machine("Other", "Quarry", Engine(pm_g_h=1)))
-    books = ReportService(database, most_accounts=1)
+    reports = ReportService(database, most_accounts=1)
     for machine in (MACHINE, MACHINE, "Other", MACHINE):
-        books.accounts(machine=machine)
+        reports.accounts(machine=machine)
     assert whole == [MACHINE, "Other", MACHINE]
 
 

@@ -11,7 +11,7 @@ from ingest.domain.fleet import Estimate, Reading, Site
 from ingest.emissions.account import build_account
 from ingest.hours.ledger import build_ledger
 from ingest.reports import recent
-from ingest.reports import service as books_module
+from ingest.reports import service as service_module
 from ingest.reports.report import Months, make_report
 from ingest.reports.service import ReportService
 from ingest.reports.summary_cache import SummaryCache
@@ -160,10 +160,10 @@ def test_a_damaged_or_foreign_row_is_not_built_on(database, sender, ways, damage
 def test_summaries_that_were_asked_for_are_kept_fresh(database, sender, backend, monkeypatch):
     monkeypatch.setattr(recent, "FEW_MACHINES", 0)
     monkeypatch.setattr(recent, "_LOOK_EVERY_S", 0.01)
-    books, caught_up, is_fresh = backend.books, books_module.ReportService.caught_up, threading.Event()
-    books.report(Months())
-    monkeypatch.setattr(books, "caught_up", lambda listed: (caught_up(books, listed), is_fresh.set())[0])
-    backend.recent.keep_fresh(books.select())
+    reports, caught_up, is_fresh = backend.books, service_module.ReportService.caught_up, threading.Event()
+    reports.report(Months())
+    monkeypatch.setattr(reports, "caught_up", lambda listed: (caught_up(reports, listed), is_fresh.set())[0])
+    backend.recent.keep_fresh(reports.select())
     sender.send(on_day(40))
     assert is_fresh.wait(30)
-    assert books.stale(books.select()) == []
+    assert reports.stale(reports.select()) == []

@@ -66,7 +66,7 @@ class Farm:
 def farm(sender):
     farm = Farm(sender)
     yield farm
-    farm.watcher._duty.close()
+    farm.watcher._leader.close()
 
 
 def told(sender):
