@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from cleanhours.core.errors import UserError
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
-from ingest.hours.flags import FlagKind
+from ingest.hours.flags import Flag, FlagKind
 from ingest.reports.fleet_sums import FleetSums
 from ingest.reports.line_totals import difference
 from ingest.reports.rows import Kilograms, ReportRow, row_fields, row_of
@@ -47,6 +47,10 @@ class ReportFlag(BaseModel):
     day: date
     kind: FlagKind
     text: str
+
+
+def report_flags(machine: str, flags: Iterable[Flag], months: Months | Sequence[str]) -> list[ReportFlag]:
+    return [ReportFlag(machine=machine, **vars(flag)) for flag in flags if month_of(flag.day) in months]
 
 
 class EstimateCheck(BaseModel):
@@ -134,7 +138,10 @@ class ReportBuilder:
             check = notes.check
         else:
             check = _check_estimate(summary, months)
-        flags = notes.flags if notes and notes.summary.flags == summary.flags else _flags(summary, months)
+        if notes and notes.summary.flags == summary.flags:
+            flags = notes.flags
+        else:
+            flags = report_flags(summary.machine, summary.flags, months)
         notes = self._notes[summary.machine] = _Notes(summary, months, check, flags)
         return notes
 
@@ -158,14 +165,6 @@ def _with_rows(rows_by_machine: Iterable[list[dict[str, Any]]], rest: bytes) -> 
 
 def _compared(summary: Summary) -> object:
     return summary.as_estimated, summary.as_measured
-
-
-def _flags(summary: Summary, months: Months) -> list[ReportFlag]:
-    return [
-        ReportFlag(machine=summary.machine, day=flag.day, kind=flag.kind, text=flag.text)
-        for flag in summary.flags
-        if month_of(flag.day) in months
-    ]
 
 
 def _check_estimate(summary: Summary, months: Months) -> EstimateCheck | None:

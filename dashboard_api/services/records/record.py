@@ -13,7 +13,7 @@ from ingest.emissions.account import Account, month_of
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from
 from ingest.hours.usage import DayUsage
 from ingest.reports.export import EMISSIONS, Units
-from ingest.reports.report import Months, ReportFlag
+from ingest.reports.report import Months, report_flags
 
 YEARS_KEPT = 5  # NRCS 372, Operation and Maintenance.
 
@@ -76,11 +76,7 @@ def make_record(
         total=period(periods.TOTAL, months),
         years=[period(year, within) for year, within in periods.by_year(months).items()],
         months=[period(month, [month]) for month in months],
-        flags=[
-            ReportFlag(machine=file.machine.id, day=flag.day, kind=flag.kind, text=flag.text)
-            for flag in account.flags
-            if month_of(flag.day) in months
-        ],
+        flags=report_flags(file.machine.id, account.flags, months),
         equipment=equipment_of(file, months[-1] if months else None),
         five_years=start and _five_years(start, basis, through, evidence),
         maintenance=sorted((work for work in works if month_of(work.day) in months), key=lambda w: w.day),

@@ -12,7 +12,7 @@ from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.reports.export import Units
-from ingest.reports.report import Months, ReportFlag
+from ingest.reports.report import Months, report_flags
 from ingest.reports.rows import sum_known
 
 
@@ -49,12 +49,7 @@ def make_site_report(
         total=period(periods.TOTAL, months),
         years=[period(year, within) for year, within in periods.by_year(months).items()],
         months=monthly,
-        flags=[
-            ReportFlag(machine=account.file.machine.id, day=flag.day, kind=flag.kind, text=flag.text)
-            for account in accounts
-            for flag in account.flags
-            if month_of(flag.day) in months
-        ],
+        flags=[flag for one in accounts for flag in report_flags(one.file.machine.id, one.flags, months)],
         site=site,
         whole_site=whole_site,
         machines=[_share(account, months, units, per_machine) for account in accounts],
