@@ -38,7 +38,7 @@ def build_ledger(
     """With a window, `usage` is that of its days alone, and WindowTooShortError may be raised."""
     calendar = SiteCalendar(file.site, file.absences)
     days = sorted(usage, key=lambda usage: usage.day)
-    readings, readings_ms, whole_typed_meter = _typed(file, calendar)
+    readings, readings_ms, whole_typed_meter = typed_readings(file, calendar)
     estimates = [estimate for estimate in file.estimates if estimate.first_day <= today]
     typed_meter = whole_typed_meter
     if window:
@@ -103,7 +103,9 @@ def build_ledger(
     )
 
 
-def _typed(file: MachineFile, calendar: SiteCalendar) -> tuple[list[Reading], list[int], MeterSegments]:
+def typed_readings(
+    file: MachineFile, calendar: SiteCalendar
+) -> tuple[list[Reading], list[int], MeterSegments]:
     """The readings in order, their times, and their hour meter."""
     instant_ms = {reading: calendar.instant_ms(reading.time) for reading in file.readings}
     has_ties = len(set(instant_ms.values())) < len(instant_ms)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 
 from dashboard_api.services.records.content import Coverage, Covered
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar, days_from
-from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain
+from ingest.hours.ledger import typed_readings
+from ingest.hours.meters import HOUR_METER, read_chain
 from ingest.hours.usage import DayUsage
 
 
@@ -30,21 +31,15 @@ class CoveredDays:
 def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> CoveredDays:
     calendar = SiteCalendar(file.site)
     days = sorted(usage, key=lambda one: one.day)
-    bus_meter = [point for one in days for point in one.hour_meter]
-    typed_meter = [
-        MeterPoint(
-            calendar.instant_ms(one.time), one.hour_meter, date_only=not isinstance(one.time, datetime)
-        )
-        for one in file.readings
-        if one.hour_meter is not None
-    ]
+    bus_meter = read_chain((point for one in days for point in one.hour_meter), HOUR_METER)
+    *_, typed_meter = typed_readings(file, calendar)
     covered = {one.day for one in days if one.gateways}
-    for points in (bus_meter, typed_meter):
-        for segment in read_chain(points, HOUR_METER).segments:  # A jump ends a segment, and leaves a gap.
+    for meter in (bus_meter, typed_meter):
+        for segment in meter.segments:  # A jump ends a segment, and leaves a gap.
             if segment[0].time_ms < segment[-1].time_ms:
                 spanned = set(calendar.days_between(segment[0].time_ms, segment[-1].time_ms))
                 # Two values from a few minutes of one log do not speak for its whole day.
-                covered |= spanned if len(spanned) > 1 or points is typed_meter else set()
+                covered |= spanned if len(spanned) > 1 or meter is typed_meter else set()
 
     estimated = {day for one in file.estimates for day in days_from(one.first_day, min(one.last_day, today))}
     # The ledger drops an estimate from a gateway's first day to its latest, so it covers no silence there.
