@@ -1,5 +1,7 @@
 """One line of a machine's account: the hours of a month that share an engine, devices and faults."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cleanhours.core.units import HP_PER_KW
@@ -8,6 +10,7 @@ from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.control import ControlEffect
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
+from ingest.hours.fuel import GAP_SHARE
 from ingest.hours.timeline import Slot, hours_by_source
 
 CO2 = "co2"
@@ -60,6 +63,10 @@ class AccountLine:
     def baseline(self) -> RatedEngine:
         return self.replaced or self.running
 
+    @property
+    def has_fuel_gap(self) -> bool:
+        return self.hours - self.fuelled_h > GAP_SHARE * self.hours
+
     def age_h(self, plant: RatedEngine) -> float:
         """The mean over these hours. Deterioration is linear in age, so one rate serves the line."""
         return plant.age_h_sum / self.hours if self.hours else 0.0
@@ -103,6 +110,13 @@ class AccountLine:
         if not by_work or not load_hp:
             return self.hours
         return self.hours - self.work_h + self.work_kwh * HP_PER_KW / load_hp
+
+
+def by_month(lines: Iterable[AccountLine]) -> defaultdict[str, list[AccountLine]]:
+    months = defaultdict(list)
+    for line in lines:
+        months[line.month].append(line)
+    return months
 
 
 def _times(value: float | None, factor: float) -> float | None:

@@ -1,7 +1,6 @@
 """Lines as bare numbers: all that a row is summed from, small enough to keep for a whole fleet."""
 
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import filterfalse
@@ -12,9 +11,8 @@ from pydantic import ConfigDict, with_config
 
 from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.control import EctClass
-from ingest.emissions.lines import FIGURES, AccountLine
+from ingest.emissions.lines import FIGURES, AccountLine, by_month
 from ingest.emissions.rates import ByPollutant
-from ingest.hours.fuel import GAP_SHARE
 
 HOURS = ("total", *SOURCES, *(kind.value for kind in EctClass), "unconfirmed", "idle")
 SIDES = ("baseline_kg", "actual_kg", "reduced_kg")
@@ -115,10 +113,7 @@ def _joined(all_totals: Iterable[LineTotals]) -> tuple[Sequence[float], set[str]
 
 
 def tally_by_month(lines: Iterable[AccountLine]) -> dict[str, LineTotals]:
-    months: dict[str, list[AccountLine]] = defaultdict(list)
-    for line in lines:
-        months[intern(line.month)].append(line)
-    return {month: tally_of(own) for month, own in months.items()}
+    return {intern(month): tally_of(own) for month, own in by_month(lines).items()}
 
 
 def difference(first: float | None, second: float | None) -> float | None:
@@ -139,7 +134,7 @@ def _numbers(line: AccountLine) -> list[float | None]:
         line.idle_h,
         line.fuel_l,
         line.kwh,
-        line.fuel_l is not None and line.hours - line.fuelled_h > GAP_SHARE * line.hours,
+        line.fuel_l is not None and line.has_fuel_gap,
         *(work if line.work_h > 0 else [0.0] * len(work)),
         *_sides(*line.kilograms()),
         *_sides(*line.kilograms(by_work=True)),

@@ -8,7 +8,7 @@ from datetime import date
 from cleanhours.core.errors import UserError
 from dashboard_api.services.records.content import Figures
 from ingest.emissions.lines import AccountLine
-from ingest.hours.fuel import GAP_SHARE
+from ingest.emissions.lines import by_month as by_month
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import Months
 from ingest.reports.rows import make_row
@@ -46,13 +46,6 @@ def by_year(months: Iterable[str]) -> dict[str, list[str]]:
     return years
 
 
-def by_month(lines: Iterable[AccountLine]) -> defaultdict[str, list[AccountLine]]:
-    months = defaultdict(list)
-    for line in lines:
-        months[line.month].append(line)
-    return months
-
-
 def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
     row = make_row(lines)
     fuel: dict[str, float] = defaultdict(float)
@@ -62,7 +55,7 @@ def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
     electric = [line for line in lines if line.running.engine.is_electric]
     burning = [line for line in lines if not line.running.engine.is_electric]
     lacking = {
-        "fuel": fuel and any(line.hours - line.fuelled_h > GAP_SHARE * line.hours for line in burning),
+        "fuel": fuel and any(line.has_fuel_gap for line in burning),
         "kwh": row.kwh is not None and any(line.kwh is None for line in electric),
     }
     return Figures(
