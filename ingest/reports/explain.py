@@ -164,17 +164,8 @@ def _describe(engine: Engine) -> str:
 def _credit(credit: Credit) -> str:
     device = credit.device
     name = " ".join(filter(None, (device.type, device.make, device.model)))
-    effects = [
-        f"{pollutant} {credit.efficiency(pollutant) * 100:g}%"
-        + (
-            " (voided)"
-            if pollutant in credit.voided
-            else " (in the factor)"
-            if pollutant in credit.in_factor
-            else ""
-        )
-        for pollutant in POLLUTANTS
-    ]
+    remarks = dict.fromkeys(credit.in_factor, " (in the factor)") | dict.fromkeys(credit.voided, " (voided)")
+    effects = (f"{one} {credit.efficiency(one) * 100:g}%{remarks.get(one, '')}" for one in POLLUTANTS)
     return f"Device {name}, installed {device.installed}, removes: {', '.join(effects)}"
 
 
@@ -198,12 +189,8 @@ def _arithmetic(line: AccountLine) -> Iterator[Product]:
 
 def _totals(row: ReportRow) -> Iterator[str]:
     for name in FIGURES:
-        figures = (getattr(column, name) for column in (row.baseline_kg, row.actual_kg, row.reduced_kg))
-        yield (
-            f"{name:<16}"
-            + "".join(f"{_kg(kg):>14}" for kg in figures)
-            + ("  partial" if name in row.partial else "")
-        )
+        figures = "".join(f"{_kg(kg):>14}" for kg in row.kilograms(name))
+        yield f"{name:<16}{figures}" + ("  partial" if name in row.partial else "")
 
 
 def _kg(value: float | None) -> str:

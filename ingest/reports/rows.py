@@ -54,6 +54,10 @@ class Emissions(BaseModel):
     actual_kg: Kilograms
     reduced_kg: Kilograms
 
+    def kilograms(self, pollutant: str) -> list[float | None]:
+        """Baseline, actual and reduced."""
+        return [getattr(getattr(self, side), pollutant) for side in SIDES]
+
 
 class MeasuredWork(Emissions):
     """The row's figures again, with measured work in place of the load factor wherever there is any."""

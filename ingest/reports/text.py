@@ -8,7 +8,7 @@ from ingest.domain.hour_sources import SOURCES
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import Units
 from ingest.reports.report import Report
-from ingest.reports.rows import Emissions, ReportRow
+from ingest.reports.rows import ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
 
@@ -44,7 +44,7 @@ def to_text(report: Report, units: Units = Units.METRIC) -> str:
             len(keys),
         )
     ]
-    shown = [name for name in FIGURES if any(kg is not None for kg in _figures(report.total, name))]
+    shown = [name for name in FIGURES if any(kg is not None for kg in report.total.kilograms(name))]
     for first in range(0, len(shown), _POLLUTANTS_PER_TABLE):
         names = shown[first : first + _POLLUTANTS_PER_TABLE]
         header = [title for name in names for title in (f"{LABELS[name]} baseline", "actual", "reduced")]
@@ -60,17 +60,11 @@ def to_text(report: Report, units: Units = Units.METRIC) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _figures(emissions: Emissions, name: str) -> list[float | None]:
-    return [
-        getattr(column, name) for column in (emissions.baseline_kg, emissions.actual_kg, emissions.reduced_kg)
-    ]
-
-
 def _emission_cells(row: ReportRow, names: list[str], units: Units) -> list[str]:
     return [
         _mass(kg, units) + ("*" if name in row.partial else " ")
         for name in names
-        for kg in _figures(row, name)
+        for kg in row.kilograms(name)
     ]
 
 
@@ -82,7 +76,7 @@ def _measured_work(total: ReportRow, shown: list[str], units: Units) -> str | No
     title = f"Measured work: {_number(work.work_kwh, 1)} kWh in {_number(work.hours, 2)} h{load}"
     if total.methods == ["in-use"]:
         return f"{title}. In-use factors are per hour, so it changes no figure."
-    body = [[LABELS[name], *(_mass(kg, units) for kg in _figures(work, name))] for name in shown]
+    body = [[LABELS[name], *(_mass(kg, units) for kg in work.kilograms(name))] for name in shown]
     return text_table(
         f"{title}. The totals with it, in {units.mass_unit}", ["", "baseline", "actual", "reduced"], body, 1
     )
