@@ -1,14 +1,13 @@
 """Which parts a retrofit device has, and which faults take its credit away."""
 
-import csv
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
 
 from ingest.domain.fleet import Device
 from ingest.emissions.rates import POLLUTANTS, Part
+from ingest.emissions.tables import table
 
 _DPF, _SCR, _DOC = Part.DPF, Part.SCR, Part.DOC
 _PARTS_OF_WORD: dict[str, set[Part]] = {
@@ -73,10 +72,9 @@ def parse_voiding_rule(spn: str, fmi: str, parts: str, pollutants: str) -> Voidi
 
 @cache
 def default_voiding_rules() -> tuple[VoidingRule, ...]:
-    lines = (files(__package__) / "data" / "voiding_faults.csv").read_text(encoding="utf-8").splitlines()
     return tuple(
         parse_voiding_rule(row["spn"], row["fmi"], row["device"], row["credit_lost"])
-        for row in csv.DictReader(lines)
+        for row in table("voiding_faults")
     )
 
 
