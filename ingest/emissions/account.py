@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -180,7 +181,7 @@ class AccountBuilder:
             tuple(self._rules[at] for at in faults),
             repowered=replaced is not None,
         )
-        return AccountLine(month, _unused(running), replaced and _unused(replaced), control)
+        return AccountLine(month, copy(running), copy(replaced), control)  # Each line sums its own ages.
 
     def _reopened(self, begun: OpenLine) -> AccountLine:
         line = self._new_line(begun.key)
@@ -194,10 +195,6 @@ class AccountBuilder:
 def _open_line(key: _Key, line: AccountLine) -> OpenLine:
     age_h_sums = line.running.age_h_sum, line.baseline.age_h_sum
     return OpenLine(key, line.by_source, tuple(getattr(line, name) for name in _SUMS), age_h_sums)
-
-
-def _unused(rated: RatedEngine) -> RatedEngine:
-    return RatedEngine(rated.engine, rated.rates, rated.age_basis)
 
 
 def _aged(
