@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from unittest.mock import patch
 
 from benchmarks.figure import Figure, side_by_side
@@ -13,6 +14,7 @@ from benchmarks.workloads.records import records
 from benchmarks.workloads.traffic import Traffic
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.keys import parse_public_key
 from edge_agent.logs.log import CanLog
 from edge_agent.uplink.window import BATCH_RECORDS
 from ingest.store.database import Database
@@ -47,6 +49,7 @@ BACKLOG_TWINS = (
 LIVE_TWINS = (
     BULK,
     ("reading single records together", "ingest.intake.bulk_decode.read_single", lambda _: None),
+    ("verifying by libsodium", "ingest.intake.sodium.for_verifying", cache(parse_public_key)),
 )
 
 

@@ -1,6 +1,6 @@
-"""Ed25519 by libsodium, which is quicker than OpenSSL, in the shape of the keys that the envelope takes.
+"""Verifies Ed25519 by libsodium, which is quicker than OpenSSL, as a key that the envelope takes.
 
-Both give the same signatures. libsodium refuses some odd keys that OpenSSL takes, so its no is not final.
+libsodium refuses some odd keys that OpenSSL takes, so its no is not final.
 """
 
 from functools import lru_cache
@@ -24,18 +24,11 @@ class _Verifier:
             raise InvalidSignature from None
 
 
-class _Signer:
-    def __init__(self, key: PrivateKey) -> None:
-        _, self._key = bindings.crypto_sign_seed_keypair(key.private_bytes_raw())
-
-    def sign(self, data: bytes) -> bytes:
-        return bindings.crypto_sign(data, self._key)[: bindings.crypto_sign_BYTES]
-
-
 @lru_cache(maxsize=16_384)
 def for_verifying(public_key: str) -> PublicKey:
     return cast(PublicKey, _Verifier(parse_public_key(public_key)))
 
 
 def for_signing(key: PrivateKey) -> PrivateKey:
-    return cast(PrivateKey, _Signer(key))
+    """The key itself: OpenSSL signs nearly as fast, and gives the same signatures."""
+    return key

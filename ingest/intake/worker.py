@@ -14,7 +14,6 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Receipt
 from cleanhours.protocol.mqtt_link import MqttLink
 from cleanhours.protocol.topics import ANY_GATEWAY, TopicKind, gateway_of, topic
-from ingest.intake import sodium
 from ingest.intake.accept import Message, accept, accept_nothing, log_fault, put_aside
 from ingest.intake.bulk_decode import DecodedBatch, open_in_groups
 from ingest.intake.bulk_ingest import accept_all, message_of
@@ -65,7 +64,7 @@ class Intake:
             share_group=group,
         )
         self._database = database
-        self._key = sodium.for_signing(key)
+        self._key = key
         self._on_stored, self._on_points = on_stored, on_points
         self.waiting = FairQueue()
         self.messages_taken = 0
