@@ -58,18 +58,24 @@ class Home(Database):
         return ReportService(self).report(Months(first, last), site, machine, per_machine)
 
     def export_bundle(
-        self, file: str | Path, issued: int | None = None, **selection: str | None
+        self,
+        file: str | Path,
+        issued: int | None = None,
+        *,
+        site: str | None = None,
+        machine: str | None = None,
+        first: str | None = None,
+        last: str | None = None,
     ) -> BundleManifest:
-        """`selection` takes `site`, `machine`, `first` and `last`. `issued` is an issued report's id."""
+        """`issued` is an issued report's id, in place of the other choices."""
         from dashboard_api.documents.bundle import export  # Slow to import.
 
         with file_errors(f"write {file}"):
             if Path(file).exists():
                 raise UserError(f"{file} exists, and was left as it is. Choose another name.")
+        selection = Selection(site=site, machine=machine, first=first, last=last)
         with whole_file(Path(file)) as output:
-            return export(
-                self, output, load_or_create_key(self.home / SERVER_KEY_NAME), Selection(**selection), issued
-            )
+            return export(self, output, load_or_create_key(self.home / SERVER_KEY_NAME), selection, issued)
 
 
 def open_home(folder: str | Path | None = None) -> Home:
