@@ -11,6 +11,7 @@ from zipfile import ZipFile
 
 import pytest
 
+from ingest.store.database import Database
 from tests.compatibility import driver
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -63,6 +64,17 @@ def assert_as_released(release, home):
 
 def test_a_home_gives_the_same_reports(release, home):
     assert_as_released(release, home)
+
+
+def test_a_released_home_is_migrated_to_the_tables_of_a_new_one(home, tmp_path):
+    """The migrations share helpers with today's tables, and must not change with them."""
+
+    def schema(folder):
+        with Database.scratch(folder) as database, database.read() as connection:
+            rows = connection.exec_driver_sql("SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL")
+            return {name: sorted(line.strip(" ,") for line in sql.splitlines()) for name, sql in rows}
+
+    assert schema(home) == schema(tmp_path / "new")
 
 
 def test_a_restored_backup_gives_the_same_reports(release, tmp_path):

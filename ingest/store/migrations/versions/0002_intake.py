@@ -1,7 +1,9 @@
 """Tables and indexes for bulk intake."""
 
-import sqlalchemy as sa
 from alembic import op
+from sqlalchemy import BigInteger, Boolean, Column, Integer
+
+from ingest.store.tables.columns import required
 
 revision = "0002"
 down_revision = "0001"
@@ -12,13 +14,9 @@ def upgrade() -> None:
     op.create_index("ix_runs_previous", "runs", ["gateway", "previous_run"])
     op.create_table(
         "series_queue",
-        sa.Column(
-            "first_id",
-            sa.BigInteger().with_variant(sa.Integer(), "sqlite"),
-            autoincrement=False,
-            nullable=False,
+        Column(
+            "first_id", BigInteger().with_variant(Integer(), "sqlite"), primary_key=True, autoincrement=False
         ),
-        sa.Column("last_id", sa.BigInteger(), nullable=False),
-        sa.Column("is_as_stored", sa.Boolean(), nullable=False),
-        sa.PrimaryKeyConstraint("first_id", name=op.f("pk_series_queue")),
+        *required(BigInteger, "last_id"),
+        *required(Boolean, "is_as_stored"),
     )

@@ -1,80 +1,60 @@
 """NRCS 372 projects."""
 
-import sqlalchemy as sa
 from alembic import op
+from sqlalchemy import BigInteger, Column, Date, ForeignKey, Integer, LargeBinary, Text, text
+
+from ingest.store.tables.columns import machine_key, optional, required, serial_id
 
 revision = "0005"
 down_revision = "0004"
 
 
 def upgrade() -> None:
-    op.add_column("engines", sa.Column("serial", sa.Text()))
-    names_a_serial = sa.text("""body LIKE '%"serial"%'""")
+    op.add_column("engines", Column("serial", Text))
+    names_a_serial = text("body LIKE '%\"serial\"%'")
     op.create_index(
         "ix_records_serial",
         "records",
         ["machine"],
-        unique=False,
         sqlite_where=names_a_serial,
         postgresql_where=names_a_serial,
     )
     op.create_table(
         "projects",
-        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
-        sa.Column("machine", sa.Text(), nullable=False),
-        sa.Column("created_ms", sa.BigInteger(), nullable=False),
-        sa.Column("body", sa.Text(), nullable=False),
-        sa.ForeignKeyConstraint(["machine"], ["machines.id"], name=op.f("fk_projects_machine")),
-        sa.PrimaryKeyConstraint("id", name=op.f("pk_projects")),
+        serial_id(),
+        machine_key(primary_key=False),
+        *required(BigInteger, "created_ms"),
+        *required(Text, "body"),
         sqlite_autoincrement=True,
     )
-    op.create_index("ix_projects_machine", "projects", ["machine"], unique=False)
+    op.create_index("ix_projects_machine", "projects", ["machine"])
     op.create_table(
         "attachments",
-        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
-        sa.Column("project", sa.BigInteger(), nullable=False),
-        sa.Column("topic", sa.Text(), nullable=False),
-        sa.Column("name", sa.Text(), nullable=False),
-        sa.Column("media_type", sa.Text(), nullable=False),
-        sa.Column("sha256", sa.Text(), nullable=False),
-        sa.Column("actor", sa.Text(), nullable=False),
-        sa.Column("size_bytes", sa.BigInteger(), nullable=False),
-        sa.Column("uploaded_ms", sa.BigInteger(), nullable=False),
-        sa.Column("serial", sa.Text()),
-        sa.Column("caption", sa.Text()),
-        sa.Column("taken", sa.Text()),
-        sa.Column("withdrawn_ms", sa.BigInteger()),
-        sa.Column("preview", sa.LargeBinary()),
-        sa.Column("content", sa.LargeBinary(), nullable=False),
-        sa.ForeignKeyConstraint(["project"], ["projects.id"], name=op.f("fk_attachments_project")),
-        sa.PrimaryKeyConstraint("id", name=op.f("pk_attachments")),
+        serial_id(),
+        Column("project", BigInteger, ForeignKey("projects.id"), nullable=False),
+        *required(Text, "topic", "name", "media_type", "sha256", "actor"),
+        *required(BigInteger, "size_bytes", "uploaded_ms"),
+        *optional(Text, "serial", "caption", "taken"),
+        *optional(BigInteger, "withdrawn_ms"),
+        *optional(LargeBinary, "preview"),
+        *required(LargeBinary, "content"),
     )
-    op.create_index("ix_attachments_project", "attachments", ["project"], unique=False)
+    op.create_index("ix_attachments_project", "attachments", ["project"])
     op.create_table(
         "project_drafts",
-        sa.Column("project", sa.BigInteger(), nullable=False),
-        sa.Column("form", sa.Text(), nullable=False),
-        sa.Column("actor", sa.Text(), nullable=False),
-        sa.Column("saved_ms", sa.BigInteger(), nullable=False),
-        sa.Column("fields", sa.Text(), nullable=False),
-        sa.ForeignKeyConstraint(["project"], ["projects.id"], name=op.f("fk_project_drafts_project")),
-        sa.PrimaryKeyConstraint("project", "form", "actor", name=op.f("pk_project_drafts")),
+        Column("project", BigInteger, ForeignKey("projects.id"), primary_key=True),
+        Column("form", Text, primary_key=True),
+        Column("actor", Text, primary_key=True),
+        *required(BigInteger, "saved_ms"),
+        *required(Text, "fields"),
     )
     op.create_table(
         "project_plans",
-        sa.Column("project", sa.BigInteger(), nullable=False),
-        sa.Column("number", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("state", sa.Text(), nullable=False),
-        sa.Column("content", sa.Text(), nullable=False),
-        sa.Column("sha256", sa.Text(), nullable=False),
-        sa.Column("proposed_by", sa.Text(), nullable=False),
-        sa.Column("proposed_ms", sa.BigInteger(), nullable=False),
-        sa.Column("reason", sa.Text()),
-        sa.Column("decided_by", sa.Text()),
-        sa.Column("signed_by", sa.Text()),
-        sa.Column("recorded_by", sa.Text()),
-        sa.Column("decided_on", sa.Date()),
-        sa.Column("recorded_ms", sa.BigInteger()),
-        sa.ForeignKeyConstraint(["project"], ["projects.id"], name=op.f("fk_project_plans_project")),
-        sa.PrimaryKeyConstraint("project", "number", name=op.f("pk_project_plans")),
+        Column("project", BigInteger, ForeignKey("projects.id"), primary_key=True),
+        Column("number", Integer, primary_key=True, autoincrement=False),
+        *required(Text, "state", "content", "sha256", "proposed_by"),
+        *required(BigInteger, "proposed_ms"),
+        *optional(Text, "reason", "decided_by", "signed_by", "recorded_by"),
+        *optional(Date, "decided_on"),
+        *optional(BigInteger, "recorded_ms"),
     )
