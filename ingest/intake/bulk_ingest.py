@@ -29,9 +29,7 @@ _RECORD_FLAGS = ("has_anchor", "date_is_sure", "in_series")
 @dataclass
 class BulkResult:
     receipts: list[Receipt | None]  # One for each message, as from `accept`.
-    fresh: list[PendingPoints] = field(
-        default_factory=list
-    )  # For the series writer, once they are committed.
+    fresh: list[PendingPoints] = field(default_factory=list)  # For the series writer, after the commit.
 
 
 def accept_all(connection: Connection, messages: Sequence[DecodedBatch | Message]) -> BulkResult:

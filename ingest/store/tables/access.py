@@ -1,14 +1,6 @@
 """Who may see what."""
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    Boolean,
-    Column,
-    ForeignKey,
-    Table,
-    Text,
-)
+from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Table, Text
 
 from ingest.store.tables.columns import metadata, required, serial_id
 

@@ -1,13 +1,6 @@
 """What follows from the evidence, and can be made again."""
 
-from sqlalchemy import (
-    BigInteger,
-    Column,
-    Date,
-    LargeBinary,
-    Table,
-    Text,
-)
+from sqlalchemy import BigInteger, Column, Date, LargeBinary, Table, Text
 
 from ingest.store.tables.columns import machine_key, metadata, required
 

@@ -105,7 +105,5 @@ series_queue = Table(
     metadata,
     Column("first_id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True, autoincrement=False),
     *required(BigInteger, "last_id"),
-    *required(
-        Boolean, "is_as_stored"
-    ),  # No erasure has been made since, so points made at intake still hold.
+    *required(Boolean, "is_as_stored"),  # No erasure since, so points made at intake still hold.
 )

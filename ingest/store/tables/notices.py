@@ -1,13 +1,6 @@
 """What the server has told people, and what its processes tell each other."""
 
-from sqlalchemy import (
-    BigInteger,
-    Column,
-    Index,
-    LargeBinary,
-    Table,
-    Text,
-)
+from sqlalchemy import BigInteger, Column, Index, LargeBinary, Table, Text
 
 from ingest.store.tables.columns import machine_key, metadata, optional, required, serial_id
 

@@ -89,17 +89,16 @@ maintenance = Table(
     Column("by", Text),
     Column("interval_hours", Double),
 )
-changes = (
-    Table(  # Every addition, correction and withdrawal. It outlives the machine, so it has no foreign key.
-        "changes",
-        metadata,
-        serial_id(),
-        *required(BigInteger, "changed_ms"),
-        *required(Text, "actor", "kind"),
-        Column("machine", Text),
-        *optional(JSON(none_as_null=True), "earlier", "later"),
-        Index("ix_changes_machine", "machine", "id"),
-    )
+# Every addition, correction and withdrawal. It outlives the machine, so it has no foreign key.
+changes = Table(
+    "changes",
+    metadata,
+    serial_id(),
+    *required(BigInteger, "changed_ms"),
+    *required(Text, "actor", "kind"),
+    Column("machine", Text),
+    *optional(JSON(none_as_null=True), "earlier", "later"),
+    Index("ix_changes_machine", "machine", "id"),
 )
 gateways = Table(
     "gateways",
