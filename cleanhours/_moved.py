@@ -140,6 +140,7 @@ MODULES: dict[str, str] = {
     "ingest.store.duty": "ingest.store.leader_lock",
     "ingest.store.location": "ingest.store.drivers.location",
     "ingest.store.machine_files": "ingest.store.registry",
+    "ingest.store.open_day": "ingest.store.usage",
     "ingest.store.plans": "programmes.nrcs372.store.plans",
     "ingest.store.postgres.driver": "ingest.store.drivers.postgres",
     "ingest.store.postgres.loading": "ingest.store.drivers.postgres_loading",

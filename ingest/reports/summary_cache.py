@@ -9,7 +9,6 @@ step as the summary. A programme's result is kept until it is stale, and then wo
 """
 
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -33,7 +32,6 @@ from ingest.reports.summary import AsOf, Body, Summary
 from ingest.store import arrivals, registry, summaries, usage
 from ingest.store.arrivals import RevisionCounts
 from ingest.store.database import Database, StoreUnavailableError
-from ingest.store.open_day import OpenDay
 from ingest.store.registry import ListedMachine, load_files
 
 _T = TypeVar("_T")
@@ -70,7 +68,6 @@ class SummaryCache:
         self._accounts: dict[str, tuple[AsOf, Account] | None] = {}  # In the order last asked for.
         self._results: dict[tuple[str, str], tuple[AsOf, object, Any]] = {}  # By machine and name.
         self._locks: dict[str, threading.Lock] = {}
-        self._open_days: dict[str, OpenDay] = defaultdict(OpenDay)
 
     def read_stored(self, connection: Connection, machines: Sequence[str]) -> None:
         """Takes those that are newer than what is held."""
@@ -235,10 +232,9 @@ class SummaryCache:
         self, connection: Connection, inputs: MachineInputs, counts: RevisionCounts, held: CacheEntry | None
     ) -> _Update:
         state, digest = self._state(connection, inputs), inputs.digest()
-        open_day = self._open_days[inputs.file.machine.id]
 
         def read_from(first_day: date) -> tuple[SummaryProgress, dict[str, DayUsage]]:
-            open_day.latest = None
+            open_day = usage.OpenDay()
             days, condensed = usage.load(connection, inputs.file, first_day, open_day)
             so_far, next_ms = open_day.latest or (None, _end_ms(inputs.file, days))
             return SummaryProgress(counts.records_added, digest, (), tuple(days), next_ms, so_far), condensed

@@ -10,12 +10,24 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.usage import DayUsage, condense
+from ingest.hours.usage import DaySoFar, DayUsage, DayUsageBuilder
 from ingest.store import records, tables
-from ingest.store.open_day import OpenDay
 
 _USAGE = TypeAdapter(DayUsage)
 _days = tables.usage_days
+
+
+class OpenDay:
+    """Condenses a day, and notes what it takes to go on from its last record."""
+
+    latest: tuple[DaySoFar, int] | None = None  # With that record's end. None if a log has a part in the day.
+
+    def usage(self, connection: Connection, machine: str, day: date, start_ms: int, end_ms: int) -> DayUsage:
+        builder = DayUsageBuilder(day, start_ms, end_ms)
+        builder.add(records.between(connection, machine, start_ms, end_ms))
+        usage, so_far = builder.usage(), builder.so_far()
+        self.latest = (so_far, int(max(start_ms, builder.latest_end_ms))) if so_far else None
+        return usage
 
 
 def load(
@@ -34,12 +46,9 @@ def load(
     last_row = next(compress(reversed(rows), is_used), None)
     for row, usage in zip(rows, stored, strict=True):
         if usage is None:
+            reader = open_day if open_day and row is last_row else OpenDay()
             start_ms, end_ms = calendar.start_ms(row.day), calendar.end_ms(row.day)
-            if open_day and row is last_row:
-                usage = open_day.usage(connection, file.machine.id, row.day, start_ms, end_ms)
-            else:
-                touching = records.between(connection, file.machine.id, start_ms, end_ms)
-                usage = condense(row.day, start_ms, end_ms, touching)
+            usage = reader.usage(connection, file.machine.id, row.day, start_ms, end_ms)
             recomputed[row.stamp] = usage
         if usage != DayUsage(usage.day):
             days.append(usage)

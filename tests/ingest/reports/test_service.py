@@ -1,17 +1,14 @@
 import threading
-from datetime import UTC, date, datetime, timedelta
-from random import Random
+from datetime import date, timedelta
 
 import pytest
 
 from ingest.domain.fleet import Engine, Estimate, Machine, Reading
-from ingest.hours.usage import condense
 from ingest.reports import service as service_module
 from ingest.reports.report import Months
 from ingest.reports.service import ReportService
-from ingest.store import records, registry, tables
-from ingest.store.open_day import OpenDay
-from tests.support.sender import DAY_MS, GATEWAY, MACHINE, MARCH_MS, MINUTE_MS, Sender, hex_id, record
+from ingest.store import registry, tables
+from tests.support.sender import DAY_MS, MACHINE, MINUTE_MS, Sender, record
 
 
 @pytest.fixture
@@ -132,20 +129,3 @@ def test_accounts_beyond_the_bound_are_let_go(database, whole):
     for machine in (MACHINE, MACHINE, "Other", MACHINE):
         reports.accounts(machine=machine)
     assert whole == [MACHINE, "Other", MACHINE]
-
-
-def test_the_open_day_equals_the_whole_day_through_backlog_and_dating(database):
-    sender, open_day, random = Sender(database), OpenDay(), Random(1)
-    day = datetime.fromtimestamp(MARCH_MS / 1000, UTC).date()
-    sender.send(record(0, boot=2, anchor_ms=None, clock_offset_ms=MARCH_MS + MINUTE_MS // 2))
-    for step, seq in enumerate(sorted(range(30), key=lambda seq: seq + random.choice([0, 0, 0, 4]))):
-        meter = ((MINUTE_MS, 100 + seq // 3 * 0.05, 0),)
-        sender.send(record(seq, fuel_l=random.random(), hour_meter=meter))
-        with database.write() as connection:
-            if step in (12, 20):
-                records.redate(
-                    connection, MACHINE, GATEWAY, hex_id(2), MARCH_MS + (step - 16) * DAY_MS // 8, True
-                )
-            extent = MARCH_MS, MARCH_MS + DAY_MS
-            expected = condense(day, *extent, records.between(connection, MACHINE, *extent))
-            assert open_day.usage(connection, MACHINE, day, *extent) == expected
