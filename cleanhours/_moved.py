@@ -99,7 +99,7 @@ MODULES: dict[str, str] = {
     "edge_agent.socket_queue": "edge_agent.canbus.socket_queue",
     "edge_agent.tap": "edge_agent.metering.bus_reader",
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
-    "edge_agent.uplink.aliases": "cleanhours.protocol.topic_aliases",
+    "edge_agent.uplink.aliases": "cleanhours.protocol.mqtt_link",
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
     "edge_agent.uplink.tls": "cleanhours.protocol.tls_context",
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",

@@ -13,17 +13,40 @@ from typing import Any
 
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.tls_context import client_context
-from cleanhours.protocol.topic_aliases import TopicAliases
 
 FIRST_RETRY_S = 0.5
 HANDSHAKE_TIMEOUT_S = 30
 
 log = logging.getLogger(__name__)
+
+
+class TopicAliases:
+    """One connection's topic aliases (MQTT 5, 3.3.2.3.4), which spare a metered SIM each message's topic.
+
+    Messages must leave in the order in which they were passed through `shorten`.
+    """
+
+    def __init__(self, broker_allows: int = 0) -> None:
+        self._broker_allows = broker_allows
+        self._of_topic: dict[str, Properties] = {}
+
+    def shorten(self, topic: str) -> tuple[str, Properties | None]:
+        """The topic and properties to publish with."""
+        if topic in self._of_topic:
+            return "", self._of_topic[topic]
+        if len(self._of_topic) >= self._broker_allows:
+            return topic, None
+        properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        properties.TopicAlias = len(self._of_topic) + 1
+        self._of_topic[topic] = properties
+        return topic, properties
 
 
 class MqttLink:

@@ -14,8 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from cleanhours.core.ids import random_id
-from cleanhours.protocol.mqtt_link import FIRST_RETRY_S, HANDSHAKE_TIMEOUT_S
-from cleanhours.protocol.topic_aliases import TopicAliases
+from cleanhours.protocol.mqtt_link import FIRST_RETRY_S, HANDSHAKE_TIMEOUT_S, TopicAliases
 from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.uplink.uplink import KEEPALIVE_S
 from simulators.fleet.gateway import SimulatedGateway, Traffic

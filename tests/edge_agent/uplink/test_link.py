@@ -7,8 +7,7 @@ import pytest
 
 from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.mqtt_link import MqttLink
-from cleanhours.protocol.topic_aliases import TopicAliases
+from cleanhours.protocol.mqtt_link import MqttLink, TopicAliases
 from edge_agent.canbus.clock import RecordingClock
 from edge_agent.config import ServerConfig
 from edge_agent.outbox.outbox import Outbox
