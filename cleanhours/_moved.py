@@ -101,7 +101,7 @@ MODULES: dict[str, str] = {
     "edge_agent.uplink.address": "cleanhours.protocol.broker_address",
     "edge_agent.uplink.aliases": "cleanhours.protocol.mqtt_link",
     "edge_agent.uplink.link": "cleanhours.protocol.mqtt_link",
-    "edge_agent.uplink.tls": "cleanhours.protocol.tls_context",
+    "edge_agent.uplink.tls": "cleanhours.protocol.tls_identity",
     "edge_agent.usb.stick": "cleanhours.protocol.usb_file",
     "edge_agent.watchdog": "edge_agent.runtime.watchdog",
     "ingest.alerts.desk": "ingest.alerts.manager",

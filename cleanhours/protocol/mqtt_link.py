@@ -19,7 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.broker_address import BrokerAddress
-from cleanhours.protocol.tls_context import client_context
+from cleanhours.protocol.tls_identity import client_context
 
 FIRST_RETRY_S = 0.5
 HANDSHAKE_TIMEOUT_S = 30

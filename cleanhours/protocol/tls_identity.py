@@ -1,5 +1,6 @@
 """A TLS identity: a P-256 key and its certificate, in one file so that they change together."""
 
+import ssl
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,6 +12,9 @@ from cryptography.hazmat.primitives.asymmetric import ec
 IDENTITY_NAME = "tls.pem"  # A gateway's, in its home.
 
 TlsKey = ec.EllipticCurvePrivateKey
+
+# A gateway's clock may be decades out.
+_NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, for which the ssl module has no name.
 
 
 def new_tls_key() -> TlsKey:
@@ -47,3 +51,17 @@ class TlsIdentity:
         except (FileNotFoundError, ValueError, TypeError):
             return None
         return cls(key, certificate, authority) if is_pair and isinstance(key, TlsKey) else None
+
+
+def client_context(identity_file: Path | None) -> ssl.SSLContext:
+    """Mutual TLS, whatever the clock says. Trusts the identity's own authority alone. Raises OSError."""
+    identity = TlsIdentity.read(identity_file) if identity_file else None
+    if identity_file is None or identity is None:
+        raise OSError("there is no certificate to show it")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.minimum_version = ssl.TLSVersion.TLSv1_3
+    context.hostname_checks_common_name = False  # A gateway's common name may look like a host's.
+    context.verify_flags |= _NO_CHECK_TIME
+    context.load_verify_locations(cadata=certificate_pem(identity.authority).decode())
+    context.load_cert_chain(identity_file)
+    return context

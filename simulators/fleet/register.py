@@ -6,8 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from cleanhours.protocol.tls_context import client_context
-from cleanhours.protocol.tls_identity import TlsIdentity, new_tls_key
+from cleanhours.protocol.tls_identity import TlsIdentity, client_context, new_tls_key
 from ingest.domain import fleet
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.store import gateways, registry

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.tls_context import client_context
+from cleanhours.protocol.tls_identity import client_context
 from cleanhours.protocol.topics import TopicKind, check_gateway_id, topic
 from edge_agent.diagnostics.status.report import read_status
 from edge_agent.enrolment.renewal import renew

@@ -18,7 +18,7 @@ import pytest
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.tls_context import client_context
+from cleanhours.protocol.tls_identity import client_context
 from edge_agent.canbus.clock import BootClock
 from edge_agent.config import KEY_NAME
 from edge_agent.diagnostics.status.report import describe, read_status
