@@ -77,7 +77,7 @@ MODULES: dict[str, str] = {
     "edge_agent.bus": "edge_agent.canbus.interface",
     "edge_agent.clock": "edge_agent.canbus.clock",
     "edge_agent.console": "cleanhours.core.console",
-    "edge_agent.enrolment.code": "cleanhours.protocol.enrolment_code",
+    "edge_agent.enrolment.code": "cleanhours.protocol.enrolment",
     "edge_agent.enrolment.files": "cleanhours.core.files",
     "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
     "edge_agent.enrolment.messages": "cleanhours.protocol.enrolment",

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import secrets
 from enum import StrEnum
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
@@ -9,6 +10,7 @@ from urllib.parse import urlsplit
 from cryptography.exceptions import InvalidSignature
 from pydantic import AfterValidator, Field
 
+from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, normal_public_key, parse_public_key
 from cleanhours.protocol.record import RandomId, WireModel
 from cleanhours.protocol.topics import check_gateway_id
@@ -20,6 +22,10 @@ Key = Annotated[str, AfterValidator(normal_public_key)]
 GatewayName = Annotated[str, AfterValidator(check_gateway_id)]
 Signature = Annotated[str, Field(max_length=88)]
 Content = Annotated[str, Field(max_length=8192)]
+
+_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # Crockford's base 32.
+_AS_MEANT = str.maketrans("OIL", "011", "- ")
+_GROUPS, _GROUP_LENGTH = 5, 4  # 100 bits: whoever overhears an enrolment can try codes offline.
 
 
 class SignaturePurpose(StrEnum):
@@ -96,3 +102,15 @@ def check_url(url: str) -> str:
     if not valid or not (url.isascii() and url.isprintable()) or set(url) & set(" @?#"):
         raise ValueError("write the server's address as https://HOST or http://HOST:PORT")
     return url.rstrip("/")
+
+
+def new_code() -> str:
+    """The one-time code. It is the seed of a signing key, so it is never sent and never stored."""
+    return "-".join("".join(secrets.choice(_ALPHABET) for _ in range(_GROUP_LENGTH)) for _ in range(_GROUPS))
+
+
+def key_of_code(typed: str) -> PrivateKey:
+    code = typed.strip().upper().translate(_AS_MEANT)
+    if len(code) != _GROUPS * _GROUP_LENGTH or not set(code) <= set(_ALPHABET):
+        raise UserError("That is not a code: a code has five groups of four letters and digits. Check it.")
+    return PrivateKey.from_private_bytes(hashlib.sha256(f"cleanhours:code:{code}".encode()).digest())

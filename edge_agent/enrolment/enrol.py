@@ -10,8 +10,7 @@ from pathlib import Path
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.files import PRIVATE, write_whole
 from cleanhours.core.home import make_home
-from cleanhours.protocol.enrolment import ENROL_PATH, Grant, check_url
-from cleanhours.protocol.enrolment_code import key_of_code
+from cleanhours.protocol.enrolment import ENROL_PATH, Grant, check_url, key_of_code
 from cleanhours.protocol.keys import load_or_create_key, normal_public_key, public_key_text
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent.config import CONFIG_NAME, KEY_NAME

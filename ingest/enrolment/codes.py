@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection, select
 
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.enrolment import SignaturePurpose, sign
-from cleanhours.protocol.enrolment_code import key_of_code, new_code
+from cleanhours.protocol.enrolment import SignaturePurpose, key_of_code, new_code, sign
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from ingest.store import registry, tables
 from ingest.store.changes import actor_of, log_changes

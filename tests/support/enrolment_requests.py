@@ -1,6 +1,6 @@
 """Bodies that the two routes for gateways accept."""
 
-from cleanhours.protocol.enrolment_code import key_of_code
+from cleanhours.protocol.enrolment import key_of_code
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
 from ingest.enrolment.codes import issue_code

@@ -8,8 +8,15 @@ from fastapi.testclient import TestClient
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
-from cleanhours.protocol.enrolment import ENROL_PATH, RENEW_PATH, SignaturePurpose, Signed, sign
-from cleanhours.protocol.enrolment_code import key_of_code, new_code
+from cleanhours.protocol.enrolment import (
+    ENROL_PATH,
+    RENEW_PATH,
+    SignaturePurpose,
+    Signed,
+    key_of_code,
+    new_code,
+    sign,
+)
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
