@@ -81,6 +81,7 @@ MODULES: dict[str, str] = {
     "edge_agent.enrolment.files": "cleanhours.core.files",
     "edge_agent.enrolment.identity": "cleanhours.protocol.tls_identity",
     "edge_agent.enrolment.messages": "cleanhours.protocol.enrolment",
+    "edge_agent.enrolment.section": "edge_agent.enrolment.enrol",
     "edge_agent.errors": "cleanhours.core.errors",
     "edge_agent.frames": "edge_agent.j1939.frames",
     "edge_agent.home": "cleanhours.core.home",

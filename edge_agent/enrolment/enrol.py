@@ -1,8 +1,11 @@
 """The `enroll` command. Until the server's answer has been checked, it changes nothing but to make a key."""
 
 import hashlib
+import json
+import re
 import stat
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -15,10 +18,11 @@ from cleanhours.protocol.keys import load_or_create_key, normal_public_key, publ
 from cleanhours.protocol.tls_identity import IDENTITY_NAME
 from edge_agent.config import CONFIG_NAME, KEY_NAME
 from edge_agent.enrolment.exchange import EnrolmentExchange
-from edge_agent.enrolment.section import with_server_section
 from edge_agent.enrolment.transport import post
 from edge_agent.outbox.agent_lock import is_agent_running, sole_agent
 from edge_agent.outbox.outbox import OUTBOX_NAME
+
+_SERVER_HEADER = re.compile(r"""\s*\[\s*["']?server["']?\s*\]""")
 
 
 @dataclass(frozen=True)
@@ -97,3 +101,23 @@ def _set_aside(home: Path, config_text: str) -> Path | None:
         for path in _outbox_files(home):
             path.rename(folder / path.name)
     return folder
+
+
+def with_server_section(text: str, settings: Mapping[str, str]) -> str:
+    """Other lines are kept. Raises ValueError if it is not TOML, or has the server in another form."""
+    kept: list[str] = []
+    in_section, place = False, None
+    for line in text.removesuffix("\n").split("\n") if text else ():
+        if line.lstrip().startswith("["):
+            in_section = _SERVER_HEADER.match(line) is not None
+            place = len(kept) if in_section else place
+        if not in_section or line.lstrip()[:1] in ("", "#"):
+            kept.append(line)
+    if place is None:
+        kept += [""] if kept else []
+        place = len(kept)
+    kept[place:place] = ["[server]", *(f"{name} = {json.dumps(value)}" for name, value in settings.items())]
+    changed = "\n".join(kept) + "\n"
+    if tomllib.loads(changed) != tomllib.loads(text) | {"server": dict(settings)}:
+        raise ValueError("its [server] section cannot be told from the rest")
+    return changed

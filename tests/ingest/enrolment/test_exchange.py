@@ -20,8 +20,8 @@ from cleanhours.protocol.enrolment import (
 from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
+from edge_agent.enrolment.enrol import with_server_section
 from edge_agent.enrolment.exchange import EnrolmentExchange, RenewalExchange
-from edge_agent.enrolment.section import with_server_section
 from ingest.enrolment import codes
 from ingest.enrolment.broker_files import write_broker_files
 from ingest.settings import Settings
