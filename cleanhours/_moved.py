@@ -91,6 +91,7 @@ MODULES: dict[str, str] = {
     "edge_agent.lock": "edge_agent.outbox.agent_lock",
     "edge_agent.logs.candump_sieve": "edge_agent.logs.candump_filter",
     "edge_agent.mapping.resolve": "edge_agent.config.signal_mapping",
+    "edge_agent.mapping.units": "edge_agent.config.dbc",
     "edge_agent.metering.routes": "edge_agent.metering.dispatch",
     "edge_agent.metering.steady": "edge_agent.metering.fast_path",
     "edge_agent.metering.tally": "edge_agent.metering.accumulator",
