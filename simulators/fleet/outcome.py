@@ -1,16 +1,33 @@
 """What a run found, and the same as text."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from simulators.fleet.loss import Loss
 from simulators.fleet.options import Options
 from simulators.fleet.readers import PAGES, STREAM, Visit
-from simulators.fleet.spread import Spread, spread_of
 from simulators.fleet.usage import Usage
 
 SHOWN_COMPLAINTS = 10
+
+
+@dataclass(frozen=True)
+class Spread:
+    count: int
+    p50_s: float
+    p95_s: float
+    max_s: float
+
+
+def spread_of(times_s: Iterable[float]) -> Spread | None:
+    """The middle, the tail and the worst. By nearest rank, so that each figure is a time that was seen."""
+    ordered = sorted(times_s)
+    if not ordered:
+        return None
+    p50_s, p95_s = (ordered[ceil(percent * len(ordered) / 100) - 1] for percent in (50, 95))
+    return Spread(len(ordered), p50_s, p95_s, ordered[-1])
 
 
 @dataclass(frozen=True)

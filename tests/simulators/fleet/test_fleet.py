@@ -16,10 +16,9 @@ from simulators.cli import app
 from simulators.fleet import host
 from simulators.fleet.loss import count_loss
 from simulators.fleet.options import Options
-from simulators.fleet.outcome import describe
+from simulators.fleet.outcome import Spread, describe, spread_of
 from simulators.fleet.run import FleetRun
 from simulators.fleet.servers import require_programs
-from simulators.fleet.spread import Spread, spread_of
 from tests.support.servers import require_program
 
 OPTIONS = Options(machines=3, minutes=0.02, backlog_hours=9, interval_s=1, reader_pause_s=0.3)
