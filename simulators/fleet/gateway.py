@@ -5,13 +5,36 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from cleanhours.core.ids import random_id
-from cleanhours.protocol.envelope import RejectedError
+from cleanhours.protocol.columns import Columns
+from cleanhours.protocol.envelope import RejectedError, seal_packed
 from cleanhours.protocol.keys import PrivateKey, PublicKey
+from cleanhours.protocol.layout import pack_batch
 from cleanhours.protocol.messages import Batch, Receipt
-from cleanhours.protocol.record import RecordId
+from cleanhours.protocol.packing import ID_BYTES
+from cleanhours.protocol.record import Record, RecordId
+from cleanhours.protocol.topics import TopicKind, topic
 from edge_agent.uplink.window import BATCH_RECORDS, FIRST_WINDOW_RECORDS, SendWindow
 from simulators.fleet.duty import MadeRecord
-from simulators.fleet.packed import PackedBatches
+
+
+class PackedBatches:
+    """Packed once for all who share a backlog: it is most of their work, and the server needs the CPU."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[tuple[RecordId, ...], list[bytearray]] = {}
+
+    def seal(self, gateway: str, batch: str, records: Sequence[MadeRecord], key: PrivateKey) -> bytes:
+        """The same bytes as from `Batch.seal`."""
+        first, *rest = self.blocks_of(records)
+        blocks = [bytearray.fromhex(batch) + first[ID_BYTES:], *rest]
+        return seal_packed(topic(gateway, TopicKind.RECORDS), blocks, key)
+
+    def blocks_of(self, records: Sequence[MadeRecord]) -> list[bytearray]:
+        ids = tuple(record.id for record in records)
+        if ids not in self._blocks:
+            columns = Columns.of(Record.model_validate_json(record.json) for record in records)
+            self._blocks[ids] = pack_batch(bytes(ID_BYTES).hex(), columns)
+        return self._blocks[ids]
 
 
 @dataclass

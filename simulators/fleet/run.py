@@ -15,11 +15,10 @@ from cleanhours.protocol.keys import load_or_create_key
 from ingest.enrolment.authority import CertificateAuthority
 from ingest.store.drivers.location import SERVER_KEY_NAME
 from simulators.fleet.duty import DutyCycles
-from simulators.fleet.gateway import SimulatedGateway, Traffic
+from simulators.fleet.gateway import PackedBatches, SimulatedGateway, Traffic
 from simulators.fleet.loss import QUERY_TIMEOUT_S, Loss, Truth, count_loss, count_points
 from simulators.fleet.options import Options
 from simulators.fleet.outcome import CatchUp, FleetResult, RunPhase, pages_of, spread_of
-from simulators.fleet.packed import PackedBatches
 from simulators.fleet.readers import Browser, Readers, Visit
 from simulators.fleet.register import certify, new_keys, register
 from simulators.fleet.servers import Servers

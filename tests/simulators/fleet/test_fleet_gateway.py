@@ -6,9 +6,8 @@ from cleanhours.protocol.keys import PrivateKey
 from cleanhours.protocol.messages import Batch, Receipt
 from edge_agent.uplink.window import FIRST_TIMEOUT_S, FIRST_WINDOW_RECORDS, PROBE_RECORDS
 from simulators.fleet.duty import DutyCycles
-from simulators.fleet.gateway import SimulatedGateway, Traffic
+from simulators.fleet.gateway import PackedBatches, SimulatedGateway, Traffic
 from simulators.fleet.options import Options
-from simulators.fleet.packed import PackedBatches
 
 NOW_MS = 1_800_000_000_000
 KEY, SERVER_KEY = PrivateKey.generate(), PrivateKey.generate()
