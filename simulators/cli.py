@@ -93,8 +93,8 @@ def fleet(
         raise UserError(
             "--minutes, --backlog-hours, --interval and --reader-pause each take a finite number."
         )
-    from simulators.fleet.host import run_fleet
     from simulators.fleet.outcome import describe
+    from simulators.fleet.run import run_fleet
 
     for number in (signal.SIGTERM, signal.SIGHUP):  # So that the temporary folder goes too.
         if signal.getsignal(number) != signal.SIG_IGN:

@@ -1,6 +1,7 @@
 """A run from start to end: prepare, hold the connections, return with a backlog, and count."""
 
 import os
+import resource
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,8 +9,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from http.client import HTTPException
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key
 from ingest.enrolment.authority import CertificateAuthority
@@ -21,7 +24,7 @@ from simulators.fleet.options import Options
 from simulators.fleet.outcome import CatchUp, FleetResult, RunPhase, pages_of, spread_of
 from simulators.fleet.readers import Browser, Readers, Visit
 from simulators.fleet.register import certify, new_keys, register
-from simulators.fleet.servers import Servers
+from simulators.fleet.servers import Servers, require_programs
 from simulators.fleet.swarm import Swarm
 from simulators.fleet.usage import UsageWatch
 
@@ -30,6 +33,8 @@ TELL_EVERY_S = 15
 COUNT_PAUSE_S = 0.1
 COUNTING_SHARE = 0.25  # Of InfluxDB's time, at most, goes to our asking how far it is.
 _FOR_EVER_MS = 2**42
+
+SPARE_FILES = 256
 
 
 class RunStuckError(Exception):
@@ -208,3 +213,25 @@ class FleetRun:
             pages = pages_of([visit for visit in visits if began_s <= visit.began_s < ended_s])
             phases[name] = replace(phase, fresh_lag=spread_of(lags_s), pages=pages)
         return phases
+
+
+def run_fleet(options: Options, tell: Callable[[str], None]) -> FleetResult:
+    require_programs(options.postgres)
+    # The broker inherits the limit, and for a moment holds both the dropped connections and the new ones.
+    allow_open_files(2 * options.machines + SPARE_FILES)
+    parent = os.environ.get("TMPDIR") or "/var/tmp"  # /tmp is often in memory, where a commit costs nothing.
+    with ExitStack() as stack:
+        with file_errors(f"make a folder in {parent} (set TMPDIR to choose another place)"):
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="cleanhours-fleet-", dir=parent)))
+        return FleetRun(stack, folder, options, tell).run()
+
+
+def allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < count:
+        raise UserError(
+            f"This fleet needs {count:,} open files, and the hard limit is {hard:,}. "
+            f"Raise it with 'sudo prlimit --nofile={count} --pid $$', or use fewer --machines."
+        )
+    if soft != resource.RLIM_INFINITY and soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))

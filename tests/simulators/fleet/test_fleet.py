@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from cleanhours.core.errors import UserError
 from ingest.timeseries.influx import Influx
 from simulators.cli import app
-from simulators.fleet import host
+from simulators.fleet import run as fleet_run
 from simulators.fleet.loss import count_loss
 from simulators.fleet.options import Options
 from simulators.fleet.outcome import Spread, describe, spread_of
@@ -137,7 +137,7 @@ def test_a_second_moved_between_machines_fails_though_the_total_is_right(fleet, 
 @pytest.mark.parametrize(("failures", "status"), [([], 0), (["SQL has lost 1 record(s)."], 1)])
 def test_the_command_prints_json_and_fails_on_a_failure(outcome, monkeypatch, failures, status):
     judged = replace(outcome, failures=failures)
-    monkeypatch.setattr(host, "run_fleet", lambda *_: judged)
+    monkeypatch.setattr(fleet_run, "run_fleet", lambda *_: judged)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     result = CliRunner().invoke(app, ["fleet", "--json"])
     assert (result.exit_code, json.loads(result.stdout)) == (status, asdict(judged))
@@ -152,7 +152,7 @@ def test_missing_programs_are_named(monkeypatch):
 def test_too_low_a_file_limit_comes_with_its_remedy(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, 1024))
     with pytest.raises(UserError, match="prlimit --nofile=2256"):
-        host.allow_open_files(2256)
+        fleet_run.allow_open_files(2256)
 
 
 def test_percentiles_are_by_nearest_rank():
