@@ -153,6 +153,7 @@ MODULES: dict[str, str] = {
     "ingest.store.tables.nrcs372": "programmes.nrcs372.store.tables",
     "ingest.store.upkeep": "programmes.nrcs372.store.upkeep",
     "ingest.usb.intake": "ingest.intake.usb",
+    "simulators.demo.drawing": "simulators.demo.repower",
     "simulators.fleet.host": "simulators.fleet.run",
     "simulators.fleet.packed": "simulators.fleet.gateway",
     "simulators.fleet.spread": "simulators.fleet.outcome",

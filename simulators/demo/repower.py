@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from io import BytesIO
 
+from PIL import ExifTags, Image, ImageDraw, ImageFont
 from sqlalchemy import Connection
 
 from ingest.domain.fleet import Maintenance, Reading
@@ -15,7 +17,6 @@ from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.measured_hours import MeasuredYear, twelve_measured_months
 from programmes.nrcs372.store import attachments, plans, projects
 from simulators.demo import farm
-from simulators.demo.drawing import engine_drawing
 
 PROGRAMME = "Simulated air quality programme"
 
@@ -23,6 +24,9 @@ _ASSESSED, _ACCEPTED, _AMENDED, _DISPOSED = (timedelta(days) for days in (-150, 
 _OFFICE, _PRODUCER = "District conservationist", "The producer"
 _INTERVALS_H = {"Oil and filter change": 250, "Air filter": 500, "Exhaust fluid filter": 1500}
 _BUSIEST_MONTH_H = 115
+
+_SIZE = (800, 600)
+_BLOCK, _DARK, _MARK = "#66737d", "#30383e", "#b3261e"
 
 
 def add_repower_project(database: Database, actor: str, today: date) -> None:
@@ -142,3 +146,27 @@ def _content(installed_on: date, year_before: MeasuredYear) -> Project:
             },
         }
     )
+
+
+def engine_drawing(serial: str, day: date, has_hole: bool = False) -> bytes:
+    """A JPEG that stands in for a photograph, and says so. That day is its camera time."""
+    image = Image.new("RGB", _SIZE, "#e9e6df")
+    draw, middle = ImageDraw.Draw(image), _SIZE[0] // 2
+    draw.rounded_rectangle((130, 230, 670, 450), 12, _BLOCK)
+    draw.rounded_rectangle((150, 180, 650, 230), 12, _DARK)
+    draw.polygon([(170, 450), (630, 450), (590, 520), (210, 520)], _DARK)
+    draw.ellipse((60, 300, 160, 400), _DARK)
+    for left in range(185, 620, 78):
+        draw.rectangle((left, 145, left + 36, 180), _BLOCK)
+    if has_hole:
+        draw.ellipse((470, 360, 590, 480), "black", "white", 4)
+    draw.rectangle((190, 270, 450, 325), "white")
+    draw.text((320, 297), serial, "black", ImageFont.load_default(28), "mm")
+    draw.rectangle((0, 0, _SIZE[0], 100), _MARK)
+    draw.text((middle, 50), "SIMULATED", "white", ImageFont.load_default(64), "mm")
+    draw.text((middle, 562), "A drawing, not a photograph", _MARK, ImageFont.load_default(32), "mm")
+
+    exif, file = Image.Exif(), BytesIO()
+    exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = f"{day:%Y:%m:%d} 10:00:00"
+    image.save(file, "JPEG", exif=exif)
+    return file.getvalue()
