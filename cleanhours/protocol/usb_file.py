@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import sync
 from cleanhours.core.ids import random_id
 from cleanhours.protocol.envelope import MAX_MESSAGE_BYTES, seal, unseal
 from cleanhours.protocol.keys import PrivateKey, PublicKey
@@ -85,11 +86,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
         finally:
             with suppress(OSError):
                 draft.unlink()
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync(path.parent)
 
 
 def refuse_to_replace(path: Path, kind: TopicKind) -> None:
