@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError
 
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import home_path
@@ -15,7 +15,7 @@ from cleanhours.protocol.broker_address import BrokerAddress
 from cleanhours.protocol.enrolment import check_url
 from cleanhours.protocol.keys import normal_public_key
 from cleanhours.protocol.topics import check_gateway_id
-from edge_agent.config.sections import BackPressureSection, SignalSection
+from edge_agent.config.sections import BackPressureSection, ConfigSection, SignalSection
 from edge_agent.config.signal_mapping import resolve_signals, with_mapped
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
@@ -30,10 +30,6 @@ CONFIG_NAME = "agent.toml"
 def _broker(url: str) -> str:
     BrokerAddress.parse(url)
     return url
-
-
-class ConfigSection(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class ServerConfig(ConfigSection):

@@ -16,18 +16,18 @@ StartBit = Annotated[int, Field(ge=0, lt=_LONGEST_MESSAGE_BYTES * 8)]
 Bits = Annotated[int, Field(ge=1, le=64)]
 
 
-class _Section(BaseModel):
+class ConfigSection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class MultiplexerSection(_Section):
+class MultiplexerSection(ConfigSection):
     start_bit: StartBit
     bits: Bits
     value: Annotated[int, Field(ge=0)]
     byte_order: Literal["little", "big"] = "little"
 
 
-class SignalSection(_Section):
+class SignalSection(ConfigSection):
     name: str
     source: Annotated[int, Field(ge=0, le=253)] | None = None
     scale: float | None = None
@@ -58,7 +58,7 @@ class SignalSection(_Section):
         return dbc and str(Path((info.context or {}).get("folder", "")) / dbc)
 
 
-class BackPressureSection(_Section):
+class BackPressureSection(ConfigSection):
     low_kpa: float | None = None
     high_kpa: Annotated[float, Field(gt=0)] | None = None
     above_rpm: Annotated[float, Field(ge=RUNNING_RPM, le=8000)]
