@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from cleanhours.core.console import new_app
+from cleanhours.core.console import new_app, printable
 from cleanhours.core.errors import UserError
 from cleanhours.core.home import home_path, make_home
-from edge_agent.config import CONFIG_NAME, find_config
+from edge_agent.config import CONFIG_NAME, KEY_NAME, find_config
 from edge_agent.outbox.agent_lock import is_agent_running
 
 app = new_app("The cleanhours gateway: reads a machine's J1939 bus and sends signed records to the server.")
@@ -61,7 +61,6 @@ def enroll(
     config: ConfigOption = None,
 ) -> None:
     """Join a server with a one-time code. Safe to repeat."""
-    from cleanhours.core.console import printable
     from edge_agent.enrolment.enrol import enrol
 
     done = enrol(home_path(), config or home_path() / CONFIG_NAME, url, code, as_new=as_new)
@@ -75,7 +74,6 @@ def enroll(
 def key() -> None:
     """Print this gateway's public key, to register on the server. The key is made on first use."""
     from cleanhours.protocol.keys import load_or_create_key, public_key_text
-    from edge_agent.config import KEY_NAME
 
     print(public_key_text(load_or_create_key(make_home(home_path()) / KEY_NAME)))
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cleanhours.core.errors import require_extra
+from cleanhours.core.units import LITRES_PER_US_GALLON
 from edge_agent.config.sections import SettingError, SignalSection, nearest
 from edge_agent.j1939.identifier import split_identifier
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 Conversion = tuple[float, float]  # Ours = theirs x the first + the second.
 
-_US_GALLON_L = 3.785411784
 _POUND_KG = 0.45359237
 
 # The units that DBC files use, by the ending of our signal's name. The first match counts.
@@ -34,7 +34,7 @@ _UNITS: dict[str, dict[str, Conversion]] = {
         "mmh2o": (0.00980665, 0),
     },
     "_c": {"c degc celsius": (1, 0), "f degf fahrenheit": (5 / 9, -160 / 9), "k degk kelvin": (1, -273.15)},
-    "_l_per_h": {"l/h l/hr lph": (1, 0), "l/min": (60, 0), "usgal/h usgph": (_US_GALLON_L, 0)},
+    "_l_per_h": {"l/h l/hr lph": (1, 0), "l/min": (60, 0), "usgal/h usgph": (LITRES_PER_US_GALLON, 0)},
     "_kg_per_h": {
         "kg/h kg/hr": (1, 0),
         "kg/min": (60, 0),
@@ -45,7 +45,7 @@ _UNITS: dict[str, dict[str, Conversion]] = {
     },
     "_h": {"h hr hrs hour hours": (1, 0), "min minutes": (1 / 60, 0), "s sec seconds": (1 / 3600, 0)},
     "_s": {"h hr hrs hour hours": (3600, 0), "min minutes": (60, 0), "s sec seconds": (1, 0)},
-    "_l": {"l litre litres liter liters": (1, 0), "ml": (0.001, 0), "usgal": (_US_GALLON_L, 0)},
+    "_l": {"l litre litres liter liters": (1, 0), "ml": (0.001, 0), "usgal": (LITRES_PER_US_GALLON, 0)},
     "_nm": {"nm": (1, 0), "lbft lbfft ftlb ftlbf": (1.355817948, 0)},
     "_rpm": {"rpm 1/min r/min rev/min": (1, 0)},
     "_pct": {"% pct percent": (1, 0)},

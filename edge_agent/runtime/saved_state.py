@@ -21,9 +21,8 @@ class SavedState(BaseModel):
 
     version: int = 1
     engine_address: int | None = None
-    rule_faults: tuple[
-        Dtc, ...
-    ] = ()  # Or each start would give a removed filter its credit back for a while.
+    # Or each start would give a removed filter its credit back for a while.
+    rule_faults: tuple[Dtc, ...] = ()
     # Which machine that was learnt on: as its bus says, and as the last receipt did.
     vin: str | None = None
     moved_to: str | None = None

@@ -1,9 +1,9 @@
 """`cleanhours-agent export` and `import-receipts`."""
 
-import time
 from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import load_or_create_key, parse_public_key
 from edge_agent.config import KEY_NAME, Config, ServerConfig
 from edge_agent.usb.export import export
@@ -16,7 +16,7 @@ def export_to(target: Path, config: Config, home: Path) -> str:
         if not (home / KEY_NAME).exists():
             raise UserError(f"There is no gateway key in {home}. Set CLEANHOURS_HOME to the agent's folder.")
     key = load_or_create_key(home / KEY_NAME)
-    done = export(home, target, gateway, key, time.time_ns() // 1_000_000, config.records.trust_clock)
+    done = export(home, target, gateway, key, now_ms(), config.records.trust_clock)
     lines = [
         f"Wrote {done.records:,} record(s) to {done.path}. They stay here until their receipts are back."
     ]
