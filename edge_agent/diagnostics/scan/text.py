@@ -30,6 +30,7 @@ def _summary(found: ScanResult) -> list[tuple[str, str]]:
     hour_meter = _UNKNOWN
     if found.hour_meter_first is not None:
         hour_meter = f"{found.hour_meter_first:,.2f} to {found.hour_meter_last:,.2f} h"
+    faults = [_UNKNOWN] if found.faults is None else [_fault(fault) for fault in found.faults] or ["none"]
     return [
         ("Engine", f"{engine}, {name}" if name else engine),
         ("VIN", found.vin or _UNKNOWN),
@@ -37,12 +38,8 @@ def _summary(found: ScanResult) -> list[tuple[str, str]]:
         ("Fuel", "unknown" if found.fuel_l is None else f"{found.fuel_l:,.3f} L"),
         ("Work", "unknown" if found.work_kwh is None else f"{found.work_kwh:,.3f} kWh"),
         ("Hour meter", hour_meter),
-        *([("Faults", _fault(fault)) for fault in found.faults or ()] or [_no_faults(found)]),
+        *(("Faults", text) for text in faults),
     ]
-
-
-def _no_faults(found: ScanResult) -> tuple[str, str]:
-    return "Faults", _UNKNOWN if found.faults is None else "none"
 
 
 def _fault(fault: FoundDtc) -> str:

@@ -113,8 +113,6 @@ def describe(status: AgentStatus) -> str:
         "Last receipt": f"{status.last_receipt:%Y-%m-%d %H:%M:%S} UTC" if status.last_receipt else "none",
     }
     lines = [f"{label:<14}{text}" for label, text in rows.items() if text]
-    notes = [
-        *(paragraph(text, "! ") for text in status.problems),
-        *(paragraph(text, "- ") for text in status.advice),
-    ]
+    notes = [paragraph(text, "! ") for text in status.problems]
+    notes += [paragraph(text, "- ") for text in status.advice]
     return "\n".join([*lines, "", *notes] if notes else lines)
