@@ -1,6 +1,5 @@
 """`check`: one recording through the whole chain, as fast as it will go."""
 
-import json
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
-from urllib.request import ProxyHandler, build_opener
 
 from cleanhours.core.errors import UserError
 from edge_agent.canbus.clock import RecordingClock
@@ -22,6 +20,7 @@ from ingest.timeseries.writer import count_unwritten
 from simulators.chain import Chain, running_chain, virtual_bus
 from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from simulators.playback import play
+from simulators.services import get_json
 
 SHIFT_S = 600
 TIMEOUT_S = 120
@@ -111,10 +110,7 @@ def _wait_for_series(chain: Chain) -> None:
 
 
 def _get(chain: Chain, route: str) -> Any:
-    with build_opener(ProxyHandler({})).open(
-        f"{chain.server.url}/api/v1/{route}", timeout=TIMEOUT_S
-    ) as answer:
-        return json.load(answer)
+    return get_json(f"{chain.server.url}/api/v1/{route}", TIMEOUT_S)
 
 
 def describe(report: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Throwaway Mosquitto and InfluxDB servers on loopback, for the demo and the tests. POSIX only."""
 
+import json
 import os
 import re
 import shutil
@@ -13,6 +14,8 @@ from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
 
 from cleanhours.core.errors import UserError, file_errors
 
@@ -217,6 +220,19 @@ class InfluxServer(_Server):
             connection.request("GET", "/ping")
             return connection.getresponse().status == HTTPStatus.NO_CONTENT
         return False
+
+
+def get_json(url: str, timeout_s: float) -> Any:
+    """From one of our own servers, so through no proxy. Raises OSError."""
+    with build_opener(ProxyHandler({})).open(url, timeout=timeout_s) as answer:
+        return json.load(answer)
+
+
+def query_influx(url: str, influxql: str, timeout_s: float) -> Any:
+    """The result of one statement, with its times in milliseconds."""
+    query = urlencode({"db": "cleanhours", "epoch": "ms", "q": influxql})
+    (result,) = get_json(f"{url}/query?{query}", timeout_s)["results"]
+    return result
 
 
 def _free_port() -> int:

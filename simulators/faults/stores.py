@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
 
 from simulators.faults.waiting import PATIENCE_S
+from simulators.services import query_influx
 
 Identity = tuple[str, int]  # (run, seq)
 Point = dict[str, Any]
@@ -70,9 +69,7 @@ class ServerSql:
 
 
 def influx_points(url: str) -> list[Point]:
-    query = urlencode({"db": "cleanhours", "epoch": "ms", "q": "SELECT * FROM engine"})
-    with build_opener(ProxyHandler({})).open(f"{url}/query?{query}", timeout=PATIENCE_S) as answer:
-        (result,) = json.load(answer)["results"]
+    result = query_influx(url, "SELECT * FROM engine", PATIENCE_S)
     return [
         {name: value for name, value in zip(series["columns"], values, strict=True) if value is not None}
         for series in result.get("series", [])

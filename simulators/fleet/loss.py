@@ -1,17 +1,15 @@
 """Holds the stores and the API against what the simulator made. The stores are read with plain queries."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
 
 from sqlalchemy import Connection, text
 
 from cleanhours.core.units import MS_PER_HOUR
 from simulators.fleet.duty import MadeRecord
+from simulators.services import query_influx
 
 QUERY_TIMEOUT_S = 1800  # The first report after a backlog has all of it to add up.
 # Far less than one record: they allow for the order in which floats are added.
@@ -96,9 +94,7 @@ def count_points(influx_url: str, before_ms: int) -> int:
 
 def influx_rows(url: str, influxql: str) -> list[list[Any]]:
     """Empty, too, before the database is made. Raises OSError."""
-    query = urlencode({"db": "cleanhours", "epoch": "ms", "q": influxql})
-    with build_opener(ProxyHandler({})).open(f"{url}/query?{query}", timeout=QUERY_TIMEOUT_S) as answer:
-        (result,) = json.load(answer)["results"]
+    result = query_influx(url, influxql, QUERY_TIMEOUT_S)
     if "database not found" not in result.get("error", "database not found"):
         raise OSError(f"InfluxDB answered: {result['error']}")
     return [values for series in result.get("series", []) for values in series["values"]]
