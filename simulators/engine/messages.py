@@ -41,10 +41,8 @@ def groups_of(spec: EngineSpec, model: EngineModel, tally: TruthAccumulator) -> 
     meter_period_s = None if spec.meters_on_request else 1.0
     groups = [
         ParameterGroup(ADDRESS_CLAIM, None, lambda: _name(spec)),
-        # Friction goes ahead of the torque that includes it.
-        ParameterGroup(
-            65247, 0.25, lambda: _frame(1, "B", model.friction_torque_pct + _TORQUE_OFFSET_PCT)
-        ),  # EEC3
+        # EEC3: friction goes ahead of the torque that includes it.
+        ParameterGroup(65247, 0.25, lambda: _frame(1, "B", model.friction_torque_pct + _TORQUE_OFFSET_PCT)),
         ParameterGroup(EEC1, 0.02, lambda: _eec1(model), priority=3),
         ParameterGroup(61443, 0.05, lambda: _frame(3, "B", round(100 * model.load)), priority=3),  # EEC2
         ParameterGroup(LFE, 0.1, lambda: _frame(1, "H", model.fuel_rate_steps)),
