@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, TORQUE
-from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, DispatchTable, RouteKind
+from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, DispatchTable, Route, RouteKind
 from edge_agent.metering.held import HOLD_MS, NEVER_MS, RUNNING_RPM
 from edge_agent.metering.recorder import Recorder
 
@@ -35,23 +35,23 @@ class FastPath:
     def take_stretch(self, frames: Iterator[Frame]) -> Frame | None:
         """Take frames until they end, or until one must go to `Decoder.feed`. The caller then owes it that.
 
-        It is one function, on local variables, because a call for each frame would cost as much as the work.
+        Speed frames are summed here, on local variables: a call for each would cost as much as the work.
         """
         self._routes.follow_senders()
         route_of, values = self._routes.of_id, self._recorder.held
         tally, start_ms, until_s, due_ms, is_running = self._recorder.calm()
-        speed, torque, friction, fuel_rate = values.speed, values.torque, values.friction, values.fuel_rate
-        shown, heard_ms = tally.values, self._heard_ms
+        speed, torque, friction = values.speed, values.torque, values.friction
 
         # What stays as it is through the stretch.
         stale_ms, idle_rpm = start_ms - HOLD_MS, values.idle_rpm
         has_torque, has_nox = torque.at_ms >= stale_ms, values.nox_out.at_ms >= stale_ms
+        has_friction = friction.at_ms >= stale_ms
         lowest_raw, highest_raw = (_RUNNING_RAW, _HIGHEST_SPEED_RAW) if is_running else (0, _RUNNING_RAW - 1)
 
         # What moves, and is put back at the end.
         now_s = start_s = (start_ms - 0.25) / 1000.0  # This still rounds to the same millisecond.
         rpm, torque_pct, speed_at_ms, has_new_speed = speed.value, torque.value, speed.at_ms, False
-        friction_pct = friction.value if friction.at_ms >= stale_ms and friction.value > 0.0 else 0.0
+        friction_pct = friction.value if has_friction and friction.value > 0.0 else 0.0
         rpm_ms, idle_ms, torque_pct_rpm_ms = tally.rpm_ms, tally.idle_ms, tally.torque_pct_rpm_ms
 
         is_cut_short = True
@@ -90,54 +90,59 @@ class FastPath:
                         values.book_nox(tally, now_ms, step_ms)
                 rpm, torque_pct = _RPM_PER_BIT * speed_raw, _TORQUE_OFFSET_PCT + torque_raw
                 now_s, speed_at_ms, has_new_speed = time_s, now_ms, True
-                continue
-
-            if route.take_chatter:
+            elif route.take_chatter:
                 if not route.take_chatter(now_ms, can_id >> 8 & 0xFF, data):
                     break
                 now_s = time_s
-                continue
-
-            now_s = time_s
-            for field in route.fields:
-                if field.is_whole_bytes:
-                    raw = data[field.low_byte] + data[field.high_byte] * field.high_weight
-                else:
-                    raw = int.from_bytes(data, "little") >> field.start_bit & field.mask
-                held = field.held
-                if raw > field.highest_raw:
-                    if held.at_ms == NEVER_MS:
-                        continue
-                    break  # The value becomes unknown.
-                if now_ms - held.at_ms > HOLD_MS:
-                    break  # It becomes known.
-                value = field.scale * raw + field.offset
-                if held is fuel_rate:
-                    if value and not is_running:
-                        break  # Fuel makes a record due sooner.
-                    values.book_span(tally, now_ms, speed_at_ms - speed.at_ms, is_running)
-                    speed.at_ms = speed_at_ms
-                    values.book_fuel(tally, now_ms)
-                elif held is friction:
-                    friction_pct = value if value > 0.0 else 0.0
-                held.value = shown[field.name] = value
-                held.at_ms = heard_ms[field.name] = now_ms
             else:
-                continue
-            break
+                now_s = time_s
+                if not self._take_fields(route, data, now_ms, speed_at_ms, is_running):
+                    break
+                friction_pct = friction.value if has_friction and friction.value > 0.0 else 0.0
         else:
             is_cut_short = False
 
         if has_new_speed:
             tally.rpm_ms, tally.idle_ms, tally.torque_pct_rpm_ms = rpm_ms, idle_ms, torque_pct_rpm_ms
             values.book_span(tally, speed_at_ms, speed_at_ms - speed.at_ms, is_running)
-            speed.value = shown[ENGINE_SPEED] = rpm
-            speed.at_ms = heard_ms[ENGINE_SPEED] = speed_at_ms
+            self._hold(ENGINE_SPEED, rpm, speed_at_ms)
             if has_torque:
-                torque.value = shown[TORQUE] = torque_pct
-                torque.at_ms = heard_ms[TORQUE] = speed_at_ms
+                self._hold(TORQUE, torque_pct, speed_at_ms)
         if now_s is not start_s:
             self._routes.tell_latest()
             if not (is_cut_short and now_s <= time_s < until_s):  # Or else that frame will move the time on.
                 self._recorder.advance(round(now_s * 1000))
         return (time_s, channel, can_id, data) if is_cut_short else None
+
+    def _take_fields(
+        self, route: Route, data: bytes, now_ms: float, speed_at_ms: float, is_running: bool
+    ) -> bool:
+        """False if one of the frame's values ends the stretch."""
+        tally, values = self._recorder.tally, self._recorder.held
+        for field in route.fields:
+            if field.is_whole_bytes:
+                raw = data[field.low_byte] + data[field.high_byte] * field.high_weight
+            else:
+                raw = int.from_bytes(data, "little") >> field.start_bit & field.mask
+            held = field.held
+            if raw > field.highest_raw:
+                if held.at_ms == NEVER_MS:
+                    continue
+                return False  # The value becomes unknown.
+            if now_ms - held.at_ms > HOLD_MS:
+                return False  # It becomes known.
+            value = field.scale * raw + field.offset
+            if held is values.fuel_rate:
+                if value and not is_running:
+                    return False  # Fuel makes a record due sooner.
+                values.book_span(tally, now_ms, speed_at_ms - values.speed.at_ms, is_running)
+                values.speed.at_ms = speed_at_ms
+                values.book_fuel(tally, now_ms)
+            held.value = tally.values[field.name] = value
+            held.at_ms = self._heard_ms[field.name] = now_ms
+        return True
+
+    def _hold(self, name: str, value: float, at_ms: float) -> None:
+        held = self._recorder.held.of[name]
+        held.value = self._recorder.tally.values[name] = value
+        held.at_ms = self._heard_ms[name] = at_ms
