@@ -79,7 +79,7 @@ def test_a_record_goes_unacknowledged_only_alone_and_while_receipts_come(tmp_pat
         return lambda *message: (acknowledged.append(is_acknowledged), StandInLink.publish(link, *message))
 
     link.publish, link.publish_unacknowledged = publisher(True), publisher(False)
-    monkeypatch.setattr("edge_agent.uplink.uplink.Link", link)
+    monkeypatch.setattr("edge_agent.uplink.uplink.MqttLink", link)
     server = ServerConfig(gateway=GATEWAY, broker="mqtt://127.0.0.1", key=public_key_text(link.key))
     with closing(Outbox(tmp_path / "outbox.db")) as outbox:
         uplink = Uplink(server, key, outbox, RecordingClock(), PATIENCE_S)
@@ -107,7 +107,7 @@ def test_a_record_is_sent_once_if_the_link_comes_up_while_it_is_saved(tmp_path, 
     key = PrivateKey.generate()
     link = StandInLink(key.public_key())
     link.holds = True
-    monkeypatch.setattr("edge_agent.uplink.uplink.Link", link)
+    monkeypatch.setattr("edge_agent.uplink.uplink.MqttLink", link)
     server = ServerConfig(gateway=GATEWAY, broker="mqtt://127.0.0.1", key=public_key_text(link.key))
     with closing(Outbox(tmp_path / "outbox.db")) as outbox:
         add = outbox.add
