@@ -16,9 +16,6 @@ FURTHEST_TIME_S = 250_000_000_000  # Short of the year 10000, which no record ca
 
 _GROUP_MASK = 0x3FFFF  # Of the identifier without its source: both data pages, PF and PS.
 
-# (name, start_bit, mask, bytes needed, highest valid raw, scale, offset)
-_Field = tuple[str, int, int, int, int, float, float]
-
 
 class Listener(Protocol):
     def advance(self, time_ms: int) -> int:
@@ -44,21 +41,15 @@ class Decoder:
             engine_address, lambda names: listener.forget(names, self.senders.is_other_engine)
         )
         self._listener = listener
-        self._fields: dict[int, list[_Field]] = {}
-        self._mapped: dict[int, list[MappedSignal]] = {}
-        signals = tuple(signals)
+        signals = sorted(signals, key=lambda signal: isinstance(signal, MappedSignal))  # Standard first.
+        self._signals: dict[int, list[Signal]] = {}
         for signal in signals:
-            fields = self._fields.setdefault(signal.pgn, [])
-            if isinstance(signal, MappedSignal):
-                self._mapped.setdefault(signal.pgn, []).append(signal)
-            else:
-                fields.append(_field(signal))
+            self._signals.setdefault(signal.pgn, []).append(signal)
         uses = Counter(signal.name for signal in signals)
-        odd_pgns = {CONTROL_PGN, DATA_PGN, *self._mapped, *(row.pgn for row in signals if uses[row.name] > 1)}
-        self._plain = {
-            pgn: [row for row in signals if row.pgn == pgn] for pgn in self._fields.keys() - odd_pgns
-        }
-        message_pgns = {*self._fields, DM1_PGN, *IDENTITY_PGNS}
+        odd_pgns = {row.pgn for row in signals if uses[row.name] > 1 or isinstance(row, MappedSignal)}
+        odd_pgns |= {CONTROL_PGN, DATA_PGN}
+        self._plain = {pgn: rows for pgn, rows in self._signals.items() if pgn not in odd_pgns}
+        message_pgns = {*self._signals, DM1_PGN, *IDENTITY_PGNS}
         self.transport = Reassembler(message_pgns)
         self.pgns = frozenset({*message_pgns, CONTROL_PGN, DATA_PGN})
         self._wanted_groups = frozenset(
@@ -70,7 +61,7 @@ class Decoder:
         return self._plain.get(pgn, [])
 
     def lists_faults(self, pgn: int) -> bool:
-        return pgn == DM1_PGN and pgn not in self._fields
+        return pgn == DM1_PGN and pgn not in self._signals
 
     def feed(self, time_s: float, channel: int, can_id: int, data: bytes) -> None:
         """Take one 29-bit data frame. A frame that nobody wants costs one lookup."""
@@ -88,11 +79,8 @@ class Decoder:
             self._decode(now_ms, channel << 8 | source, *message)
 
     def _decode(self, now_ms: int, node: int, pgn: int, data: bytes) -> None:
-        fields = self._fields.get(pgn)
-        if fields is not None:
-            self._decode_signals(now_ms, node, fields, data)
-            if pgn in self._mapped:
-                self._decode_mapped(now_ms, node, self._mapped[pgn], data)
+        if pgn in self._signals:
+            self._decode_signals(now_ms, node, self._signals[pgn], data)
         elif self.senders.is_other_engine(node):
             return
         elif pgn == DM1_PGN:
@@ -108,20 +96,7 @@ class Decoder:
             self.senders.chosen[COMPONENT] = node
             self._listener.on_identity(parse_identity(pgn, data))
 
-    def _decode_signals(self, now_ms: int, node: int, fields: list[_Field], data: bytes) -> None:
-        whole, size_bytes = int.from_bytes(data, "little"), len(data)
-        senders, on_value = self.senders, self._listener.on_value
-        for name, start_bit, mask, needed_bytes, highest_raw, scale, offset in fields:
-            if size_bytes < needed_bytes:
-                continue
-            raw = (whole >> start_bit) & mask
-            if raw <= highest_raw:
-                if senders.accepts(name, node, now_ms):
-                    on_value(name, raw * scale + offset, node & 0xFF)
-            elif senders.chosen.get(name) == node:
-                on_value(name, None, node & 0xFF)
-
-    def _decode_mapped(self, now_ms: int, node: int, signals: list[MappedSignal], data: bytes) -> None:
+    def _decode_signals(self, now_ms: int, node: int, signals: list[Signal], data: bytes) -> None:
         for signal in signals:
             raw = signal.raw(address_of(node), data)
             if raw is None:
@@ -132,10 +107,3 @@ class Decoder:
                     self._listener.on_value(signal.name, value, address_of(node))
             elif self.senders.chosen.get(signal.name) == node:
                 self._listener.on_value(signal.name, None, address_of(node))
-
-
-def _field(signal: Signal) -> _Field:
-    needed_bytes = -(-(signal.start_bit + signal.bits) // 8)
-    mask = (1 << signal.bits) - 1
-    highest_raw = signal.highest_valid_raw
-    return signal.name, signal.start_bit, mask, needed_bytes, highest_raw, signal.scale, signal.offset

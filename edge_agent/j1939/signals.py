@@ -42,6 +42,15 @@ class Signal:
             return (1 << self.bits) - 3
         return (0xFB << (self.bits - 8)) - 1
 
+    def raw(self, source: int, data: bytes) -> int | None:
+        """None if this message does not carry the signal."""
+        if len(data) * 8 < self.start_bit + self.bits:
+            return None
+        return (int.from_bytes(data, "little") >> self.start_bit) & ((1 << self.bits) - 1)
+
+    def value(self, raw: int) -> float | None:
+        return raw * self.scale + self.offset if raw <= self.highest_valid_raw else None
+
 
 # A NOx sensor that is not yet warm can sit at the very top of its range.
 _NOX_HIGHEST_RAW = 0xFAFE

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from edge_agent.j1939.identifier import GLOBAL_ADDRESS
 from edge_agent.j1939.identity import COMPONENT_PGN, IDENTITY_PGNS, VIN_PGN, parse_identity
 from edge_agent.j1939.signals import SIGNALS, Signal
 
@@ -32,10 +33,8 @@ _SIGNALS_OF_PGN = {pgn: [signal for signal in SIGNALS if signal.pgn == pgn] for 
 
 
 def read_signal(signal: Signal, data: bytes) -> float | None:
-    raw = (int.from_bytes(data, "little") >> signal.start_bit) & ((1 << signal.bits) - 1)
-    if len(data) * 8 < signal.start_bit + signal.bits or raw > signal.highest_valid_raw:
-        return None
-    return raw * signal.scale + signal.offset
+    raw = signal.raw(GLOBAL_ADDRESS, data)  # A standard signal is the same from any source.
+    return None if raw is None else signal.value(raw)
 
 
 def holds_a_value(pgn: int, data: bytes) -> bool:
