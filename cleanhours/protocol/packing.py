@@ -12,7 +12,6 @@ import struct
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from math import gcd
-from typing import Any
 
 ID_BYTES = 8
 
@@ -102,8 +101,6 @@ class Unpacker:
         return ~(value >> 1) if value & 1 else value >> 1
 
     def integers(self, count: int) -> list[int]:
-        if count == 1:
-            return [self.integer()]
         return self._from_first(self.integer(), count) if count else []
 
     def floats(self, count: int) -> list[float]:
@@ -111,37 +108,25 @@ class Unpacker:
             return []
         both = self.integer()
         first, decimals = both >> 3, both & 7
+        integers = self._from_first(first, count)
         if decimals == _AS_BITS:
-            return _from_bits(self._from_first(first, count))
+            return _from_bits(integers)
         scale = _SCALES[decimals]
-        if count == 1:
-            return [first / scale]
-        return self._from_first(first, count, scale)
+        return [integer / scale for integer in integers]
 
     def firsts(self, column: list[int]) -> list[int]:
         """For each record, what the first record of its batch has in this column."""
         return column[:1] * len(column)
 
-    def _from_first(self, first: int, count: int, scale: int | None = None) -> list[Any]:
-        """Integers, or with a `scale`, each divided by it."""
+    def _from_first(self, first: int, count: int) -> list[int]:
         if count == 1:
             return [first]
         (width, by_difference), lowest, step = divmod(self.integer(), 2), self.integer(), self.integer()
-        if not width and not by_difference:
-            return (
-                [first / scale] + [lowest / scale] * (count - 1)
-                if scale
-                else [first] + [lowest] * (count - 1)
-            )
-        numbers = self._unsigned(count - 1, width) if width else bytes(count - 1)
-        if scale and not by_difference:
-            return [first / scale] + [(lowest + step * number) / scale for number in numbers]
-        if (lowest, step) != (0, 1):
-            numbers = [lowest + step * number for number in numbers]
-        if not by_difference:
-            return [first, *numbers]
-        sums = accumulate(numbers, initial=first)
-        return [integer / scale for integer in sums] if scale else list(sums)
+        if width:
+            numbers = [lowest + step * number for number in self._unsigned(count - 1, width)]
+        else:
+            numbers = [lowest] * (count - 1)
+        return list(accumulate(numbers, initial=first)) if by_difference else [first, *numbers]
 
     def _unsigned(self, count: int, width: int) -> Sequence[int]:
         if width == 1:
