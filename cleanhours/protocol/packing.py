@@ -80,6 +80,9 @@ class Unpacker:
             raise ValueError("it is cut short")
         return self._content[start : self._at]
 
+    def has_more(self) -> bool:
+        return self._at < len(self._content)
+
     def rest(self) -> bytes:
         return self.raw(len(self._content) - self._at)
 
@@ -167,19 +170,9 @@ class SinglesUnpacker(Unpacker):
 
 def varints(content: bytes) -> list[int]:
     """What `Unpacker.integer` would read, to the end. Raises ValueError."""
-    numbers, value, bits = [], 0, 0
-    for byte in content:
-        if byte > 0x7F:
-            value |= (byte & 0x7F) << bits
-            bits += 7
-            if bits == _MAX_VARINT_BITS:
-                raise ValueError("a number is too long")
-        else:
-            value |= byte << bits
-            numbers.append(~(value >> 1) if value & 1 else value >> 1)
-            value = bits = 0
-    if bits:
-        raise ValueError("it is cut short")
+    source, numbers = Unpacker(content), []
+    while source.has_more():
+        numbers.append(source.integer())
     return numbers
 
 
