@@ -69,6 +69,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.nrcs372.machine_update": "programmes.nrcs372.services.machine_update",
     "dashboard_api.nrcs372.measured_hours": "programmes.nrcs372.services.measured_hours",
     "dashboard_api.nrcs372.standing": "programmes.nrcs372.services.standing",
+    "dashboard_api.pages.machine_months": "dashboard_api.pages.machine",
     "dashboard_api.pages.units": "dashboard_api.documents.quantities",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",

@@ -1,5 +1,6 @@
 """A machine's page, and the working behind each of its months."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -10,7 +11,6 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.figures import reductions
 from dashboard_api.pages.machine_live import live_view
-from dashboard_api.pages.machine_months import years_of
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
@@ -22,9 +22,11 @@ from dashboard_api.services.timeline import describe_device, describe_engine, ev
 from dashboard_api.web import UseBackend
 from ingest.alerts.store import list_alerts
 from ingest.domain.fleet import MachineFile, Maintenance
+from ingest.emissions.account import Account
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.explain import MEANING_OF_SOURCE
-from ingest.reports.report import Months, make_report
+from ingest.reports.report import Months, Report, make_report
+from ingest.reports.rows import ReportRow, make_row
 from ingest.store import registry
 
 router = APIRouter()
@@ -114,3 +116,23 @@ def _now(backend: Backend, file: MachineFile, live: Live) -> dict[str, Any]:
         "now": live_view(file, live, rules),
         "alerts": [(alert, calendar.local(alert.opened_ms)) for alert in alerts],
     }
+
+
+@dataclass(frozen=True)
+class Year:
+    year: str
+    total: ReportRow
+    rows: list[ReportRow]
+
+
+def years_of(account: Account, report: Report) -> list[Year]:
+    """Newest first, for the table of months."""
+    rows = {row.month: row for row in reversed(report.rows) if row.month}
+    return [
+        Year(
+            year,
+            make_row([line for line in account.lines if line.month.startswith(year)]),
+            [row for month, row in rows.items() if month.startswith(year)],
+        )
+        for year in dict.fromkeys(month[:4] for month in rows)
+    ]
