@@ -25,7 +25,7 @@ FOLDERS: dict[str, str] = {
 MODULES: dict[str, str] = {
     "dashboard_api.access.body_limit": "dashboard_api.runtime.body_limit",
     "dashboard_api.access.rate_limit": "dashboard_api.runtime.rate_limit",
-    "dashboard_api.alerting": "dashboard_api.runtime.alerting",
+    "dashboard_api.alerting": "dashboard_api.runtime.server",
     "dashboard_api.api.alerts": "dashboard_api.services.alerts",
     "dashboard_api.api.common": "dashboard_api.services.paging",
     "dashboard_api.api.entering.entries": "dashboard_api.api.entries",

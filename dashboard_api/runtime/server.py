@@ -13,12 +13,14 @@ from typing import Self
 import uvicorn
 
 from cleanhours.core.errors import UserError
-from dashboard_api.runtime.alerting import alert_watcher
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
+from ingest.alerts.situations import LiveSituations
+from ingest.alerts.watcher import AlertWatcher
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database
+from ingest.store.workers import listening_since_ms
 
 log = logging.getLogger(__name__)
 
@@ -96,3 +98,11 @@ def _listen(host: str, port: int) -> socket.socket:
             ) from error
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
         raise UserError(f"Cannot listen on {host}, port {port}: {cause}. Check --host and --port.") from error
+
+
+def alert_watcher(backend: Backend, started_ms: int | None = None) -> AlertWatcher:
+    """It shares the pages' view of each machine."""
+    situations = LiveSituations(backend.database, backend.latest, backend.statuses)
+    return AlertWatcher(
+        backend.database, situations, started_ms, listening_since_ms if started_ms is None else None
+    )

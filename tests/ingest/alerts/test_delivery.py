@@ -3,7 +3,7 @@ import time
 import pytest
 
 from cleanhours.core.time import now_ms
-from dashboard_api.runtime.alerting import alert_watcher
+from dashboard_api.runtime.server import alert_watcher
 from dashboard_api.services.backend import Backend
 from ingest.alerts.manager import AlertManager
 from ingest.alerts.notify import deliver_next
