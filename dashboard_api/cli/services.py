@@ -1,14 +1,16 @@
-"""The commands that run until they are stopped."""
+"""The commands that run until they are stopped, and their log: a line for each event, on standard error."""
 
+import logging
+import os
 import sys
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 
-from cleanhours.core.console import stop_on_signal
+from cleanhours.core.console import log_to_stderr, printable, stop_on_signal
 from cleanhours.core.errors import UserError
-from dashboard_api.cli.logs import log_in_lines
 from ingest.settings import Settings, load_settings
 from ingest.store.database import Database
 from ingest.store.locks import sole_server
@@ -70,3 +72,28 @@ def ingest() -> None:
 
 def _alone_if_embedded(settings: Settings) -> AbstractContextManager[None]:
     return sole_server(settings.home) if settings.broker is None else nullcontext()
+
+
+class LineFormatter(logging.Formatter):
+    def __init__(self, is_stamped: bool) -> None:
+        super().__init__()
+        self._is_stamped = is_stamped
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = printable(super().format(record).strip())  # A traceback's line breaks become \n.
+        if not self._is_stamped:
+            return text
+        return f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%SZ} {record.levelname} {text}"
+
+
+def log_in_lines() -> None:
+    """With a time and a level, except where the journal adds the time or a person is watching."""
+    log_to_stderr()
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(LineFormatter(is_stamped=not (sys.stderr.isatty() or _is_journal())))
+
+
+def _is_journal() -> bool:
+    # The variable is inherited even where the stream is not, so it is compared: see systemd.exec(5).
+    stream = os.fstat(sys.stderr.fileno())
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

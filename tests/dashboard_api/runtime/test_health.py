@@ -10,7 +10,7 @@ import pytest
 
 from cleanhours.core.time import now_ms
 from cleanhours.protocol.keys import PrivateKey, public_key_text
-from dashboard_api.cli.logs import LineFormatter
+from dashboard_api.cli.services import LineFormatter
 from dashboard_api.pages import health
 from dashboard_api.runtime.server import Server
 from ingest.store import gateways
