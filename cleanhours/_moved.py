@@ -50,6 +50,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.backend": "dashboard_api.services.backend",
     "dashboard_api.commands.logs": "dashboard_api.cli.services",
     "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",
+    "dashboard_api.commands.usb": "dashboard_api.cli.imports",
     "dashboard_api.documents.content": "dashboard_api.services.records.content",
     "dashboard_api.documents.coverage": "dashboard_api.services.records.coverage",
     "dashboard_api.documents.equipment": "dashboard_api.services.records.equipment",

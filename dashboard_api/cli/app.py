@@ -4,7 +4,6 @@ from cleanhours.core.console import new_app
 from dashboard_api.cli import gateways, imports, recovery, report, services, users, withdraw
 from dashboard_api.cli.audit import export, verify
 from dashboard_api.cli.enrolment import broker_files, code
-from dashboard_api.cli.usb import usb
 from ingest.programme import load_hooks
 
 app = new_app("The cleanhours server. State lives in the folder CLEANHOURS_HOME.")
@@ -17,7 +16,6 @@ app.command()(recovery.move_to_postgresql)
 app.command()(broker_files)
 app.command()(export)
 app.command()(verify)
-imports.app.command()(usb)
 app.add_typer(imports.app, name="import")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)

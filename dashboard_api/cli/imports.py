@@ -11,16 +11,20 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
-from cleanhours.core.errors import UserError
+from cleanhours.core.errors import UserError, file_errors
+from cleanhours.protocol.topics import TopicKind
+from cleanhours.protocol.usb_file import refuse_to_replace, whole_file
 from dashboard_api.home import open_home
 from edge_agent.config import Config, load_config
 from ingest.domain.fleet import Moment
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.tables import import_table
 from ingest.imports.templates import template_csv, write_template
+from ingest.settings import load_settings
 from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
+from ingest.store.database import Database
 
 app = typer.Typer(
     help="Import a CSV or xlsx table, or a CAN log. All or nothing; safe to repeat.", no_args_is_help=True
@@ -135,6 +139,36 @@ def can_log(
         done = import_can_log(database, file, machine, moment, settings, dry_run=dry_run, progress=progress)
     _show(file, done.outcome, dry_run)
     print(done.summary)
+
+
+@app.command()
+def usb(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="From 'cleanhours-agent export'.")],
+    receipts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: beside FILE, ending in .receipts]")
+    ] = None,
+    exported: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When the file was written, for a gateway with no battery clock."),
+    ] = None,
+) -> None:
+    """A gateway's records from a USB stick. Writes the receipts to take back to it."""
+    from ingest.intake.endpoint import server_key
+    from ingest.intake.usb import import_usb
+
+    settings = load_settings()
+    with file_errors(f"read {file}"), file.open("rb") as opened, Database(settings.home) as database:
+        target = receipts or file.with_suffix(".receipts")
+        refuse_to_replace(target, TopicKind.RECEIPTS)
+        done = import_usb(database, opened, server_key(settings), exported)
+    print(done.summary())
+    for warning in done.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    with whole_file(target) as output:
+        output.write(done.receipts)
+    print(f"Take {target} to the gateway, and run 'cleanhours-agent import-receipts' on it.")
+    if done.set_aside_batches:
+        raise typer.Exit(1)
 
 
 def moment_argument(text: str, name: str) -> Moment:
