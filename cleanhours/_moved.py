@@ -48,6 +48,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.app": "dashboard_api.runtime.app",
     "dashboard_api.audit.export": "dashboard_api.documents.bundle",
     "dashboard_api.backend": "dashboard_api.services.backend",
+    "dashboard_api.commands.enrolment": "dashboard_api.cli.gateways",
     "dashboard_api.commands.logs": "dashboard_api.cli.services",
     "dashboard_api.commands.nrcs372": "programmes.nrcs372.cli",
     "dashboard_api.commands.usb": "dashboard_api.cli.imports",

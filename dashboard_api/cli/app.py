@@ -3,7 +3,6 @@
 from cleanhours.core.console import new_app
 from dashboard_api.cli import gateways, imports, recovery, report, services, users, withdraw
 from dashboard_api.cli.audit import export, verify
-from dashboard_api.cli.enrolment import broker_files, code
 from ingest.programme import load_hooks
 
 app = new_app("The cleanhours server. State lives in the folder CLEANHOURS_HOME.")
@@ -13,7 +12,7 @@ app.command()(recovery.backup)
 app.command()(recovery.restore)
 app.command()(recovery.rebuild)
 app.command()(recovery.move_to_postgresql)
-app.command()(broker_files)
+app.command()(gateways.broker_files)
 app.command()(export)
 app.command()(verify)
 app.add_typer(imports.app, name="import")
@@ -21,6 +20,5 @@ app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
 for add_commands in load_hooks("commands"):
     add_commands(app)
-gateways.app.command()(code)
 app.add_typer(gateways.app, name="gateways")
 app.add_typer(users.app, name="users")
