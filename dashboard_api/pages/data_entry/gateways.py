@@ -1,4 +1,4 @@
-"""Registers a gateway's key."""
+"""The pages on which an admin registers, enrols, moves, retires and revokes gateways."""
 
 from typing import Annotated
 
@@ -9,17 +9,21 @@ from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, paging_at, show, typed_fields
 from dashboard_api.pages.data_entry.form import sentence
+from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.gateways import gateways, setup_of
+from dashboard_api.services.gateways import apply_change, gateway_history, gateways, new_code, setup_of
 from dashboard_api.web import Offset, UseBackend
+from ingest.enrolment.codes import DEFAULT_HOURS
+from ingest.imports.gateway_changes import GatewayAction
 from ingest.imports.gateways import GatewayFieldError, add_gateway
+from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from ingest.store.gateways import find_gateway
 
-router = APIRouter(prefix="/enter/gateways")
+router = APIRouter()
 
 
-@router.get("")
+@router.get("/enter/gateways")
 def gateways_page(
     request: Request,
     backend: UseBackend,
@@ -30,12 +34,12 @@ def gateways_page(
 ) -> Response:
     with backend.database.read() as connection:
         setup = setup_of(backend, name) if find_gateway(connection, name) else None
-    return _page(
+    return _list_page(
         request, backend, viewer, choose(backend, viewer, machine), offset, setup=setup, typed={}, errors={}
     )
 
 
-@router.post("")
+@router.post("/enter/gateways")
 def register(
     request: Request,
     backend: UseBackend,
@@ -54,12 +58,64 @@ def register(
         with backend.database.read() as connection:
             errors = {"name" if find_gateway(connection, name) else "key": str(error)}
     else:
-        return go_to(router.prefix, machine=choice.id, name=name)
-    return _page(request, backend, viewer, choice, 0, setup=None, typed=typed, errors=errors)
+        return go_to("/enter/gateways", machine=choice.id, name=name)
+    return _list_page(request, backend, viewer, choice, 0, setup=None, typed=typed, errors=errors)
 
 
-def _page(
+def _list_page(
     request: Request, backend: Backend, viewer: Viewer, choice: MachineChoice, offset: int, **context: object
 ) -> Response:
     listed = gateways(backend, viewer, paging_at(offset), choice.id)
     return show(request, "gateways", choice=choice, listed=listed, **context)
+
+
+@router.get("/enter/gateway")
+def gateway_page(
+    request: Request, backend: UseBackend, viewer: Admin, name: str, saved: bool = False
+) -> Response:
+    return _gateway_page(request, backend, viewer, name, saved=saved, typed={}, failed=None, error=None)
+
+
+@router.post("/enter/gateway")
+def change(
+    request: Request,
+    backend: UseBackend,
+    viewer: Admin,
+    typed: Annotated[dict[str, str], Depends(typed_fields)],
+    name: str,
+    action: GatewayAction,
+) -> Response:
+    machine = choose(backend, viewer, typed.get("machine"), or_the_only=False).id
+    try:
+        if action is GatewayAction.REVOKE and typed.get("confirm", "").strip() != name:
+            raise UserError(f"Type {name} to revoke it.")
+        apply_change(backend.database, name, action, machine, typed.get("time", "").strip(), viewer.name)
+    except StoreUnavailableError:
+        raise
+    except UserError as error:
+        return _gateway_page(
+            request, backend, viewer, name, saved=False, typed=typed, failed=action, error=error
+        )
+    return go_to("/enter/gateway", name=name, saved="true")
+
+
+def _gateway_page(
+    request: Request, backend: Backend, viewer: Viewer, name: str, **context: object
+) -> Response:
+    gateway = gateway_history(backend, viewer, name)
+    machines = [(each.id, each.id) for each in choose(backend, viewer, None).machines]
+    return show(request, "gateway", gateway=gateway, machines=machines, **context)
+
+
+@router.get("/enrol")
+def enrol_page(request: Request, backend: UseBackend, _viewer: Admin, machine: str) -> Response:
+    with backend.database.read() as connection:
+        registry.require_machine(connection, machine)
+    return page(request, "enrol.html", machine=machine, code=None, hours=DEFAULT_HOURS)
+
+
+@router.post("/enrol")
+def show_code(request: Request, backend: UseBackend, viewer: Admin, machine: str) -> Response:
+    """No redirect follows: the code must not get into an address."""
+    code, server_url = new_code(backend, viewer, machine), str(request.base_url).rstrip("/")
+    return page(request, "enrol.html", machine=machine, code=code, server_url=server_url)

@@ -1,4 +1,4 @@
-"""Uploads a file, shows what it would do, and imports it when that is confirmed."""
+"""Uploads: a file is previewed and then confirmed, and a gateway's USB file is answered with receipts."""
 
 import asyncio
 import shutil
@@ -22,9 +22,12 @@ from dashboard_api.pages.data_entry.labels import ABOUT
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file
+from dashboard_api.services.data_entry.held import MAX_UPLOAD_BYTES
 from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
 from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
+from dashboard_api.services.gateways import take
 from dashboard_api.web import UseBackend, refuse_by_length
+from ingest.store.database import StoreUnavailableError
 
 SWEEP_EVERY_S = 600
 
@@ -183,3 +186,31 @@ def _require_kind(viewer: Viewer, kind: str) -> None:
         raise UserError("Choose what the file holds.")
     if not may_enter(viewer, kind):
         raise ForbiddenError("Only an admin can do this.")
+
+
+@router.get("/upload/usb")
+def usb_page(request: Request, _: Writer) -> Response:
+    return _usb_page(request)
+
+
+@router.post("/upload/usb", dependencies=[Depends(_require_length)])
+async def upload_usb(request: Request, backend: UseBackend, viewer: Writer) -> Response:
+    async with request.form(max_files=1) as form:
+        file, exported = form.get("file"), form.get("exported")
+        exported = exported if isinstance(exported, str) else None
+        try:
+            if not isinstance(file, UploadFile) or not file.size:
+                raise UserError("Choose the file that the gateway wrote.")
+            return _usb_page(
+                request, done=await run_in_threadpool(take, backend, viewer, file.file, exported)
+            )
+        except StoreUnavailableError:
+            raise
+        except UserError as error:
+            return _usb_page(request, error=str(error), exported=exported)
+
+
+def _usb_page(
+    request: Request, done: object = None, error: str | None = None, exported: str | None = None
+) -> Response:
+    return show(request, "usb", done=done, error=error, exported=exported or "", most_bytes=MAX_UPLOAD_BYTES)
