@@ -76,6 +76,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.pages.entering.lifecycle": "dashboard_api.pages.data_entry.gateways",
     "dashboard_api.pages.entering.usb": "dashboard_api.pages.data_entry.upload",
     "dashboard_api.pages.machine_months": "dashboard_api.pages.machine",
+    "dashboard_api.pages.sign_in": "dashboard_api.pages.account",
     "dashboard_api.pages.units": "dashboard_api.documents.quantities",
     "dashboard_api.server": "dashboard_api.runtime.server",
     "dashboard_api.shared": "dashboard_api.services.view_cache",

@@ -1,16 +1,16 @@
-"""Your password and your API tokens."""
+"""Your account: signing in and out, your password and your API tokens."""
 
 from http import HTTPStatus
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
-from dashboard_api.auth import accounts, passwords
-from dashboard_api.auth.rules import Reader
-from dashboard_api.auth.viewer import Viewer
+from dashboard_api.auth import accounts, cookies, passwords, users
+from dashboard_api.auth.rules import Anyone, Reader
+from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
 from dashboard_api.pages.rendering import link, page
-from dashboard_api.pages.sign_in import Typed, confirmed
 from dashboard_api.services.users import tokens_of
 from dashboard_api.web import UseBackend, backend_of
 
@@ -20,6 +20,125 @@ _DONE = {
     "password": "Your password is changed, and you are signed out everywhere else.",
     "revoked": "The token is revoked.",
 }
+
+
+Typed = Annotated[str, Form()]
+Next = Annotated[str, Query(alias="next")]
+
+
+@router.get("/sign-in")
+def sign_in_page(request: Request, viewer: Anyone, target: Next = "/", unsaved: str = "") -> Response:
+    if viewer is not None and not viewer.is_demo:
+        return RedirectResponse(cookies.own_path(target), HTTPStatus.SEE_OTHER)
+    return _sign_in_form(request, target, is_unsaved=bool(unsaved))
+
+
+@router.post("/sign-in")
+def sign_in(
+    request: Request, _: Anyone, target: Next = "/", csrf: Typed = "", name: Typed = "", password: Typed = ""
+) -> Response:
+    try:
+        cookies.check_form(request, csrf)
+        secret = accounts.sign_in(request, name, password)
+    except HTTPException as error:
+        response = _sign_in_form(request, target, name, error.detail, error.status_code)
+        response.headers.update(error.headers or {})
+        return response
+    if secret is None:
+        problem = "The name or the password is wrong."
+        return _sign_in_form(request, target, name, problem, HTTPStatus.UNPROCESSABLE_ENTITY)
+    return _enter(request, secret, cookies.own_path(target))
+
+
+@router.post("/sign-out")
+def sign_out(request: Request, backend: UseBackend, viewer: Reader) -> Response:
+    with backend.database.write(viewer.name) as connection:
+        accounts.sign_out(request, connection)
+    response = RedirectResponse("/account" if backend.simulated else "/sign-in", HTTPStatus.SEE_OTHER)
+    cookies.set_cookie(request, response, SESSION_COOKIE, "", lifetime_s=0)
+    return response
+
+
+@router.get("/welcome")
+def welcome_page(request: Request, _: Anyone, code: str = "") -> Response:
+    return _welcome_form(request, code)
+
+
+@router.post("/welcome")
+def welcome(
+    request: Request,
+    _: Anyone,
+    csrf: Typed = "",
+    code: Typed = "",
+    name: Typed = "",
+    password: Typed = "",
+    again: Typed = "",
+) -> Response:
+    cookies.check_form(request, csrf)
+    try:
+        return _enter(request, accounts.accept_link(request, code, name, confirmed(password, again)), "/")
+    except UserError as error:
+        return _welcome_form(request, code, name, str(error))
+
+
+def confirmed(password: str, again: str) -> str:
+    if password != again:
+        raise UserError("The two passwords differ. Type them again.")
+    return password
+
+
+def _enter(request: Request, secret: str, target: str) -> Response:
+    response = RedirectResponse(target, HTTPStatus.SEE_OTHER)
+    cookies.set_cookie(request, response, SESSION_COOKIE, secret, accounts.SESSION_LIFETIME_S)
+    return response
+
+
+def _sign_in_form(
+    request: Request,
+    target: str,
+    name: str = "",
+    problem: str = "",
+    status: int = HTTPStatus.OK,
+    is_unsaved: bool = False,
+) -> Response:
+    backend = backend_of(request)
+    with backend.database.read() as connection:
+        needs_admin = not backend.simulated and not users.has_admin(connection)
+    target = cookies.own_path(target)
+    return _form(
+        request,
+        "sign_in.html",
+        status,
+        name=name,
+        problem=problem,
+        next=target,
+        needs_admin=needs_admin,
+        is_unsaved=is_unsaved,
+    )
+
+
+def _welcome_form(request: Request, code: str, name: str = "", problem: str = "") -> Response:
+    with backend_of(request).database.read() as connection:
+        invited = accounts.invited_by(connection, code)
+    response = _form(
+        request,
+        "welcome.html",
+        HTTPStatus.UNPROCESSABLE_ENTITY if problem else HTTPStatus.OK,
+        code=code,
+        invited=invited,
+        name=name,
+        problem=problem,
+        min_length=passwords.MIN_LENGTH,
+    )
+    response.headers["Referrer-Policy"] = "no-referrer"  # The address holds the code.
+    return response
+
+
+def _form(request: Request, template: str, status: int, **context: object) -> Response:
+    token = cookies.form_token(request)
+    response = page(request, template, status, form_token=token, **context)
+    cookies.set_cookie(request, response, cookies.FORM_COOKIE, token, lifetime_s=None)
+    return response
 
 
 @router.get("/account")

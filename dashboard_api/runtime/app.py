@@ -41,7 +41,6 @@ PAGE_ROUTERS = (
     "dashboard_api.pages.health",
     "dashboard_api.pages.machine",
     "dashboard_api.pages.records",
-    "dashboard_api.pages.sign_in",
     "dashboard_api.pages.users",
 )
 _VENDOR_FILES: list[str | tuple[str, str]] = [
