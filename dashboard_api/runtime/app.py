@@ -17,7 +17,6 @@ from ingest.programme import load_hooks, registered
 
 API_ROUTERS = (
     "dashboard_api.api.account",
-    "dashboard_api.api.audit",
     "dashboard_api.api.enrolment",
     "dashboard_api.api.entries",
     "dashboard_api.api.imports",
