@@ -35,7 +35,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.api.entering.lifecycle": "dashboard_api.services.gateways",
     "dashboard_api.api.errors": "dashboard_api.runtime.errors",
     "dashboard_api.api.fault_words": "dashboard_api.services.dtc_text",
-    "dashboard_api.api.fields": "dashboard_api.services.fields",
+    "dashboard_api.api.fields": "dashboard_api.services.series",
     "dashboard_api.api.intake": "dashboard_api.services.gateways",
     "dashboard_api.api.live": "dashboard_api.services.live",
     "dashboard_api.api.machines": "dashboard_api.services.machines",

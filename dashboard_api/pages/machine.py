@@ -15,9 +15,9 @@ from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.fields import FIELDS
 from dashboard_api.services.live import Live, ask_for_values, live_states
 from dashboard_api.services.machines import working
+from dashboard_api.services.series import FIELDS
 from dashboard_api.services.timeline import describe_device, describe_engine, events_of, local_time
 from dashboard_api.web import UseBackend
 from ingest.alerts.store import list_alerts

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from cleanhours.core.time import now_ms
 from dashboard_api.documents.quantities import Quantity
-from dashboard_api.services.fields import FIELDS
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
+from dashboard_api.services.series import FIELDS
 from edge_agent.j1939.signals import SILENCE_MS
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.control import control_of

@@ -13,8 +13,7 @@ from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.core.units import MS_PER_HOUR
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.fields import FIELDS, SeriesField
-from dashboard_api.services.series import Series, series
+from dashboard_api.services.series import FIELDS, Series, SeriesField, series
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables

@@ -17,7 +17,7 @@ from sqlalchemy import create_engine, select
 
 from cleanhours.protocol.columns import Columns
 from cleanhours.protocol.layout import pack_batch, unpack_batch
-from dashboard_api.services.fields import FIELDS
+from dashboard_api.services.series import FIELDS
 from ingest.domain.points import fields_of
 from ingest.intake.bulk_serialise import RecordSerialiser
 from ingest.store.record_json import field_in_sql
