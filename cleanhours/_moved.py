@@ -143,7 +143,7 @@ MODULES: dict[str, str] = {
     "ingest.series.points": "ingest.domain.points",
     "ingest.series.queue": "ingest.store.series_queue",
     "ingest.series.sql_fields": "ingest.store.record_json",
-    "ingest.series.turn": "ingest.timeseries.writer_lock",
+    "ingest.series.turn": "ingest.timeseries.writer",
     "ingest.service": "ingest.runtime.service",
     "ingest.store.attachments": "programmes.nrcs372.store.attachments",
     "ingest.store.drafts": "programmes.nrcs372.store.drafts",

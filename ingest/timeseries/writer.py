@@ -5,23 +5,26 @@ now and then reads from SQL whatever is left, such as what a killed worker had s
 """
 
 import logging
+import os
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import Connection, Row, false, func, select
 
+from cleanhours.core.errors import file_errors
 from ingest.domain.line_protocol import line
 from ingest.domain.points import MEASUREMENT, fields_of
 from ingest.store import records, series_queue, tables
 from ingest.store.database import Database, StoreUnavailableError, get_fact, set_fact
+from ingest.store.locks import SERVE_LOCK_NAME, try_lock
 from ingest.store.series_queue import PendingPoints
 from ingest.timeseries.erasing import NS_PER_MS as NS_PER_MS
 from ingest.timeseries.erasing import Eraser
 from ingest.timeseries.influx import Influx, InfluxUnavailable
-from ingest.timeseries.writer_lock import take_turn
 
 POINTS_PER_WRITE = 2_000
 MAX_POINTS_HELD = 40_000  # Some 35 MB. Those that do not fit are read from SQL later.
@@ -36,6 +39,9 @@ _POINTS = select(_record.id, _record.machine, *records.DATED_COLUMNS)
 _FLAGGED = _POINTS.where(_record.in_series == false()).order_by(_record.id).limit(POINTS_PER_WRITE)
 
 log = logging.getLogger(__name__)
+
+_LOCK_CLASS = 0x63685365
+_SILENT_HOLDER_S = 60  # Longer than a turn's calls to InfluxDB can take.
 
 
 class SeriesWriter:
@@ -211,3 +217,25 @@ def count_unwritten(database: Database) -> int:
     with database.read() as connection:
         flagged = select(func.count()).select_from(tables.records).where(_record.in_series == false())
         return (connection.scalar(flagged) or 0) + series_queue.count(connection)
+
+
+@contextmanager
+def take_turn(database: Database) -> Iterator[bool]:
+    """One writer acts at a time, across all processes, so that no write can cross an erasure.
+
+    False, at once, if another writer has the turn. A kill frees it.
+    """
+    if database.is_sqlite:
+        path = database.home / f"{SERVE_LOCK_NAME}.series"
+        with file_errors(f"lock {path}"):
+            descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o644)
+        try:
+            yield try_lock(descriptor, path)
+        finally:
+            os.close(descriptor)
+    else:
+        with database.read() as connection:
+            yield connection.exec_driver_sql(
+                f"SELECT pg_try_advisory_xact_lock({_LOCK_CLASS}, 0), "
+                f"set_config('idle_in_transaction_session_timeout', '{_SILENT_HOLDER_S}s', true)"
+            ).scalar_one()

@@ -15,7 +15,7 @@ from ingest.store.database import Database
 from ingest.timeseries import erasing, writer
 from ingest.timeseries.influx import Influx
 from ingest.timeseries.readers import SqlSeries
-from ingest.timeseries.writer_lock import take_turn
+from ingest.timeseries.writer import take_turn
 from tests.support.chain import connected_server, fetch, influx_points, server_settings
 from tests.support.real_agent import Gateway, play, settle, shift
 from tests.support.sender import GATEWAY, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, Sender, record
