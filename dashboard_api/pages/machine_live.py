@@ -6,12 +6,11 @@ from datetime import datetime
 from cleanhours.core.time import now_ms
 from dashboard_api.documents.quantities import Quantity
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
+from dashboard_api.services.overview.machines import FittedMachine
 from dashboard_api.services.series import FIELDS
 from edge_agent.j1939.signals import SILENCE_MS
 from ingest.domain.fleet import MachineFile
-from ingest.emissions.control import control_of
-from ingest.emissions.devices import VoidingRule, triggered
-from ingest.emissions.methods import rates_for
+from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
 from ingest.timeseries.latest import lasting
 
@@ -49,7 +48,8 @@ def live_view(file: MachineFile, live: Live, rules: tuple[VoidingRule, ...]) -> 
     age_ms = time_ms - live.as_of.timestamp() * 1000 if live.as_of else None
     is_current = live.basis == "status" and age_ms is not None and age_ms < SILENCE_MS
     values = live.values if is_current or live.state is MachineActivity.RUNNING else lasting(live.values)
-    voiding = [fault for fault in live.faults if _voids_credit(file, calendar, fault, rules)]
+    fitted = FittedMachine.at(time_ms, file.machine, file.devices, calendar)
+    voiding = [fault for fault in live.faults if fitted.voided_by([fault], rules)]
     return LiveView(
         live,
         is_current,
@@ -67,24 +67,6 @@ def _readings(values: dict[str, float], names: tuple[str, ...]) -> dict[str, tup
         field.name: (field.label, Quantity(f"{values[field.name]:,.{field.decimals}f}", field.unit))
         for field in (FIELDS[name] for name in names if name in values)
     }
-
-
-def _voids_credit(
-    file: MachineFile, calendar: SiteCalendar, fault: ActiveFault, rules: tuple[VoidingRule, ...]
-) -> bool:
-    if not fault.is_voiding:
-        return False
-    machine, time_ms = file.machine, now_ms()
-    fitted = tuple(
-        device
-        for device in file.devices
-        if calendar.instant_ms(device.installed) <= time_ms
-        and (device.removed is None or time_ms < calendar.instant_ms(device.removed))
-    )
-    repowered = machine.repowered is not None and calendar.instant_ms(machine.repowered) <= time_ms
-    rates = rates_for(machine)
-    running = rates.engine if repowered else rates.old_engine or rates.engine
-    return bool(control_of(running, fitted, triggered(rules, [(fault.spn, fault.fmi)]), repowered).faults)
 
 
 def _health(live: Live, values: dict[str, float], voiding: list[ActiveFault]) -> HealthBadge:

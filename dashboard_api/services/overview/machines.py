@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from dashboard_api.services.live import Live, MachineActivity
+from dashboard_api.services.live import ActiveFault, Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
 from ingest.domain.hour_sources import BUS_SOURCES
@@ -75,6 +75,17 @@ class FittedMachine:
         fitted = tuple(one for one in devices if is_past(one.installed) and not is_past(one.removed))
         return cls(machine, fitted, is_past(machine.repowered))
 
+    def voided_by(
+        self, faults: Iterable[ActiveFault], rules: Sequence[VoidingRule]
+    ) -> tuple[VoidingRule, ...]:
+        """The rules that the faults trigger on a part that it has. Raises NoFactorError."""
+        active = [(fault.spn, fault.fmi) for fault in faults if fault.is_voiding]
+        if not active:
+            return ()
+        rates = rates_for(self.machine)
+        running = rates.engine if self.repowered else rates.old_engine or rates.engine
+        return control_of(running, self.devices, triggered(rules, active), self.repowered).faults
+
 
 @lru_cache(20_000)
 def natural(name: str) -> str:
@@ -114,7 +125,10 @@ def fleet_machine(
     rules: Sequence[VoidingRule],
 ) -> FleetMachine:
     values = {} if live.state is MachineActivity.NO_CONTACT else live.values
-    voiding_spns = _voiding_spns(fitted, live, rules)
+    try:
+        voiding_spns = sorted({rule.spn for rule in fitted.voided_by(live.faults, rules)})
+    except NoFactorError:
+        voiding_spns = []  # The page names the machine's problem.
     signs = [_HEALTH_OF_ALERT.get(kind, FilterHealth.NO_DATA) for kind in alerts]
     if voiding_spns:
         signs.append(FilterHealth.FAULT)
@@ -148,16 +162,3 @@ def find(machines: Iterable[FleetMachine], search: str, sort: Sort, descending: 
     found = sorted(filter(matches, machines) if words else machines, key=_KEY_OF[Sort.NAME])
     known = sorted((one for one in found if key(one) is not None), key=key, reverse=descending)
     return known + [one for one in found if key(one) is None]
-
-
-def _voiding_spns(fitted: FittedMachine, live: Live, rules: Sequence[VoidingRule]) -> list[int]:
-    active = [(fault.spn, fault.fmi) for fault in live.faults if fault.is_voiding]
-    if not active:
-        return []
-    try:
-        rates = rates_for(fitted.machine)
-    except NoFactorError:
-        return []  # The page names the machine's problem.
-    running = rates.engine if fitted.repowered else rates.old_engine or rates.engine
-    control = control_of(running, fitted.devices, triggered(rules, active), fitted.repowered)
-    return sorted({rule.spn for rule in control.faults})
