@@ -4,13 +4,12 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
-from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth import accounts, cookies, passwords, users
 from dashboard_api.auth.rules import Anyone, Reader
 from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
-from dashboard_api.pages.rendering import link, page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.users import tokens_of
 from dashboard_api.web import UseBackend, backend_of
 
@@ -29,7 +28,7 @@ Next = Annotated[str, Query(alias="next")]
 @router.get("/sign-in")
 def sign_in_page(request: Request, viewer: Anyone, target: Next = "/", unsaved: str = "") -> Response:
     if viewer is not None and not viewer.is_demo:
-        return RedirectResponse(cookies.own_path(target), HTTPStatus.SEE_OTHER)
+        return go_to(cookies.own_path(target))
     return _sign_in_form(request, target, is_unsaved=bool(unsaved))
 
 
@@ -54,7 +53,7 @@ def sign_in(
 def sign_out(request: Request, backend: UseBackend, viewer: Reader) -> Response:
     with backend.database.write(viewer.name) as connection:
         accounts.sign_out(request, connection)
-    response = RedirectResponse("/account" if backend.simulated else "/sign-in", HTTPStatus.SEE_OTHER)
+    response = go_to("/account" if backend.simulated else "/sign-in")
     cookies.set_cookie(request, response, SESSION_COOKIE, "", lifetime_s=0)
     return response
 
@@ -88,7 +87,7 @@ def confirmed(password: str, again: str) -> str:
 
 
 def _enter(request: Request, secret: str, target: str) -> Response:
-    response = RedirectResponse(target, HTTPStatus.SEE_OTHER)
+    response = go_to(target)
     cookies.set_cookie(request, response, SESSION_COOKIE, secret, accounts.SESSION_LIFETIME_S)
     return response
 
@@ -154,7 +153,7 @@ def change_password(
         accounts.change_password(request, viewer, current, confirmed(password, again))
     except UserError as error:
         return _page(request, viewer, problem=str(error))
-    return RedirectResponse(link("/account", done="password"), HTTPStatus.SEE_OTHER)
+    return go_to("/account", done="password")
 
 
 @router.post("/account/tokens")
@@ -170,7 +169,7 @@ def make_token(request: Request, backend: UseBackend, viewer: Reader, label: Typ
 @router.post("/account/tokens/revoke")
 def revoke_token(backend: UseBackend, viewer: Reader, label: str) -> Response:
     accounts.revoke_token(backend.database, viewer, label)
-    return RedirectResponse(link("/account", done="revoked"), HTTPStatus.SEE_OTHER)
+    return go_to("/account", done="revoked")
 
 
 def _page(request: Request, viewer: Viewer, done: str = "", problem: str = "", token: str = "") -> Response:

@@ -13,7 +13,7 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.rendering import page, render, stream
+from dashboard_api.pages.rendering import go_to, page, render, stream
 from dashboard_api.services import alerts as api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Paging
@@ -51,13 +51,13 @@ def add_target(
             notify.add_target(connection, url, now_ms())
     except UserError as error:
         return _page(request, backend, viewer, Paging(), "open", url, str(error))
-    return RedirectResponse("/alerts#targets", HTTPStatus.SEE_OTHER)
+    return go_to("/alerts#targets")
 
 
 @router.post("/alerts/targets/remove")
 def remove_target(backend: UseBackend, viewer: Admin, target: str) -> RedirectResponse:
     api.remove_target(backend, viewer, target)
-    return RedirectResponse("/alerts#targets", HTTPStatus.SEE_OTHER)
+    return go_to("/alerts#targets")
 
 
 def _page(

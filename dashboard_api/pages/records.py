@@ -1,6 +1,5 @@
 """The pages of five-year records, site reports and issued documents."""
 
-from http import HTTPStatus
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Request, Response
@@ -12,7 +11,7 @@ from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.issuing import issue_chosen, issued_report
 from dashboard_api.documents.tables import restatement_tables
-from dashboard_api.pages.rendering import link, page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import Document, FiveYearRecord
 from dashboard_api.services.records.library import RecordQuery, library_for, record, site_report
@@ -101,14 +100,13 @@ def issue_form(
     site: str | None = None,
 ) -> RedirectResponse:
     issued = issue_chosen(backend, viewer, choice, machine, site)
-    return RedirectResponse(link("/issued", id=issued.id), HTTPStatus.SEE_OTHER)
+    return go_to("/issued", id=issued.id)
 
 
 def _named_in(of: str, key: str, request: Request, choice: RecordQuery) -> RedirectResponse:
     """The form of months and units sends the name percent-encoded, as `of`."""
     names = parse_qs(of.removeprefix("?")).get(key)
-    target = link(request.url.path, **{key: names[0]}, **_query(choice)) if names else "/records"
-    return RedirectResponse(target, HTTPStatus.SEE_OTHER)
+    return go_to(request.url.path, **{key: names[0]}, **_query(choice)) if names else go_to("/records")
 
 
 def _query(choice: RecordQuery) -> dict[str, str | None]:

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse, StreamingResponse
+from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader, PrefixLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
@@ -55,6 +55,10 @@ def link(path: str, **query: object) -> str:
     """A path with its query. Names go there, since they may hold any character. None is left out."""
     given = {name.rstrip("_"): value for name, value in query.items() if value is not None}
     return f"{path}?{urlencode(given)}" if given else path
+
+
+def go_to(path: str, **query: object) -> RedirectResponse:
+    return RedirectResponse(link(path, **query), HTTPStatus.SEE_OTHER)
 
 
 _templates.globals.update(

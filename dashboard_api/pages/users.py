@@ -8,13 +8,12 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import RedirectResponse
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
-from dashboard_api.pages.rendering import link, page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.users import Invitation, everyone
 from dashboard_api.web import UseBackend, backend_of, invite
 from ingest.store import registry
@@ -80,7 +79,7 @@ def change_person(request: Request, backend: UseBackend, viewer: Admin, name: st
     except UserError as error:
         return _form(request, user, is_new=False, problem=str(error))
     has_stepped_down = name == viewer.name and not user.is_active_admin
-    return RedirectResponse("/" if has_stepped_down else link("/users", saved=1), HTTPStatus.SEE_OTHER)
+    return go_to("/") if has_stepped_down else go_to("/users", saved=1)
 
 
 @router.post("/users/link")

@@ -4,7 +4,7 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, RedirectResponse, Response
+from fastapi.responses import JSONResponse, Response
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
@@ -17,7 +17,7 @@ from cleanhours.core.errors import (
     TooLargeError,
     UserError,
 )
-from dashboard_api.pages.rendering import link, page
+from dashboard_api.pages.rendering import go_to, link, page
 from ingest.store.database import StoreUnavailableError
 from ingest.timeseries.influx import InfluxUnavailable
 
@@ -60,7 +60,7 @@ def respond(request: Request, error: Exception) -> Response:
         # A lone surrogate in echoed input cannot be encoded.
         return JSONResponse({"error": text.encode(errors="replace").decode()}, status, headers)
     if status == HTTPStatus.UNAUTHORIZED:
-        return RedirectResponse(_sign_in_link(request), HTTPStatus.SEE_OTHER)
+        return go_to(_sign_in_link(request))
     response = page(request, "error.html", status, title=HTTPStatus(status).phrase, text=text)
     response.headers.update(headers or {})
     return response

@@ -5,8 +5,9 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 
 from dashboard_api.auth.rules import Reader, Writer
-from dashboard_api.pages.data_entry.common import choose, go_to, paging_at, show
+from dashboard_api.pages.data_entry.common import choose, paging_at, show
 from dashboard_api.pages.data_entry.labels import shown
+from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.data_entry.can_logs import find_log, logs_of, withdraw_can_log
 from dashboard_api.services.data_entry.permissions import CAN_LOG
 from dashboard_api.web import EntryId, Offset, UseBackend

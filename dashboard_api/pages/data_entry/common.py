@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from http import HTTPStatus
 
 from fastapi import Request
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import HTMLResponse
 
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry import labels
-from dashboard_api.pages.rendering import link, page
+from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.permissions import may_enter
 from dashboard_api.services.paging import Paging
@@ -59,7 +59,3 @@ def show(request: Request, template: str, **context: object) -> HTMLResponse:
     """A form that comes back with errors is a page like any other, so its status is 200."""
     words = {"about": labels.about, "caption": labels.caption, "shown": labels.shown, "may_enter": may_enter}
     return page(request, f"entering/{template}.html", HTTPStatus.OK, **words, **context)
-
-
-def go_to(path: str, **query: object) -> RedirectResponse:
-    return RedirectResponse(link(path, **query), HTTPStatus.SEE_OTHER)

@@ -8,9 +8,10 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, paging_at, show, typed_fields
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
+from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
 from dashboard_api.web import EntryId, Offset, UseBackend, rule_for

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, paging_at, show, typed_fields
 from dashboard_api.pages.data_entry.form import sentence
-from dashboard_api.pages.rendering import page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.gateways import apply_change, gateway_history, gateways, new_code, setup_of
 from dashboard_api.web import Offset, UseBackend

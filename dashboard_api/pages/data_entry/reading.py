@@ -9,8 +9,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, go_to, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, choose, show, typed_fields
 from dashboard_api.pages.data_entry.form import Form, typed_moment
+from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import list_entries, withdraw
 from dashboard_api.web import EntryId, UseBackend

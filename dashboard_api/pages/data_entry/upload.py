@@ -17,8 +17,9 @@ from cleanhours.core.errors import ForbiddenError, UserError, file_errors
 from cleanhours.core.messages import Message
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import choose, go_to, show
+from dashboard_api.pages.data_entry.common import choose, show
 from dashboard_api.pages.data_entry.labels import ABOUT
+from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file

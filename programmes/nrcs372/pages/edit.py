@@ -10,8 +10,8 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import to_datetime
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import go_to, typed_fields
-from dashboard_api.pages.rendering import page
+from dashboard_api.pages.data_entry.common import typed_fields
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
 from ingest.domain.fleet import Machine

@@ -4,8 +4,7 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from dashboard_api.auth.rules import Admin, Reader
-from dashboard_api.pages.data_entry.common import go_to
-from dashboard_api.pages.rendering import page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.web import Offset, UseBackend
 from programmes.nrcs372.documents import inventory_layout as layout
 from programmes.nrcs372.services import inventory_views

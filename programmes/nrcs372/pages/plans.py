@@ -11,8 +11,8 @@ from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.layout import Block, FactList
-from dashboard_api.pages.data_entry.common import go_to, typed_fields
-from dashboard_api.pages.rendering import page
+from dashboard_api.pages.data_entry.common import typed_fields
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.web import UseBackend, backend_of
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.documents import plans_layout

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.documents.layout import Block
-from dashboard_api.pages.data_entry.common import choose, go_to, paging_at, typed_fields
+from dashboard_api.pages.data_entry.common import choose, paging_at, typed_fields
 from dashboard_api.pages.hooks import ChangeLabels
-from dashboard_api.pages.rendering import page
+from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.web import Offset, UseBackend
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.plans_layout import service_blocks
