@@ -221,6 +221,7 @@ NAMES: dict[str, str] = {
     "dashboard_api.pages.data_entry.common:Choice": "MachineChoice",
     "dashboard_api.pages.data_entry.common:Offset": "dashboard_api.web:Offset",
     "dashboard_api.pages.data_entry.common:go_to": "dashboard_api.pages.rendering:go_to",
+    "dashboard_api.pages.data_entry.entries:Typed": "dashboard_api.pages.data_entry.common:TypedFields",
     "dashboard_api.pages.data_entry.form:Field": "FormField",
     "dashboard_api.pages.data_entry.labels:About": "KindLabel",
     "dashboard_api.pages.data_entry.labels:Label": "ColumnLabel",

@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 from http import HTTPStatus
+from typing import Annotated
 
-from fastapi import Request
+from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from dashboard_api.auth.viewer import Viewer
@@ -53,6 +54,9 @@ def paging_at(offset: int) -> Paging:
 async def typed_fields(request: Request) -> dict[str, str]:
     """As a dependency, it goes after the route's rule."""
     return {name: value for name, value in (await request.form()).items() if isinstance(value, str)}
+
+
+TypedFields = Annotated[dict[str, str], Depends(typed_fields)]
 
 
 def show(request: Request, template: str, **context: object) -> HTMLResponse:

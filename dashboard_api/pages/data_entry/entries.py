@@ -8,7 +8,13 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import (
+    MachineChoice,
+    TypedFields,
+    choose,
+    paging_at,
+    show,
+)
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.pages.rendering import go_to
@@ -26,7 +32,6 @@ _LISTED_OF_MACHINES = ("id", "site", "type", "make", "model", "rated_hp", "fuel"
 _DEVICES = ("DPF", "SCR", "DOC", "DPF+SCR", "DPF+DOC", "other")
 
 CorrectedId = Annotated[str | None, Query(alias="id")]
-Typed = Annotated[dict[str, str], Depends(typed_fields)]
 
 
 @router.get("/enter")
@@ -114,7 +119,7 @@ def _add_routes(kind: TableKind) -> None:
         request: Request,
         backend: UseBackend,
         viewer: Annotated[Viewer, rule],
-        typed: Typed,
+        typed: TypedFields,
         machine: str | None = None,
         entry_id: CorrectedId = None,
     ) -> Response:

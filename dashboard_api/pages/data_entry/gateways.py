@@ -1,13 +1,11 @@
 """The pages on which an admin registers, enrols, moves, retires and revokes gateways."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, paging_at, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, TypedFields, choose, paging_at, show
 from dashboard_api.pages.data_entry.form import sentence
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
@@ -41,11 +39,7 @@ def gateways_page(
 
 @router.post("/enter/gateways")
 def register(
-    request: Request,
-    backend: UseBackend,
-    viewer: Admin,
-    typed: Annotated[dict[str, str], Depends(typed_fields)],
-    machine: str,
+    request: Request, backend: UseBackend, viewer: Admin, typed: TypedFields, machine: str
 ) -> Response:
     choice, name = choose(backend, viewer, machine), typed.get("name", "").strip()
     try:
@@ -81,7 +75,7 @@ def change(
     request: Request,
     backend: UseBackend,
     viewer: Admin,
-    typed: Annotated[dict[str, str], Depends(typed_fields)],
+    typed: TypedFields,
     name: str,
     action: GatewayAction,
 ) -> Response:

@@ -1,15 +1,14 @@
 """One meter reading, typed on a phone."""
 
 from datetime import datetime
-from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.common import MachineChoice, choose, show, typed_fields
+from dashboard_api.pages.data_entry.common import MachineChoice, TypedFields, choose, show
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
@@ -39,11 +38,7 @@ def reading_page(
 
 @router.post("/reading")
 def save_reading(
-    request: Request,
-    backend: UseBackend,
-    viewer: Writer,
-    typed: Annotated[dict[str, str], Depends(typed_fields)],
-    machine: str,
+    request: Request, backend: UseBackend, viewer: Writer, typed: TypedFields, machine: str
 ) -> Response:
     """The time is part of the form, so a second tap sends the same reading, which changes nothing."""
     choice, form = choose(backend, viewer, machine), Form(_KIND, typed)
