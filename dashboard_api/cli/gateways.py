@@ -1,13 +1,14 @@
 """`cleanhours gateways`, and the command that sets up their broker."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cleanhours.core.console import printable
+from cleanhours.core.time import to_datetime
 from cleanhours.protocol.broker_address import DEFAULT_TLS_PORT
+from dashboard_api.documents.layout import time_name
 from dashboard_api.home import open_home
 from dashboard_api.services.gateways import apply_change
 from ingest.enrolment.codes import DEFAULT_HOURS, MAX_HOURS, issue_code
@@ -44,9 +45,9 @@ def list_all() -> None:
     with open_home() as database, database.read() as connection:
         registered = gateways.list_gateways(connection)
     for gateway in registered:
-        contact = "never"
-        if gateway.last_contact_ms is not None:
-            contact = f"{datetime.fromtimestamp(gateway.last_contact_ms / 1000, UTC):%Y-%m-%d %H:%M} UTC"
+        contact = (
+            "never" if gateway.last_contact_ms is None else time_name(to_datetime(gateway.last_contact_ms))
+        )
         state = "" if gateway.state is gateways.GatewayState.ACTIVE else f"\t{gateway.state}"
         print(f"{gateway.id}\t{printable(gateway.machine)}\tlast contact: {contact}{state}")
     if not registered:
@@ -142,7 +143,7 @@ def code(
         issued = issue_code(connection, machine, server_key(settings), hours)
     print(issued.code)
     typer.echo(
-        f"It works once, until {datetime.fromtimestamp(issued.expires_ms / 1000, UTC):%Y-%m-%d %H:%M} UTC. "
+        f"It works once, until {time_name(to_datetime(issued.expires_ms))}. "
         "On the gateway, run 'cleanhours-agent enroll URL CODE' with the address of this server's pages.",
         err=True,
     )

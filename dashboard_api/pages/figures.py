@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import isclose
 
-from ingest.reports.rows import ReportRow
+from ingest.reports.rows import ReportRow, sum_known
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG"}
 _LONGEST_GAP_MONTHS = 24
@@ -55,7 +55,8 @@ def chart_of(rows: Sequence[ReportRow], total: ReportRow) -> dict[str, object]:
 
     def series(column: str, name: str) -> dict[str, list[float | None]]:
         monthly = [getattr(getattr(row_of[m], column), name) if m in row_of else None for m in months]
-        return {"monthly": _rounded(monthly), "cumulative": _rounded(accumulate(monthly, _add_known))}
+        cumulative = accumulate(monthly, lambda so_far, more: sum_known((so_far, more)))
+        return {"monthly": _rounded(monthly), "cumulative": _rounded(cumulative)}
 
     return {
         "months": months,
@@ -71,10 +72,6 @@ def chart_of(rows: Sequence[ReportRow], total: ReportRow) -> dict[str, object]:
             for name, reduction in reductions(total).items()
         },
     }
-
-
-def _add_known(so_far: float | None, more: float | None) -> float | None:
-    return so_far if more is None else (so_far or 0) + more
 
 
 def _rounded(values: Iterable[float | None]) -> list[float | None]:

@@ -18,7 +18,6 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.fleet import Totals, overview
 from dashboard_api.services.overview.machines import Sort, find
 from dashboard_api.web import UseBackend
-from ingest.store import registry
 
 router = APIRouter()
 
@@ -55,8 +54,7 @@ UseView = Annotated[View, Depends()]
 @router.get("/")
 @router.get("/site")
 def fleet_page(request: Request, backend: UseBackend, viewer: Reader, view: UseView) -> HTMLResponse:
-    with backend.database.read() as connection:
-        sites = {entry.site for entry in registry.select_machines(connection, viewer.visible)}
+    sites = {entry.site for entry in backend.select(viewer)}
     only_site = next(iter(sites)) if len(sites) == 1 else None
     live_part = Markup(_render(backend, viewer, view))
     return page(request, "fleet.html", view=view, only_site=only_site, live_part=live_part)
@@ -64,8 +62,7 @@ def fleet_page(request: Request, backend: UseBackend, viewer: Reader, view: UseV
 
 @router.get("/events/fleet")
 def fleet_events(request: Request, backend: UseBackend, viewer: Reader, view: UseView) -> StreamingResponse:
-    with backend.database.read() as connection:
-        registry.select_machines(connection, viewer.visible, view.site)
+    backend.select(viewer, view.site)  # A 404 must come before the stream starts.
 
     def fragment(viewer: Viewer) -> str:
         key = "fleet page", viewer.visible, viewer.role, view

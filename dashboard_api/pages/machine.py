@@ -15,7 +15,7 @@ from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.live import Live, ask_for_values, live_states
+from dashboard_api.services.live import ask_for_values, live_states
 from dashboard_api.services.machines import working
 from dashboard_api.services.series import FIELDS
 from dashboard_api.services.timeline import describe_device, describe_engine, events_of, local_time
@@ -58,7 +58,7 @@ def machine_page(
         jobs=sorted(jobs, key=lambda job: local_time(calendar, job.time), reverse=True),
         describe_engine=describe_engine,
         describe_device=describe_device,
-        **_now(backend, file, live_states(backend, [machine])[machine]),
+        **_now(backend, file),
     )
 
 
@@ -78,7 +78,7 @@ def machine_events(request: Request, backend: UseBackend, viewer: Reader, machin
     def fragment(viewer: Viewer) -> str:
         file = _file(backend, viewer, machine)
         ask_for_values(backend, machine)
-        return render("machine_live.html", **_now(backend, file, live_states(backend, [machine])[machine]))
+        return render("machine_live.html", **_now(backend, file))
 
     return stream(request, fragment, lambda: backend.statuses and backend.statuses.count(machine))
 
@@ -106,14 +106,14 @@ def _file(backend: Backend, viewer: Viewer, machine: str) -> MachineFile:
         return registry.load_file(connection, machine)
 
 
-def _now(backend: Backend, file: MachineFile, live: Live) -> dict[str, Any]:
+def _now(backend: Backend, file: MachineFile) -> dict[str, Any]:
     """What machine_live.html shows."""
-    calendar = SiteCalendar(file.site)
+    machine, calendar = file.machine.id, SiteCalendar(file.site)
     with backend.database.read() as connection:
-        alerts = list_alerts(connection, frozenset({file.machine.id}))
+        alerts = list_alerts(connection, frozenset({machine}))
         rules = registry.voiding_rules(connection)
     return {
-        "now": live_view(file, live, rules),
+        "now": live_view(file, live_states(backend, [machine])[machine], rules),
         "alerts": [(alert, calendar.local(alert.opened_ms)) for alert in alerts],
     }
 

@@ -1,6 +1,5 @@
 """The pages on which an admin adds and changes people."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from http import HTTPStatus
@@ -14,6 +13,7 @@ from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
 from dashboard_api.pages.rendering import go_to, page
+from dashboard_api.services.overview.machines import natural
 from dashboard_api.services.users import Invitation, everyone
 from dashboard_api.web import UseBackend, backend_of, invite
 from ingest.store import registry
@@ -100,8 +100,7 @@ def _form(request: Request, user: User, is_new: bool, problem: str = "") -> Resp
     assigned, counts = set(user.assigned), Counter(entry.site for entry in listed)
 
     def ticked_first(choice: tuple[str, str]) -> tuple[bool, str]:
-        padded = re.sub("[0-9]+", lambda digits: digits[0].zfill(12), choice[0].casefold())
-        return choice[0] not in assigned, padded
+        return choice[0] not in assigned, natural(choice[0])
 
     site_choices = [(site, f"{counts[site]:,} machine{'s' * (counts[site] != 1)}") for site in sites]
     return page(

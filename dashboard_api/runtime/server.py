@@ -13,6 +13,7 @@ from typing import Self
 import uvicorn
 
 from cleanhours.core.errors import UserError
+from cleanhours.protocol.broker_address import is_loopback
 from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.alerts.situations import LiveSituations
@@ -29,7 +30,7 @@ class Server:
     """Running from its creation until it is closed."""
 
     def __init__(self, settings: Settings, simulated: bool = False, has_intake: bool = True) -> None:
-        if simulated and not _is_loopback_name(settings.host):
+        if simulated and not is_loopback(settings.host):
             raise UserError(
                 f"The demo signs in by itself, so it cannot listen on {settings.host}. Use 127.0.0.1."
             )
@@ -79,13 +80,6 @@ class Server:
         self.backend.stopping.set()
         self._web.should_exit = True
         self._thread.join()
-
-
-def _is_loopback_name(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -5,13 +5,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Self
 
 from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
-from cleanhours.core.time import now_ms
+from cleanhours.core.time import now_ms, to_datetime
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
 from ingest.alerts.hooks import ProgrammeWatch
 from ingest.alerts.manager import AlertManager, needs_action
@@ -234,7 +234,7 @@ def _last_contacts_ms(connection: Connection) -> dict[str, int]:
 
 def _absent(connection: Connection, time_ms: int) -> set[str]:
     absence, machine = tables.absences.c, tables.machines.c
-    utc_day = datetime.fromtimestamp(time_ms / 1000, UTC).date()
+    utc_day = to_datetime(time_ms).date()
     query = (
         select(machine.id, machine.site, absence.first_day, absence.last_day)
         .join(tables.absences)

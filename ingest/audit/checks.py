@@ -1,11 +1,11 @@
 """Checks of the files, of the records that the server counts, and of their sequence."""
 
 from collections import defaultdict
-from datetime import UTC, datetime
 from hashlib import sha256
 
 from sqlalchemy import Connection, bindparam, func, select
 
+from cleanhours.core.time import to_datetime
 from cleanhours.protocol.record import Record
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
@@ -123,4 +123,4 @@ def check_sequence(connection: Connection, gateway: str, findings: Findings) -> 
 
 
 def time_name(time_ms: int) -> str:
-    return f"{datetime.fromtimestamp(time_ms / 1000, UTC):%Y-%m-%d %H:%M} UTC"
+    return f"{to_datetime(time_ms):%Y-%m-%d %H:%M} UTC"
