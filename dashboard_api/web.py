@@ -15,9 +15,7 @@ from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.permissions import OWNERS_KINDS
 from dashboard_api.services.paging import Paging
 from dashboard_api.services.records.library import RecordQuery
-from dashboard_api.services.users import (
-    Invitation,
-)
+from dashboard_api.services.users import Invitation
 from ingest.reports.export import Units
 
 IssueNumber = Annotated[int, Query(alias="id", ge=0, lt=2**63)]

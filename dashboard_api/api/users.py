@@ -6,10 +6,7 @@ from pydantic import BaseModel, Field
 from dashboard_api.auth import people
 from dashboard_api.auth.rules import Admin
 from dashboard_api.auth.users import Role, User
-from dashboard_api.services.users import (
-    ASSIGNED_HELP,
-    Invitation,
-)
+from dashboard_api.services.users import ASSIGNED_HELP, Invitation
 from dashboard_api.web import UseBackend, invite
 
 router = APIRouter(tags=["people"])

@@ -101,9 +101,8 @@ def make_token(database: Database, viewer: Viewer, label: str) -> str:
 def revoke_token(database: Database, viewer: Viewer, label: str) -> None:
     _require_account(viewer)
     with database.write(viewer.name) as connection:
-        named = [
-            t for t in credentials.held_by(connection, viewer.name, CredentialKind.TOKEN) if t.label == label
-        ]
+        held = credentials.held_by(connection, viewer.name, CredentialKind.TOKEN)
+        named = [token for token in held if token.label == label]
         if not named:
             raise HTTPException(HTTPStatus.NOT_FOUND, f"You have no token called '{label}'.")
         credentials.revoke(connection, named[0].sha256)

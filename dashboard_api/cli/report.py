@@ -17,7 +17,7 @@ from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import DocumentService
 from ingest.reports import explain as working
 from ingest.reports.export import Units, to_csv, to_json
-from ingest.reports.report import Months, Report
+from ingest.reports.report import Months
 from ingest.reports.service import ReportService
 from ingest.reports.text import to_text
 
@@ -31,6 +31,7 @@ class Format(StrEnum):
 
 
 _BINARY = (Format.XLSX, Format.PDF)
+_RENDERERS = {Format.JSON: to_json, Format.CSV: to_csv, Format.TABLE: to_text}
 
 
 def report(
@@ -83,7 +84,7 @@ def report(
         elif form in _BINARY:
             made = _render_document(library.site_report(site, months, units, machine, per_machine), form)
         else:
-            made = _render(books.report(months, site, machine, per_machine), form, units)
+            made = _RENDERERS[form](books.report(months, site, machine, per_machine), units)
     if output is None:
         sys.stdout.write(made if isinstance(made, str) else made.decode("utf-8-sig"))
         return
@@ -110,10 +111,6 @@ def _check_output(output: Path, database: Path, overwrite: bool) -> None:
                 f"{output} exists and is not a report, so it was left as it is. "
                 "Choose another --output, or add --overwrite."
             )
-
-
-def _render(made: Report, form: Format, units: Units) -> str:
-    return {Format.JSON: to_json, Format.CSV: to_csv, Format.TABLE: to_text}[form](made, units)
 
 
 def _render_document(document: Document, form: Format) -> str | bytes:

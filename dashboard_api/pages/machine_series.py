@@ -27,6 +27,7 @@ SPANS = {  # name: (label, hours)
     "1y": ("Year", 366 * 24),
     "5y": ("5 years", 1827 * 24),
 }
+_STORE_NAMES = {"influxdb": "InfluxDB", "embedded": "the server\N{RIGHT SINGLE QUOTATION MARK}s own records"}
 _POINTS = 400
 _SHORTEST_GAP_S = 150  # Records last a minute, so a shorter step can be empty while the engine runs.
 _UNITS_S = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
@@ -50,9 +51,8 @@ class Plot:
     shown: SeriesField | None = None
     step: str = ""
     store: str = ""
-    start: str = (
-        ""  # Times are the site's wall clock, with no offset, so that any browser shows them as such.
-    )
+    # Times are the site's wall clock, with no offset, so that any browser shows them as such.
+    start: str = ""
     end: str = ""
     points: list[tuple[str, float | None]] = field(default_factory=list)  # None breaks the line.
 
@@ -93,9 +93,7 @@ def _plot(backend: Backend, viewer: Viewer, machine: str, choice: ChartQuery, ca
         choice,
         shown=shown,
         step=name if found.step_s == size_s else f"{found.step_s // size_s} {name}s",
-        store="InfluxDB"
-        if found.store == "influxdb"
-        else "the server\N{RIGHT SINGLE QUOTATION MARK}s own records",
+        store=_STORE_NAMES[found.store],
         start=_wall_clock(calendar, start_ms - start_ms % (found.step_s * 1000)),
         end=_wall_clock(calendar, end_ms),
         points=[

@@ -47,11 +47,8 @@ def alerts(
         found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
     items = [
         AlertView(
-            id=alert.id,
-            machine=alert.machine,
+            **vars(alert),
             site=site_of[alert.machine],
-            kind=alert.kind,
-            text=alert.text,
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
         )

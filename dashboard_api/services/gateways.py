@@ -152,15 +152,7 @@ def gateway_history(backend: Backend, _: Viewer, name: str) -> GatewayHistory:
         revoked=_when(gateway.revoked_ms),
         placements=[GatewayPlacement(machine=each.machine, since=_when(each.from_ms)) for each in placements],
         quarantined_batches=gateway.quarantined_batches,
-        set_aside=[
-            SetAsideBatch(
-                received=to_datetime(each.received_ms),
-                reason=each.reason,
-                detail=each.detail,
-                size_bytes=each.size_bytes,
-            )
-            for each in kept
-        ],
+        set_aside=[SetAsideBatch(**vars(each), received=to_datetime(each.received_ms)) for each in kept],
     )
 
 

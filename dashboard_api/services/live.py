@@ -81,15 +81,12 @@ def live_states(backend: Backend, machines: Iterable[str]) -> dict[str, Live]:
     with backend.database.read() as connection:
         sources = gather_sources(connection, backend.latest, backend.statuses, wanted)
         rules = registry.voiding_rules(connection)
-    return {
-        machine: _live(machine, sources[machine], rules)
-        if machine in sources
-        else Live(machine=machine, state=MachineActivity.NO_GATEWAY)
-        for machine in wanted
-    }
+    return {machine: _live(machine, sources.get(machine), rules) for machine in wanted}
 
 
-def _live(machine: str, sources: LiveSources, rules: Sequence[VoidingRule]) -> Live:
+def _live(machine: str, sources: LiveSources | None, rules: Sequence[VoidingRule]) -> Live:
+    if sources is None:
+        return Live(machine=machine, state=MachineActivity.NO_GATEWAY)
     now = present_of(sources.record, sources.status)
     if now is None:
         return Live(machine=machine, state=MachineActivity.NO_CONTACT)

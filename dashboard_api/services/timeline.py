@@ -1,7 +1,7 @@
 """What has happened to a machine: devices, repower, faults, regenerations and maintenance."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time
+from datetime import datetime, time
 from enum import StrEnum
 
 from pydantic import BaseModel, Field
@@ -63,7 +63,7 @@ def events_of(backend: Backend, connection: Connection, file: MachineFile) -> li
 
 def local_time(calendar: SiteCalendar, moment: Moment) -> datetime:
     if not isinstance(moment, datetime):
-        return _last_second(calendar, moment)
+        return datetime.combine(moment, time(23, 59, 59), calendar.zone)
     return moment.astimezone(calendar.zone) if moment.tzinfo else moment.replace(tzinfo=calendar.zone)
 
 
@@ -78,10 +78,6 @@ def describe_device(device: Device) -> str:
     removes = ", ".join(f"{name} {share:g}%" for name, share in shares.items() if share is not None)
     name = " ".join(filter(None, (device.make, device.model)))
     return " · ".join(filter(None, (name, removes and f"removes {removes}")))
-
-
-def _last_second(calendar: SiteCalendar, day: date) -> datetime:
-    return datetime.combine(day, time(23, 59, 59), calendar.zone)
 
 
 def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) -> Iterator[TimelineEvent]:

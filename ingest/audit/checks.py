@@ -16,6 +16,7 @@ from ingest.store import tables
 
 _record = tables.records.c
 _IN_ORDER = (_record.origin, _record.run, _record.seq)
+_ADDED = FindingKind.ADDED, "the server counts it, but no signed batch holds it"
 _HOLE = "no signed batch holds it; it may be backlog that has not come yet, or have been removed"
 
 
@@ -54,13 +55,9 @@ def check_counted(connection: Connection, bundle: Bundle, findings: Findings) ->
         row = connection.execute(
             find, {"origin": stated.origin, "run": stated.run, "seq": stated.seq}
         ).first()
-        found: tuple[FindingKind, str] | None = (
-            FindingKind.ADDED,
-            "the server counts it, but no signed batch holds it",
-        )
         if row is not None:
             is_listed[row.id] = True
-            found = _compare(stated, counted(row))
+        found = _ADDED if row is None else _compare(stated, counted(row))
         if found:
             findings.add_records(*found, stated.origin, stated.run, stated.seq, stated.seq)
     for number, origin, run, seq in connection.execute(select(_record.id, *_IN_ORDER).order_by(*_IN_ORDER)):
@@ -74,20 +71,14 @@ def _compare(stated: CountedLine, true: CountedLine) -> tuple[FindingKind, str] 
         return FindingKind.CHANGED, "the server's copy is not what was signed"
     if stated.start_ms != true.start_ms:
         shift_s = (stated.start_ms - true.start_ms) / 1000
-        return (
-            FindingKind.MOVED,
-            f"the server dates it {abs(shift_s):,.10g} s too {'late' if shift_s > 0 else 'early'}",
-        )
+        text = f"the server dates it {abs(shift_s):,.10g} s too {'late' if shift_s > 0 else 'early'}"
+        return FindingKind.MOVED, text
     if stated.machine != true.machine:
-        return (
-            FindingKind.MOVED,
-            f"the server counts it for {stated.machine}, but the gateway was on {true.machine}",
-        )
+        text = f"the server counts it for {stated.machine}, but the gateway was on {true.machine}"
+        return FindingKind.MOVED, text
     if stated.date_is_sure != true.date_is_sure:
-        return (
-            FindingKind.CHANGED,
-            f"the server takes its date as {'sure' if stated.date_is_sure else 'unsure'}",
-        )
+        text = f"the server takes its date as {'sure' if stated.date_is_sure else 'unsure'}"
+        return FindingKind.CHANGED, text
     return None
 
 

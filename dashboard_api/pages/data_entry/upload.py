@@ -22,7 +22,7 @@ from dashboard_api.pages.data_entry.labels import ABOUT
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
-from dashboard_api.services.data_entry.files import FileOptions, FileResult, import_file
+from dashboard_api.services.data_entry.files import FileOptions, import_file
 from dashboard_api.services.data_entry.held import MAX_UPLOAD_BYTES
 from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, may_enter
 from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
@@ -138,10 +138,8 @@ def _import(
 ) -> Response:
     _require_kind(viewer, kind)
     files = held.PendingUploads(backend.database)
-    path, choice = (
-        files.find(viewer.name, token),
-        choose(backend, viewer, request.query_params.get("machine")),
-    )
+    path = files.find(viewer.name, token)
+    choice = choose(backend, viewer, request.query_params.get("machine"))
     given = {name: text for name in OPTIONS if (text := request.query_params.get(name, "").strip())}
     try:
         options = FileOptions.model_validate(given | {"machine": choice.id})
@@ -153,6 +151,7 @@ def _import(
         done = result.outcome
         counts = {"added": int(done.added), "replaced": int(done.replaced), "unchanged": done.unchanged}
         return go_to("/upload", kind=kind, machine=choice.id, **counts)
+    named = options_named(Message(*result.errors, *result.warnings))
     offered = [name for name in OPTIONS if (name in _LOG_OPTIONS) == (kind == CAN_LOG)]
     return show(
         request,
@@ -166,14 +165,10 @@ def _import(
         errors=[for_page(text) for text in result.errors],
         warnings=[for_page(text) for text in result.warnings],
         given=given,
-        asked=[name for name in offered if name in given or name in _named(result)],
+        asked=[name for name in offered if name in given or name in named],
         options={name: OPTIONS[name] for name in offered},
         choices=CHOICES,
     )
-
-
-def _named(result: FileResult) -> set[str]:
-    return options_named(Message(*result.errors, *result.warnings))
 
 
 def _kinds_for(viewer: Viewer) -> list[tuple[str, str]]:

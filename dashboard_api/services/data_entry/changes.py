@@ -52,11 +52,7 @@ def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | Non
         listed = registry.select_machines(connection, viewer.visible, machine=machine)
         wanted = None if viewer.is_admin and machine is None else [each.id for each in listed]
         rows, total = list_changes(connection, wanted, paging.offset, paging.limit)
-        sites = (
-            None
-            if viewer.is_admin
-            else {each.site for each in registry.select_machines(connection, viewer.visible)}
-        )
+    sites = None if viewer.is_admin else {each.site for each in backend.select(viewer)}
     return paging.page([_change(row, sites) for row in rows], total)
 
 
@@ -91,10 +87,8 @@ def _flat(value: Mapping[str, Any], sites: Collection[str] | None) -> dict[str, 
             flat |= {(OLD if name == "old_engine" else "") + key: each for key, each in (inner or {}).items()}
         elif name == "rules":
             for rule in (rule_values(_RULE.validate_python(each)) for each in inner):
-                fault, effect = (
-                    f"SPN {rule['spn']}, FMI {rule['fmi']}",
-                    f"{rule['device']}: {rule['credit_lost']}",
-                )
+                fault = f"SPN {rule['spn']}, FMI {rule['fmi']}"
+                effect = f"{rule['device']}: {rule['credit_lost']}"
                 flat[fault] = f"{flat[fault]}; {effect}" if fault in flat else effect
         elif name == "site" and sites is not None and inner not in sites:
             flat[name] = "another site"  # The machine has moved here from one that they may not see.

@@ -40,7 +40,6 @@ def save_entry(
     correcting: str | None,
     dry_run: bool,
 ) -> EntryResult:
-    actor, visible = viewer.name, viewer.visible
     return enter(
         backend.database,
         kind,
@@ -48,6 +47,6 @@ def save_entry(
         texts,
         correcting=correcting,
         dry_run=dry_run,
-        actor=actor,
-        visible=visible,
+        actor=viewer.name,
+        visible=viewer.visible,
     )

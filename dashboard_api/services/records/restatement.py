@@ -10,9 +10,8 @@ from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
-_HOURS = {name: f"Hours {name.replace('_', ' ').replace('ect', 'ECT')}" for name in HOURS} | {
-    "total": "Hours"
-}
+_HOURS = {name: f"Hours {name.replace('_', ' ').replace('ect', 'ECT')}" for name in HOURS}
+_HOURS["total"] = "Hours"
 
 
 class Difference(BaseModel):
