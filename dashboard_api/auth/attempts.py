@@ -75,9 +75,9 @@ class AttemptLimiter:
         time_ms = now_ms()
         attempt = _Attempt(_short_hash(name), _short_hash(network), time_ms / 1000)
         with database.read() as connection:  # A refusal must not queue for the write lock.
-            _require_room(attempt, self._like(connection, attempt))
+            _require_room(attempt, self._similar(connection, attempt))
         with database.write() as connection:
-            _require_room(attempt, self._like(connection, attempt))
+            _require_room(attempt, self._similar(connection, attempt))
             connection.execute(_stored.delete().where(_stored.c.time_ms <= time_ms - WINDOW_S * 1000))
             row = {"kind": self._kind, "name": attempt.name, "network": attempt.network, "time_ms": time_ms}
             number: int = connection.execute(
@@ -85,7 +85,7 @@ class AttemptLimiter:
             ).scalar_one()
         return number
 
-    def _like(self, connection: Connection, attempt: _Attempt) -> list[_Attempt]:
+    def _similar(self, connection: Connection, attempt: _Attempt) -> list[_Attempt]:
         query = select(_stored).where(
             _stored.c.kind == self._kind,
             _stored.c.time_ms > round((attempt.time_s - WINDOW_S) * 1000),

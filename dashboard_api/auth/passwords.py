@@ -30,12 +30,12 @@ def hash_new(password: str, name: str) -> str:
         )
     if len(set(password)) < MIN_DIFFERENT_CHARACTERS or password.casefold() == name.casefold():
         raise UserError("That password is too easy to guess. A few unrelated words do well.")
-    with _turn():
+    with _hashing_slot():
         return _hasher.hash(_encoded(password))
 
 
 def matches(password: str, stored_hash: str | None) -> bool:
-    with _turn():
+    with _hashing_slot():
         if stored_hash is None:
             _hasher.hash(_encoded(password))  # The same work, or the time would tell which names exist.
             return False
@@ -51,7 +51,7 @@ def _encoded(password: str) -> bytes:
 
 
 @contextmanager
-def _turn() -> Iterator[None]:
+def _hashing_slot() -> Iterator[None]:
     if not _admitted.acquire(blocking=False):
         raise too_many("Many people are signing in at once. Try again in a few seconds.", wait_s=5)
     try:

@@ -15,7 +15,7 @@ _MOST_LAG_S = 10
 
 
 @dataclass
-class _Kept:
+class _CacheEntry:
     lock: threading.Lock = field(default_factory=threading.Lock)
     made: tuple[object, Any] | None = None  # The version, and the value.
     rest_until_s: float = 0
@@ -23,7 +23,7 @@ class _Kept:
 
 class ViewCache:
     def __init__(self) -> None:
-        self._kept = lru_cache(_MOST_VIEWS)(lambda _key: _Kept())
+        self._kept = lru_cache(_MOST_VIEWS)(lambda _key: _CacheEntry())
 
     def get(
         self, key: Hashable, version: object, make: Callable[[], _Value], may_lag: bool = False

@@ -26,7 +26,7 @@ class Episode(NamedTuple):
     is_open: bool = False  # A fault that no later record has shown to be gone.
 
 
-class _Stretch(NamedTuple):
+class _StateSpan(NamedTuple):
     """Records that follow each other and say the same."""
 
     start_ms: int
@@ -37,15 +37,13 @@ class _Stretch(NamedTuple):
 
 class Episodes:
     def __init__(self) -> None:
-        self._days = DayCache[list[_Stretch]](_MACHINES_KEPT)
+        self._days = DayCache[list[_StateSpan]](_MACHINES_KEPT)
 
     def of(self, connection: Connection, machine: str) -> list[Episode]:
         """In order of their starts."""
         days = days_with_records(connection, machine)
-        stretches = list(
-            chain(*self._days.digests(machine, days, lambda day: _read(connection, machine, day)))
-        )
-        return sorted(chain(_faults(stretches), _regenerations(stretches)), key=lambda episode: episode[:2])
+        spans = list(chain(*self._days.digests(machine, days, lambda day: _read(connection, machine, day))))
+        return sorted(chain(_faults(spans), _regenerations(spans)), key=lambda episode: episode[:2])
 
 
 @cache
@@ -58,27 +56,27 @@ def _states(dialect: str) -> Executable:
     )
 
 
-def _read(connection: Connection, machine: str, day: Day) -> list[_Stretch]:
+def _read(connection: Connection, machine: str, day: Day) -> list[_StateSpan]:
     runs: list[tuple[int, int, str]] = []
-    span = {"of": machine, "first": day.start_ms, "last": day.end_ms - 1}
-    for start_ms, end_ms, state in connection.execute(_states(connection.dialect.name), span).all():
+    bounds = {"of": machine, "first": day.start_ms, "last": day.end_ms - 1}
+    for start_ms, end_ms, state in connection.execute(_states(connection.dialect.name), bounds).all():
         if runs and runs[-1][2] == state and start_ms - runs[-1][1] < SAME_EPISODE_MS:
             runs[-1] = (runs[-1][0], max(end_ms, runs[-1][1]), state)
         else:
             runs.append((start_ms, end_ms, state))
-    stretches = []
+    spans = []
     for start_ms, end_ms, state in runs:
         rows, regenerating = json.loads(state)
         faults = None if rows is None else frozenset(map(Dtc._make, rows))
-        stretches.append(_Stretch(start_ms, end_ms, faults, regenerating == 1))
-    return stretches
+        spans.append(_StateSpan(start_ms, end_ms, faults, regenerating == 1))
+    return spans
 
 
-def _faults(stretches: Iterable[_Stretch]) -> Iterator[Episode]:
+def _faults(spans: Iterable[_StateSpan]) -> Iterator[Episode]:
     """A silent bus clears nothing: a fault lasts until a record lists the faults without it."""
     last: dict[Dtc, Episode] = {}
     active: frozenset[Dtc] = frozenset()
-    for start_ms, end_ms, faults, _ in stretches:
+    for start_ms, end_ms, faults, _ in spans:
         if faults is None:
             continue
         for fault in faults:
@@ -93,9 +91,9 @@ def _faults(stretches: Iterable[_Stretch]) -> Iterator[Episode]:
     yield from (episode._replace(is_open=fault in active) for fault, episode in sorted(last.items()))
 
 
-def _regenerations(stretches: Iterable[_Stretch]) -> list[Episode]:
+def _regenerations(spans: Iterable[_StateSpan]) -> list[Episode]:
     found: list[Episode] = []
-    for start_ms, end_ms, _, regenerating in stretches:
+    for start_ms, end_ms, _, regenerating in spans:
         if regenerating and found and start_ms - found[-1].end_ms < SAME_EPISODE_MS:
             found[-1] = found[-1]._replace(end_ms=max(end_ms, found[-1].end_ms))
         elif regenerating:

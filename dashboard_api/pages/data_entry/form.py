@@ -72,8 +72,8 @@ class Form:
                 column.kind in NUMBER_KINDS,
                 self.typed.get(column.name, ""),
                 self.typed.get(column.name + CLOCK, ""),
-                self._said_of(column.name, self.errors),
-                self._said_of(column.name, self.warnings),
+                self._message_for(column.name, self.errors),
+                self._message_for(column.name, self.warnings),
             )
             for column in self.columns
         }
@@ -125,7 +125,7 @@ class Form:
                 texts[name] = " ".join(parts).strip()
         return texts
 
-    def _said_of(self, name: str, problems: Iterable[Problem]) -> str | None:
+    def _message_for(self, name: str, problems: Iterable[Problem]) -> str | None:
         return " ".join(self._worded(problem) for problem in problems if problem.column == name) or None
 
     def _worded(self, problem: Problem) -> str:

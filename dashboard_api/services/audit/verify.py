@@ -45,7 +45,7 @@ def verify(path: Path, server_key: str | None = None) -> BundleVerdict:
     with (
         file_errors(f"read {path}"),
         path.open("rb") as file,
-        _in_one_line(),
+        _as_user_errors(),
         zipfile.ZipFile(file) as archive,
         TemporaryDirectory(prefix="cleanhours-verify-") as folder,
     ):
@@ -58,7 +58,7 @@ def verify(path: Path, server_key: str | None = None) -> BundleVerdict:
 
 
 @contextmanager
-def _in_one_line() -> Iterator[None]:
+def _as_user_errors() -> Iterator[None]:
     intake_log = logging.getLogger("ingest.intake")  # What it would warn of is among the findings.
     level = intake_log.level
     intake_log.setLevel(logging.CRITICAL)

@@ -41,7 +41,7 @@ class PendingUploads:
         folder = self._folder(person, token)
         with _lock, file_errors("hold the file"):
             self.sweep()
-            own = [each for each in self._oldest_first() if each.name.startswith(_mark(person))]
+            own = [each for each in self._oldest_first() if each.name.startswith(_owner_prefix(person))]
             for each in own[: max(0, len(own) + 1 - MOST_PER_PERSON)]:
                 shutil.rmtree(each, ignore_errors=True)
             if len(self._oldest_first()) >= MOST_IN_ALL:
@@ -66,13 +66,13 @@ class PendingUploads:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _folder(self, person: str, token: str) -> Path:
-        return self._root / f"{_mark(person)}-{token}"
+        return self._root / f"{_owner_prefix(person)}-{token}"
 
     def _oldest_first(self) -> list[Path]:
         return sorted(self._root.glob("*"), key=_changed_s)
 
 
-def _mark(person: str) -> str:
+def _owner_prefix(person: str) -> str:
     return hashlib.sha256(person.encode()).hexdigest()[:32]
 
 
