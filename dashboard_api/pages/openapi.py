@@ -1,4 +1,7 @@
-"""An OpenAPI schema as rows of text. Only released code uses it: the page /docs is Swagger UI."""
+"""An OpenAPI schema as rows of text.
+
+The product no longer uses this: the page /docs is Swagger UI. It is kept only for its released names.
+"""
 
 import json
 import shlex
