@@ -61,5 +61,5 @@ def work_out(
     if not days or days[-1].day - days[0].day < _SETTLING:
         return whole.account, None
     start = whole.seam_at(seam_for(days, today)) or whole.seam_at(min(today, days[-1].day))
-    checkpoint = start and Checkpoint(whole.account.before(month_of(start.day)), rules, start)
+    checkpoint = Checkpoint(whole.account.before(month_of(start.day)), rules, start) if start else None
     return whole.account, checkpoint
