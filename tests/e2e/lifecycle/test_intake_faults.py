@@ -33,7 +33,7 @@ class KeepingLink:
 
 @pytest.fixture
 def intake(sender, monkeypatch):
-    monkeypatch.setattr(worker, "Link", KeepingLink)
+    monkeypatch.setattr(worker, "MqttLink", KeepingLink)
     return worker.Intake(sender.database, BrokerAddress("127.0.0.1", 1), KEY, lambda: None)
 
 
