@@ -348,6 +348,7 @@ NAMES: dict[str, str] = {
     "ingest.intake.worker:Answer": "PendingReceipt",
     "ingest.intake.worker_group:Reporter": "Heartbeat",
     "ingest.recovery.archive:Manifest": "BackupManifest",
+    "ingest.recovery.files:sync": "cleanhours.core.files:sync",
     "ingest.recovery.moving:Moved": "MoveResult",
     "ingest.recovery.rebuild:Rebuilt": "RebuildResult",
     "ingest.recovery.replay:Fault": "DiscrepancyKind",

@@ -15,7 +15,8 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 from pydantic import BaseModel, Field
 
 from cleanhours.core.errors import UserError, file_errors
-from ingest.recovery.files import MAGIC, MAX_KEY_BYTES, may_be_key, sync
+from cleanhours.core.files import sync
+from ingest.recovery.files import MAGIC, MAX_KEY_BYTES, may_be_key
 from ingest.store.database import DATABASE_NAME, SCHEMA_REVISION
 
 VERSION = 1

@@ -6,9 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import sync
 from cleanhours.core.time import now_ms
 from ingest.recovery.archive import Backup, BackupManifest, pack
-from ingest.recovery.files import WORK_PREFIX, is_backup, key_names, sync
+from ingest.recovery.files import WORK_PREFIX, is_backup, key_names
 from ingest.recovery.snapshots import snapshot_postgres, snapshot_sqlite
 from ingest.store.database import DATABASE_NAME, require_database
 from ingest.store.drivers import location

@@ -1,4 +1,4 @@
-"""Which files of a home are the server's keys and certificates, and how files reach the disk."""
+"""Which files of a home are the server's keys and certificates."""
 
 import os
 from collections.abc import Iterator
@@ -61,12 +61,3 @@ def dated_path(folder: Path, prefix: str, suffix: str = "") -> Path:
     stem = f"{prefix}{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in count(1))
     return next(path for path in paths if not os.path.lexists(path))
-
-
-def sync(path: Path) -> None:
-    """Returns once the file, or the folder's list of names, is on disk."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

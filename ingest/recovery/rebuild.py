@@ -14,7 +14,8 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError, file_errors
-from ingest.recovery.files import WORK_PREFIX, dated_path, sync
+from cleanhours.core.files import sync
+from ingest.recovery.files import WORK_PREFIX, dated_path
 from ingest.recovery.replay import BatchIndex, Discrepancy, DiscrepancyKind, GatewayReplay, copy_registry
 from ingest.reports.service import ReportService
 from ingest.settings import Settings

@@ -9,10 +9,11 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import URL, exc, select
 
 from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.files import sync
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
 from ingest.recovery.archive import Backup, BackupManifest, damaged
-from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names, sync
+from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_names
 from ingest.store import tables
 from ingest.store.database import (
     DATABASE_NAME,
