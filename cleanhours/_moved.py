@@ -132,6 +132,7 @@ MODULES: dict[str, str] = {
     "ingest.intake.storing": "ingest.intake.batch_writer",
     "ingest.intake.texts": "ingest.intake.bulk_serialise",
     "ingest.intake.together": "ingest.intake.bulk_ingest",
+    "ingest.nrcs372.cautions": "programmes.nrcs372.domain.calculator",
     "ingest.nrcs372.misfits": "programmes.nrcs372.domain.calculator",
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",
