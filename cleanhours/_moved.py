@@ -134,6 +134,7 @@ MODULES: dict[str, str] = {
     "ingest.intake.together": "ingest.intake.bulk_ingest",
     "ingest.nrcs372.cautions": "programmes.nrcs372.domain.calculator",
     "ingest.nrcs372.misfits": "programmes.nrcs372.domain.calculator",
+    "ingest.nrcs372.pumping_plants": "programmes.nrcs372.domain.criteria",
     "ingest.present": "ingest.timeseries.live_state",
     "ingest.recovery.locks": "ingest.store.locks",
     "ingest.reports.books": "ingest.reports.service",

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from pydantic import BaseModel, Field
 
+from ingest.emissions.equipment import equipment_named
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tiers import DIESEL_TIERS
 from programmes.nrcs372.domain.calculator import Calculation, calculate
@@ -12,7 +13,6 @@ from programmes.nrcs372.domain.emission_criteria import EMITS_LESS, NOX_AND_PM10
 from programmes.nrcs372.domain.factors import tier_by_year, tiers_spelt_out
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.proposal import Eligibility, ProjectKind, Proposal, Purpose
-from programmes.nrcs372.domain.pumping_plants import judge_pumping_plant
 
 _TITLES = {
     "agricultural_use": "Mainly agricultural or forestry use, under a conservation plan",
@@ -28,6 +28,11 @@ _TITLES = {
     "pumping_plant": "Pumping plants belong to practice 533",
 }
 _NO_EXISTING_ENGINE = "A new installation has no existing engine."
+
+_PUMPS = ("Irrigation Sets", "Pumps")  # By EPA's application.
+_MAY_DRIVE_A_PUMP = (None, "hydro power unit", "other agricultural")  # By row of the load factors.
+_REFERRAL = "This is a pumping plant: use practice 533, Pumping Plant."
+_UNDER_533 = {True: "It is under 533.", False: "It is not under 533.", None: "Say whether it is under 533."}
 
 
 class NotChecked(BaseModel):
@@ -219,3 +224,26 @@ class _Checks:
             self._judge(name, True, "Air quality is a purpose too.")
         else:
             self._judge(name, False, "Energy is the only purpose, and there is no existing system.")
+
+
+def judge_pumping_plant(proposal: Proposal, facts: Eligibility) -> tuple[bool | None, str]:
+    """Whether the criterion holds, or None for missing evidence; and why."""
+    rules, pumps, referral = proposal.rules, facts.is_pumping_plant, _REFERRAL
+    if kind := proposal.equipment_type:
+        equipment = equipment_named(kind)
+        if equipment.nonroad in _PUMPS:
+            if pumps is False:
+                referral = f"Its type, {kind}, overrides the answer No. {_REFERRAL}"
+            pumps = True
+        elif pumps is None and equipment.nrcs372 not in _MAY_DRIVE_A_PUMP:
+            return True, f"Its type, {kind}, is not a pumping plant."
+    if pumps is None:
+        return None, "Say whether the engine drives a pumping plant."
+    if not pumps:
+        return True, "It is stated not to drive a pumping plant."
+    if rules.pumping_plants == "only_533":
+        return False, f"{referral} In {rules.state}, 372 does not apply to one."
+    if proposal.purpose is Purpose.ENERGY:
+        return False, f"{referral} 372 may be added to it only for air quality."
+    under_533 = facts.under_practice_533
+    return under_533, f"{referral} 372 may be added for air quality. {_UNDER_533[under_533]}"
