@@ -6,8 +6,8 @@ from cleanhours.core.time import to_datetime
 from dashboard_api.documents.layout import Block, FactList, Table, TableRow, Text, time_name
 from ingest.hours.service_intervals import ServiceState
 from programmes.nrcs372.documents.review_layout import short_tons
-from programmes.nrcs372.domain.plan_changes import field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent
+from programmes.nrcs372.domain.project import field_changes
 from programmes.nrcs372.domain.rules import POLLUTANTS
 from programmes.nrcs372.services import labels
 from programmes.nrcs372.store.plans import PlanState, Version, amended_by

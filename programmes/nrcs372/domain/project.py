@@ -1,8 +1,8 @@
-"""A project's sections, as people fill them in."""
+"""A project's sections, as people fill them in, and what differs between two plans."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from programmes.nrcs372.domain.fields import Amount, Line, PastDay, ProjectSection, Prose, Year
 from programmes.nrcs372.domain.proposal import Eligibility, Proposal, ProposalEngine
@@ -106,3 +106,27 @@ def model_of(section: Section) -> type[ProjectSection]:
 
 
 _EMPTY = Project()
+
+
+class PlanChange(BaseModel):
+    field: str = Field(description="A dotted path, such as proposal.new.rated_hp.")
+    before: Any
+    after: Any
+
+
+def field_changes(before: Plan, after: Plan) -> list[PlanChange]:
+    earlier, later = (flatten(plan.model_dump(mode="json")) for plan in (before, after))
+    changed = (path for path in earlier if earlier[path] != later[path])
+    return [PlanChange(field=path, before=earlier[path], after=later[path]) for path in changed]
+
+
+def flatten(value: object, path: str = "") -> dict[str, object]:
+    """Nested values by dotted path, such as 'upkeep.services.0.work'."""
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {
+        name: leaf
+        for key, inner in items
+        for name, leaf in flatten(inner, f"{path}.{key}" if path else str(key)).items()
+    }

@@ -11,9 +11,8 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from ingest.hours.service_intervals import ServiceState
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
-from programmes.nrcs372.domain.plan_changes import PlanChange, field_changes
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
-from programmes.nrcs372.domain.project import PLAN_SECTIONS, Specifications
+from programmes.nrcs372.domain.project import PLAN_SECTIONS, PlanChange, Specifications, field_changes
 from programmes.nrcs372.domain.proposal import Proposal
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states

@@ -10,8 +10,8 @@ from cleanhours.core.time import now_ms
 from ingest.store import registry
 from ingest.store.changes import log_changes
 from programmes.nrcs372.domain.fields import ProjectSection
-from programmes.nrcs372.domain.plan_changes import flatten as flatten
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
+from programmes.nrcs372.domain.project import flatten as flatten
 from programmes.nrcs372.domain.stored import read_stored
 from programmes.nrcs372.store import tables
 
