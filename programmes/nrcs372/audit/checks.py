@@ -12,8 +12,7 @@ from ingest.audit.archive import MAX_PROSE_LINE_BYTES, Bundle
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.hooks import BundlePart
 from ingest.audit.layout import ChangeLine
-from programmes.nrcs372.audit.evidence import write_projects
-from programmes.nrcs372.audit.layout import (
+from programmes.nrcs372.audit.evidence import (
     ATTACHMENTS,
     FIRST_FORMAT_WITH_PROJECTS,
     PLANS,
@@ -21,6 +20,7 @@ from programmes.nrcs372.audit.layout import (
     AttachmentLine,
     PlanLine,
     ProjectLine,
+    write_projects,
 )
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import attachments, projects

@@ -1,24 +1,73 @@
 """NRCS 372 projects in a bundle: with their plans and attachments, and without anyone's drafts."""
 
 from collections.abc import Collection
+from datetime import date, datetime
 
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from ingest.audit import archive
-from programmes.nrcs372.audit.layout import (
-    ATTACHMENTS,
-    PLANS,
-    PROJECTS,
-    AttachmentLine,
-    PlanLine,
-    ProjectLine,
-)
+from ingest.audit.layout import ATTACHED_FILES, BundleModel
+from programmes.nrcs372.domain.attachment import SUFFIXES, Attachment, Topic
 from programmes.nrcs372.store import attachments, projects, tables
+
+FIRST_FORMAT_WITH_PROJECTS = 2
+PROJECTS = "projects/projects.jsonl"
+PLANS = "projects/plans.jsonl"
+ATTACHMENTS = "projects/attachments.jsonl"
 
 CHANGE_KINDS = (projects.CHANGE_KIND, attachments.CHANGE_KIND)
 
 _MOST_BYTES = archive.MAX_UNPACKED_BYTES // 2  # The rest is for the records.
+
+
+class ProjectLine(BundleModel):
+    id: int
+    machine: str
+    created_ms: int
+    body: str
+
+
+class PlanLine(BundleModel):
+    project: int
+    number: int
+    state: str
+    content: str  # The text that `sha256` is of.
+    sha256: str
+    proposed_by: str
+    proposed_ms: int
+    reason: str | None
+    decided_by: str | None
+    signed_by: str | None
+    decided_on: date | None
+    recorded_by: str | None
+    recorded_ms: int | None
+
+
+class AttachmentLine(BundleModel):
+    file: str
+    id: int
+    project: int
+    topic: Topic
+    name: str
+    media_type: str
+    size_bytes: int
+    sha256: str
+    actor: str
+    uploaded_ms: int
+    serial: str | None
+    caption: str | None
+    taken: datetime | None
+    withdrawn_ms: int | None
+
+    @classmethod
+    def of(cls, one: Attachment) -> "AttachmentLine":
+        file = f"{ATTACHED_FILES}{one.project}/{one.sha256}{SUFFIXES.get(one.media_type, '')}"
+        return cls(file=file, **vars(one))
+
+    @property
+    def attachment(self) -> Attachment:
+        return Attachment(**self.model_dump(exclude={"file"}))
 
 
 def write_projects(connection: Connection, bundle: archive.BundleWriter, machines: Collection[str]) -> None:

@@ -22,7 +22,7 @@ from ingest.recovery.restore import restore
 from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.audit.checks import check_projects
-from programmes.nrcs372.audit.layout import ATTACHMENTS, PLANS, PROJECTS
+from programmes.nrcs372.audit.evidence import ATTACHMENTS, PLANS, PROJECTS
 from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
