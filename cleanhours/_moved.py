@@ -72,6 +72,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.nrcs372.labels": "programmes.nrcs372.services.labels",
     "dashboard_api.nrcs372.machine_update": "programmes.nrcs372.services.machine_update",
     "dashboard_api.nrcs372.measured_hours": "programmes.nrcs372.services.measured_hours",
+    "dashboard_api.nrcs372.packet_files": "programmes.nrcs372.documents.packet_content",
     "dashboard_api.nrcs372.standing": "programmes.nrcs372.services.standing",
     "dashboard_api.pages.enrolment": "dashboard_api.pages.data_entry.gateways",
     "dashboard_api.pages.entering.lifecycle": "dashboard_api.pages.data_entry.gateways",
