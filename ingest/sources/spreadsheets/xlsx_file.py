@@ -6,6 +6,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import date, datetime, time
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -15,18 +17,25 @@ from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import (
     EMPTY,
     MAX_UNPACKED_BYTES,
+    Cell,
     Grid,
     GridLine,
     UnreadableSheetError,
     check_row_count,
+    trimmed,
 )
 from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names, name_key
 from ingest.sources.spreadsheets.model import quoted
-from ingest.sources.spreadsheets.xlsx_cells import MERGED, NOT_CALCULATED, to_cell
 
 _MERGED_FROM = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+):')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _CALCULATE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+
+MERGED = "The cell is merged with others. Unmerge them, and give each its own value."
+NOT_CALCULATED = "The formula has no saved result. Recalculate the workbook in a spreadsheet and save it."
+_ERROR = "The cell holds a spreadsheet error. Mend its formula, or type the value."
+_TIME_ONLY = "The cell is formatted as a time with no date. Write a full date, or hours as a plain number."
+_FORMAT_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
 def read_xlsx(content: bytes, names: Names, sheet: str | None, sheet_hint: str | None) -> Grid:
@@ -134,3 +143,37 @@ def _formulas(content: bytes, title: str) -> dict[int, list[tuple[int, str]]]:
             ]
             for number, row in _rows(book[title])
         }
+
+
+def to_cell(cell: Any) -> Cell:
+    """As its number format shows it to a person."""
+    value = cell.value
+    if value is None:
+        return EMPTY
+    if cell.data_type == "e":
+        return Cell(str(value), fault=_ERROR)
+    if isinstance(value, str):
+        return Cell(trimmed(value))
+    if isinstance(value, bool):
+        return Cell(str(value).upper())
+    if isinstance(value, int | float):
+        return _number_cell(value, cell.number_format)
+    if isinstance(value, datetime):
+        shows_time = "h" in _FORMAT_LITERAL.sub("", cell.number_format).lower()
+        if value.time() == time.min and not shows_time:
+            value = value.date()
+    if isinstance(value, date):
+        return Cell(str(value), value)
+    return Cell(str(value), fault=_TIME_ONLY)
+
+
+def _number_cell(value: float, number_format: str) -> Cell:
+    # A spreadsheet keeps 15 digits; any more are the noise of binary arithmetic.
+    exact = Decimal(value if isinstance(value, int) else f"{value:.15g}")
+    if "%" in number_format:
+        # In the format 0"%" the sign is mere text, and the number is not scaled.
+        shown = exact.scaleb(2) if "%" in _FORMAT_LITERAL.sub("", number_format) else exact
+        return Cell(f"{shown:f}%", float(shown))
+    if set(number_format) == {"0"}:
+        return Cell(f"{exact:f}".zfill(len(number_format)), float(exact))
+    return Cell(f"{exact:f}", float(exact))
