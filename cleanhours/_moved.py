@@ -126,6 +126,7 @@ MODULES: dict[str, str] = {
     "ingest.hours.thinning": "ingest.hours.downsampling",
     "ingest.imports.can_log": "ingest.sources.can_log",
     "ingest.imports.outcome": "ingest.sources.outcome",
+    "ingest.imports.sheets.decoding": "ingest.sources.spreadsheets.csv_file",
     "ingest.imports.sheets.xlsx_cells": "ingest.sources.spreadsheets.xlsx_file",
     "ingest.intake.opening": "ingest.intake.bulk_decode",
     "ingest.intake.quiet_log": "ingest.intake.throttled_log",
