@@ -57,6 +57,7 @@ MODULES: dict[str, str] = {
     "dashboard_api.documents.coverage": "dashboard_api.services.records.coverage",
     "dashboard_api.documents.equipment": "dashboard_api.services.records.equipment",
     "dashboard_api.documents.library": "dashboard_api.services.records.library",
+    "dashboard_api.documents.overwriting": "dashboard_api.documents.files",
     "dashboard_api.documents.periods": "dashboard_api.services.records.periods",
     "dashboard_api.documents.plain": "dashboard_api.documents.text",
     "dashboard_api.documents.record": "dashboard_api.services.records.record",

@@ -10,7 +10,7 @@ import typer
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
 from dashboard_api.documents import files
-from dashboard_api.documents.overwriting import holds_something_else
+from dashboard_api.documents.files import holds_something_else
 from dashboard_api.documents.text import to_plain
 from dashboard_api.home import open_home
 from dashboard_api.services.records.content import Document

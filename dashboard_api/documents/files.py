@@ -1,13 +1,23 @@
-"""A document as a file, and that file's name."""
+"""A document as a file, that file's name, and how to tell it from one that must not be written over."""
 
 import re
 import unicodedata
+import zipfile
 from enum import StrEnum
+from pathlib import Path
 from urllib.parse import quote
 
 from dashboard_api.services.records.content import Document, FiveYearRecord
 
 _LONGEST_NAME = 60
+
+_READ_BYTES = 4096
+_TEXT_REPORT = re.compile(
+    rb"(\xef\xbb\xbf)?("
+    rb"(machine,month,(hours_total|coverage)|site,month,whole_site),"
+    rb'|\{\s*"(rows": \[|version": 1,\s*"made")'
+    rb"|Hours\n|No hours are on record|Five-year record: |.*, [0-9]{4}-[0-9]{2}, at .*\)\n\nHours\n)"
+)
 
 
 class FileFormat(StrEnum):
@@ -59,3 +69,22 @@ def content_disposition(document: Document, form: FileFormat) -> str:
     name = f"{'_'.join(filter(None, parts))}.{form}"
     plain = re.sub(r"[^A-Za-z0-9_.-]", "", unicodedata.normalize("NFKD", name))
     return f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
+
+
+def holds_something_else(path: Path) -> bool:
+    """False for a file that is missing, empty or a report of ours. Raises OSError."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(_READ_BYTES)
+    if start.startswith(b"%PDF"):
+        return b"/Creator (cleanhours)" not in path.read_bytes()
+    if start.startswith(b"PK"):
+        try:
+            with zipfile.ZipFile(path) as book:
+                # Import templates may have the same creator, but not this sheet.
+                is_ours = b">cleanhours<" in book.read("docProps/core.xml")
+                return not (is_ours and b'name="Months"' in book.read("xl/workbook.xml"))
+        except (KeyError, zipfile.BadZipFile):
+            return True
+    return bool(start) and not _TEXT_REPORT.match(start)
