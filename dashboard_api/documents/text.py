@@ -1,7 +1,5 @@
 """A document as plain text, for a terminal."""
 
-from collections.abc import Iterator
-
 from cleanhours.core.console import paragraph, printable
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import Block, FactList, ProgressBar, Table, Text, Tiles
@@ -14,19 +12,20 @@ def to_plain(document: Document) -> str:
     heading = (f"{layout.title}: {layout.subject}", f"{layout.lead}. {layout.stamp}.", *layout.warnings)
     parts = ["\n".join(map(printable, heading))]
     for section in layout.sections:
-        parts += [section.title.upper(), *("\n".join(_lines(block)) for block in section.blocks)]
+        parts += [section.title.upper(), *map(block_text, section.blocks)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def _lines(block: Block) -> Iterator[str]:
+def block_text(block: Block) -> str:
     match block:
         case Text() | ProgressBar():
-            yield block.text
+            return block.text
         case FactList():
-            yield from (paragraph(printable(f"{name}: {text}")) for name, text in block.facts)
+            return "\n".join(paragraph(printable(f"{name}: {text}")) for name, text in block.facts)
         case Tiles():
-            yield from (f"{tile.label}: {tile.figure} {tile.unit}. {tile.note}" for tile in block.tiles)
+            return "\n".join(f"{tile.label}: {tile.figure} {tile.unit}. {tile.note}" for tile in block.tiles)
         case Table():
             rows = [[printable(str(cell)) for cell in row.cells] for row in block.rows]
             body = [row + [""] * (len(block.header) - len(row)) for row in rows]
-            yield text_table(block.title, block.header, body, [*block.numeric, True].index(True))
+            return text_table(block.title, block.header, body, [*block.numeric, True].index(True))
+    return ""  # A terminal gets no chart.

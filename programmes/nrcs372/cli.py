@@ -1,6 +1,6 @@
 """`cleanhours nrcs372`. It opens the database only for --machine."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Annotated, Any
 
@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
-from dashboard_api.documents.layout import Block, FactList, Table, Text
-from ingest.reports.text import text_table
+from dashboard_api.documents.layout import Text
+from dashboard_api.documents.text import block_text
 from programmes.nrcs372.documents.review_layout import calculation_blocks, criteria_blocks
 from programmes.nrcs372.domain.answer import CalculatorResult
 from programmes.nrcs372.domain.criteria import review
@@ -148,7 +148,8 @@ def nrcs372(
         print(CalculatorResult.of(asked.proposal, made).model_dump_json(indent=2))
         return
     blocks = [*calculation_blocks(asked.proposal, made.calculation), Text("CRITERIA"), *criteria_blocks(made)]
-    print("\n\n".join("\n".join(_lines(block)) for block in blocks))
+    wrapped = (paragraph(printable(one.text)) if isinstance(one, Text) else block_text(one) for one in blocks)
+    print("\n\n".join(wrapped))
 
 
 def add_commands(app: typer.Typer) -> None:
@@ -187,13 +188,3 @@ def _measured_hours(machine: str, installed_on: date | None) -> tuple[float, str
     except UserError as error:
         raise UserError(f"--machine: {error}") from None
     return year.annual_hours, year.basis
-
-
-def _lines(block: Block) -> Iterator[str]:
-    match block:
-        case Text():
-            yield paragraph(printable(block.text))
-        case FactList():
-            yield from (paragraph(printable(f"{name}: {text}")) for name, text in block.facts)
-        case Table():
-            yield text_table(block.title, block.header, [list(map(str, row.cells)) for row in block.rows], 1)
