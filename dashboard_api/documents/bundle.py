@@ -101,13 +101,9 @@ def _reports(
     months = Months(chosen.first, chosen.last)
     while True:
         days_before = days()
-        document: Document
         try:
             report = library.books.report(months, chosen.site, chosen.machine, True, library.visible)
-            if chosen.machine is not None:
-                document = library.record(chosen.machine, months, units, chosen.site)
-            else:
-                document = library.site_report(chosen.site, months, units)
+            document = issuing.make_document(library, chosen.machine, chosen.site, months, units)
         except ValidationError:
             raise UserError("A stored record or figure is damaged. Run 'cleanhours rebuild'.") from None
         if days() == days_before:  # Estimates grow at midnight, and the bundle is of one day.

@@ -48,6 +48,15 @@ class IssuedDetail(IssuedDocument):
     caveat: str | None = Field(description="Why the comparison is incomplete, or could not be made.")
 
 
+def make_document(
+    library: DocumentService, machine: str | None, site: str | None, months: Months, units: Units
+) -> Document:
+    """The machine's record, or with no machine the site's report."""
+    if machine is not None:
+        return library.record(machine, months, units, site)
+    return library.site_report(site, months, units)
+
+
 def months_to_issue(document: Document, asked: Months) -> Months | None:
     """Unless asked for, the running month is left out: it would be restated within the hour."""
     if document.first is None or document.last is None:
@@ -124,13 +133,9 @@ def with_restatement(library: DocumentService, issued: IssuedDocument) -> Issued
     content, _ = issued_file(library, issued, FileFormat.JSON)
     months, restatement, caveat = Months(issued.first, issued.last), None, None
     try:
-        now: Document
-        if issued.machine is not None:
-            now = library.record(issued.machine, months, issued.units)
-        else:
-            now = library.site_report(issued.site, months, issued.units)
-            if not now.whole_site:
-                caveat = "The comparison covers only your machines, and the site now has others."
+        now = make_document(library, issued.machine, issued.site, months, issued.units)
+        if isinstance(now, SiteReport) and not now.whole_site:
+            caveat = "The comparison covers only your machines, and the site now has others."
         restatement = restate(content, now)
     except UserError as error:
         caveat = f"It cannot be compared with today's figures. {error}"
@@ -165,16 +170,10 @@ def issue_chosen(
     if (machine is None) == (site is None):
         raise UserError("Name either a machine or a site to issue.")
     library = library_for(backend, viewer)
-
-    def make(months: Months) -> Document:
-        if machine is not None:
-            return library.record(machine, months, choice.units)
-        return library.site_report(site, months, choice.units)
-
-    document = make(choice.months)
+    document = make_document(library, machine, site, choice.months, choice.units)
     months = months_to_issue(document, choice.months)
     if months and months.last != document.last:
-        document = make(months)
+        document = make_document(library, machine, site, months, choice.units)
     if isinstance(document, SiteReport) and not document.whole_site:
         raise ForbiddenError("Only someone who sees the whole site can issue its report.")
     return require_issued(library, issue(library, document, viewer.name))
