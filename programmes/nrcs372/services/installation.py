@@ -9,10 +9,8 @@ from sqlalchemy import Connection, select
 from ingest.domain.fleet import MachineFile
 from ingest.store import registry, tables
 from programmes.nrcs372.domain.proposal import ProjectKind
-from programmes.nrcs372.domain.to_machine import EntryDifference, day_of, describe, would_erase_repower
-from programmes.nrcs372.services.inventory import with_plans
-from programmes.nrcs372.services.inventory_years import ending, works_of
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.domain.to_machine import day_of
+from programmes.nrcs372.services.machine_update import compare_entry
 from programmes.nrcs372.store.projects import StoredProject
 
 
@@ -38,22 +36,15 @@ def installation_gaps(connection: Connection, project: StoredProject) -> Install
     if (installed_on := project.content.installation.installed_on) is None:
         return InstallationGaps()
     file = registry.load_file(connection, project.machine)
-    differing = {one.field for one in _differences(connection, project, file)}
+    update, _ = compare_entry(connection, project.id, file)
+    # After a refusal, the entry is not this project's to update.
+    differing = set() if update.refusal else {one.field for one in update.differences}
     repowered = file.machine.repowered
     return InstallationGaps(
         entry_differs=bool(differing),
         other_repower=day_of(file, repowered) if repowered and "repowered" in differing else None,
         lacks_reading=not (_was_read(project, file, installed_on) or _has_gateway(connection, project)),
     )
-
-
-def _differences(connection: Connection, project: StoredProject, file: MachineFile) -> list[EntryDifference]:
-    """None where the entry is not this project's to update."""
-    works = works_of(with_plans(connection, projects.list_projects(connection, machine=project.machine)))
-    work = works.get(project.id)
-    if work is None or ending(file, works, project.id) or would_erase_repower(file, work):
-        return []
-    return describe(file, work).differences
 
 
 def _was_read(project: StoredProject, file: MachineFile, installed_on: date) -> bool:

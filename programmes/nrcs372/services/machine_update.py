@@ -40,7 +40,7 @@ class MachineUpdate(BaseModel):
 def preview_update(database: Database, project_id: int, with_checks: bool) -> MachineUpdate:
     """The caller has checked that the project is visible. The checks are those that an update would make."""
     with database.read() as connection:
-        update, _ = _compare(connection, project_id)
+        update, _ = compare_entry(connection, project_id, _file_of(connection, project_id))
     if not with_checks or update.refusal or not update.differences:
         return update
     with database.write() as connection:
@@ -60,10 +60,11 @@ def update_machine(database: Database, project_id: int, actor: str, seen: str | 
     return update
 
 
-def _compare(connection: Connection, project_id: int) -> tuple[MachineUpdate, Described | None]:
-    machine = projects.load(connection, project_id).machine
+def compare_entry(
+    connection: Connection, project_id: int, file: MachineFile
+) -> tuple[MachineUpdate, Described | None]:
+    machine = file.machine.id
     works = works_of(with_plans(connection, projects.list_projects(connection, machine=machine)))
-    file = registry.load_file(connection, machine)
     update = MachineUpdate(project=project_id, machine=machine, differences=[])
     if project_id not in works:
         update.refusal = "The project needs accepted plans and a date of installation first."
@@ -83,9 +84,13 @@ def _compare(connection: Connection, project_id: int) -> tuple[MachineUpdate, De
     return update, described
 
 
+def _file_of(connection: Connection, project_id: int) -> MachineFile:
+    return registry.load_file(connection, projects.load(connection, project_id).machine)
+
+
 def _attempt(connection: Connection, project_id: int) -> MachineUpdate:
     """After a refusal, the caller must roll back."""
-    update, described = _compare(connection, project_id)
+    update, described = compare_entry(connection, project_id, _file_of(connection, project_id))
     if described is None or update.refusal or not update.differences:
         return update
     machine = described.machine
