@@ -9,7 +9,7 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
-from ingest.domain.fleet import Engine, Machine, MachineFile
+from ingest.domain.fleet import Device, Engine, Machine, MachineFile
 from ingest.emissions.age import AgeAt, Ages, engine_ages
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
@@ -86,6 +86,12 @@ def fitted_ms(machine: Machine, calendar: SiteCalendar) -> tuple[tuple[float, fl
     return (-inf, repowered_ms - 1), (repowered_ms + 1, inf)
 
 
+def device_spans(devices: Iterable[Device], calendar: SiteCalendar) -> list[tuple[int, float, Device]]:
+    """Each device, after the times at which it was fitted and taken off."""
+    ms = calendar.instant_ms
+    return [(ms(one.installed), inf if one.removed is None else ms(one.removed), one) for one in devices]
+
+
 def _as_claimed(slot: Slot) -> Slot:
     """An estimate knows nothing of faults or fuel."""
     return Slot(slot.start_ms, slot.end_ms, slot.day, slot.day_h, 0, estimated_h=slot.claimed_h or 0)
@@ -102,23 +108,16 @@ class AccountBuilder:
         starts: AgesAt = (None, None),
         begun: OpenLines = ((), (), ()),
     ) -> None:
-        machine, instant_ms = file.machine, ledger.calendar.instant_ms
+        machine = file.machine
         rates = _rates_for(machine)
         self._file, self._ledger, self._rules, self._begun = file, ledger, rules, begun
-        self._fitted = [
-            (
-                instant_ms(device.installed),
-                inf if device.removed is None else instant_ms(device.removed),
-                device,
-            )
-            for device in sorted(set(file.devices), key=repr)
-        ]
+        self._fitted = device_spans(sorted(set(file.devices), key=repr), ledger.calendar)
         self._old: RatedEngine | None = None
         self._old_ages: Ages | None = None
         self._repower_index = 0
         old_ms, new_ms = fitted_ms(machine, ledger.calendar)
         if machine.old_engine and rates.old_engine and machine.repowered:
-            repowered_ms = instant_ms(machine.repowered)
+            repowered_ms = ledger.calendar.instant_ms(machine.repowered)
             self._repower_index = bisect_left([slot.start_ms for slot in ledger.slots], repowered_ms)
             self._old, self._old_ages = _aged(
                 machine.old_engine, rates.old_engine, ledger, ledger.slots, old_ms, starts[0]

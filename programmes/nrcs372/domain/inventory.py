@@ -8,6 +8,7 @@ from operator import add, attrgetter
 
 from ingest.domain.fleet import Device, MachineFile
 from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCES
+from ingest.emissions.account import device_spans
 from ingest.emissions.devices import VoidingRule, parts_of, triggered
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.ledger import Ledger, build_ledger
@@ -71,13 +72,8 @@ def earned_by_year(
 
 def _times_off(file: MachineFile, calendar: SiteCalendar, device: Device) -> list[tuple[int, float]]:
     """From each removal of a part of the project's device, until the entry has that part fitted again."""
-    instant_ms = calendar.instant_ms
-    installed_ms, never = instant_ms(device.installed), float("inf")
-    fitted = [
-        (instant_ms(one.installed), never if one.removed is None else instant_ms(one.removed), one)
-        for one in file.devices
-        if are_alike(one, device)
-    ]
+    installed_ms, never = calendar.instant_ms(device.installed), float("inf")
+    fitted = device_spans((one for one in file.devices if are_alike(one, device)), calendar)
     times = []
     for part in parts_of(device.type) or (None,):
         own = [(start, end) for start, end, one in fitted if part is None or part in parts_of(one.type)]
