@@ -22,6 +22,7 @@ from programmes.nrcs372.audit.evidence import (
     ProjectLine,
     write_projects,
 )
+from programmes.nrcs372.domain.checks import first_few
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Project
 from programmes.nrcs372.store import attachments, projects
 from programmes.nrcs372.store.plans import PlanState
@@ -169,9 +170,7 @@ def _flat(value: _Values) -> _Values:
 
 
 def _differing(one: _Values, other: _Values) -> str:
-    names = [name for name in one | other if one.get(name) != other.get(name)]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return first_few([name for name in one | other if one.get(name) != other.get(name)], _MOST_NAMED)
 
 
 def _plan_name(project: int, number: int) -> str:

@@ -17,6 +17,7 @@ from dashboard_api.documents.layout import (
 from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCE_LABELS
 from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.documents.review_layout import short_tons
+from programmes.nrcs372.domain.checks import first_few
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import EntryDifference
 from programmes.nrcs372.services.inventory_content import (
@@ -47,9 +48,7 @@ def inventory_blocks(inventory: ProjectInventory) -> list[Block]:
         blocks += _figures(inventory.years, inventory.total, inventory.rog_label)
     blocks += map(Text, inventory.notes)
     if inventory.differences:
-        fields = ", ".join(field_words(one.field) for one in inventory.differences[:_FIELDS_NAMED])
-        if (more := len(inventory.differences) - _FIELDS_NAMED) > 0:
-            fields += f" and {more} more"
+        fields = first_few([field_words(one.field) for one in inventory.differences], _FIELDS_NAMED)
         blocks.append(
             Text(
                 f"The machine's own entry differs from this project in: {fields}. Its five-year record comes "

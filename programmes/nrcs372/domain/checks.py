@@ -1,5 +1,6 @@
 """The result of checking one requirement."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -56,3 +57,7 @@ def shown_beside(value: float, threshold: float) -> str:
         if round(value, decimals) != threshold or not round(value - threshold, _DECIMALS):
             return f"{value:.{decimals}f}"
     return f"{value:.{_DECIMALS}f}"
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -15,6 +15,7 @@ from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.ledger import build_ledger
 from ingest.store import registry, usage
 from ingest.store.database import Database
+from programmes.nrcs372.domain.checks import first_few
 from programmes.nrcs372.domain.proposal import MEASURED_BASIS_START
 from programmes.nrcs372.services.inventory_years import measured_evidence
 
@@ -74,6 +75,5 @@ def _gaps(missing: Sequence[date]) -> str:
         [day for _, day in run]
         for _, run in groupby(enumerate(missing), key=lambda pair: pair[1].toordinal() - pair[0])
     ]
-    named = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_GAPS_NAMED]]
-    more = f" and {len(runs) - _GAPS_NAMED} more" if len(runs) > _GAPS_NAMED else ""
-    return f"{len(missing)} day{'s' * (len(missing) > 1)} ({', '.join(named)}{more})"
+    named = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"{len(missing)} day{'s' * (len(missing) > 1)} ({first_few(named, _GAPS_NAMED)})"
