@@ -1,6 +1,6 @@
 """Issued documents. One is written once, and nothing here changes or deletes it."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from hashlib import sha256
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from sqlalchemy import Row, select
 
 from cleanhours.core.errors import ForbiddenError, NotFoundError, UserError
+from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import FileFormat, render
 from dashboard_api.services.backend import Backend
@@ -148,7 +149,7 @@ def _listed(row: Row[Any]) -> IssuedDocument:
         id=row.id,
         machine=row.machine,
         site=row.site,
-        issued=datetime.fromtimestamp(row.issued_ms / 1000, UTC),
+        issued=to_datetime(row.issued_ms),
         issued_by=row.actor,
         sha256=row.sha256,
     )

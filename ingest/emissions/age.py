@@ -80,9 +80,8 @@ def _unmetered(
 ) -> tuple[list[float], str]:
     if engine.hours_at_start is not None:
         start_h = engine.hours_at_start
-        return [
-            start_h + middle_h for middle_h in middles_h
-        ], f"{start_h:g} h at the start plus the hours since"
+        ages_h = [start_h + middle_h for middle_h in middles_h]
+        return ages_h, f"{start_h:g} h at the start plus the hours since"
     if engine.year is None:
         return middles_h, "the hours counted"
     built_ms = ledger.calendar.start_ms(date(engine.year, 1, 1))

@@ -14,6 +14,7 @@ from programmes.nrcs372.documents.certificate import certificate
 from programmes.nrcs372.documents.inventory_layout import inventory_csv
 from programmes.nrcs372.domain.plan_content import PlanContent
 from programmes.nrcs372.services.inventory_views import programme_inventory
+from programmes.nrcs372.services.projects import visible_project
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.web import Programme, ProjectId, VersionNumber
 
@@ -34,9 +35,7 @@ def project_packet(backend: UseBackend, viewer: Reader, project_id: ProjectId) -
 @router.get("/certificate", **_PDF)
 def destruction_certificate(backend: UseBackend, viewer: Reader, project_id: ProjectId) -> Response:
     """To print and sign, with a line for whatever has not been entered. Only a replacement has one."""
-    with backend.database.read() as connection:
-        stored = projects.load(connection, project_id, viewer.visible)
-    document = certificate(stored, datetime.now(UTC), backend.simulated)
+    document = certificate(visible_project(backend, viewer, project_id), datetime.now(UTC), backend.simulated)
     return _download(document, f"certificate_{project_id}")
 
 

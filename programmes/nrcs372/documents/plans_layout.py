@@ -36,14 +36,10 @@ def version_blocks(version: Version, history: Sequence[Version]) -> list[Block]:
     before = amended_by(version, history)
     if before is None:
         return [record, *open_criteria_blocks(version.content, "when the plans were accepted")]
-    if version.state is PlanState.SUPERSEDED:
-        return [record, _fields(before, version)]
-    return [
-        record,
-        _fields(before, version),
-        _tons(before, version),
-        *open_criteria_blocks(version.content, "when this was proposed"),
-    ]
+    blocks: list[Block] = [record, _fields(before, version)]
+    if version.state is not PlanState.SUPERSEDED:
+        blocks += [_tons(before, version), *open_criteria_blocks(version.content, "when this was proposed")]
+    return blocks
 
 
 def open_criteria_blocks(content: PlanContent, when: str) -> list[Block]:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
 
+from cleanhours.core.time import to_datetime
 from programmes.nrcs372.domain.fields import Line, ProjectSection
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import ProjectKind
@@ -79,7 +80,7 @@ class Attachment:
 
     @property
     def uploaded(self) -> datetime:
-        return datetime.fromtimestamp(self.uploaded_ms / 1000, UTC)
+        return to_datetime(self.uploaded_ms)
 
     @property
     def time_source(self) -> Literal["camera", "upload"]:

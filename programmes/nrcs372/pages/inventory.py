@@ -24,10 +24,8 @@ def inventory_page(
     programme: Programme = "",
     offset: Offset = 0,
 ) -> HTMLResponse:
-    inventory, end = (
-        inventory_views.programme_inventory(backend, viewer, programme),
-        offset + _PROJECTS_PER_PAGE,
-    )
+    inventory = inventory_views.programme_inventory(backend, viewer, programme)
+    end = offset + _PROJECTS_PER_PAGE
     return page(
         request,
         "nrcs372/inventory.html",

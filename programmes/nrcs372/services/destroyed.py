@@ -45,5 +45,4 @@ def destroyed_engines(database: Database) -> list[Destroyed]:
 
 def list_destroyed_engines(backend: Backend, _: Viewer, paging: Paging) -> Page[Destroyed]:
     """Those whose serial number has turned up again come first."""
-    engines = destroyed_engines(backend.database)
-    return paging.cut(engines)
+    return paging.cut(destroyed_engines(backend.database))

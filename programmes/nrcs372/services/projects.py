@@ -119,9 +119,8 @@ def keep_draft(
 
 def discard_draft(backend: Backend, viewer: Viewer, project_id: int, section: Section) -> None:
     with backend.database.write(viewer.name) as connection:
-        drafts.discard(
-            connection, projects.load(connection, project_id, viewer.visible).id, section, viewer.name
-        )
+        project = projects.load(connection, project_id, viewer.visible)
+        drafts.discard(connection, project.id, section, viewer.name)
 
 
 def visible_project(backend: Backend, viewer: Viewer, project_id: int) -> StoredProject:
