@@ -32,17 +32,10 @@ def keep(connection: Connection, project_id: int, form: str, actor: str, fields:
     discard(connection, project_id, form, actor)
     draft = Draft(form, now_ms(), dict(fields))
     text = json.dumps(draft.fields)  # In ASCII, so that either store takes any character.
-    connection.execute(
-        _drafts.insert().values(
-            project=project_id, form=form, actor=actor, saved_ms=draft.saved_ms, fields=text
-        )
-    )
+    row = {"project": project_id, "form": form, "actor": actor, "saved_ms": draft.saved_ms, "fields": text}
+    connection.execute(_drafts.insert().values(row))
     return draft
 
 
 def discard(connection: Connection, project_id: int, form: str, actor: str) -> None:
-    connection.execute(
-        _drafts.delete().where(
-            _drafts.c.project == project_id, _drafts.c.form == form, _drafts.c.actor == actor
-        )
-    )
+    connection.execute(_drafts.delete().filter_by(project=project_id, form=form, actor=actor))
