@@ -91,7 +91,7 @@ class _Copier:
         box = _bounds(page.cropbox)
         given: Any = page["/Resources"] if page.get("/Resources") else {}
         resources = _dictionary({name: self._copy(given[name]) for name in _RESOURCES if name in given})
-        layers = [(self._form(drawing, resources, box), Transformation()), *self._markings(page)]
+        layers = [(self._form(drawing, resources, box), Transformation()), *self._annotations(page)]
         whole = self._form(*_drawing_of(layers), box)
         turn = Transformation().rotate(-page.rotation)
         drawing, resources = _drawing_of([(whole, _fitted(turn, _bounds(box, turn)))])
@@ -99,7 +99,7 @@ class _Copier:
         sheet[NameObject("/Resources")] = resources
         sheet[NameObject("/Contents")] = self._keep(_stream(drawing))
 
-    def _markings(self, page: PageObject) -> Iterator[tuple[IndirectObject, Transformation]]:
+    def _annotations(self, page: PageObject) -> Iterator[tuple[IndirectObject, Transformation]]:
         """Filled fields, stamps and signatures are annotations. Their looks are kept (ISO 32000, 12.5.5)."""
         for reference in page.annotations or ():
             note = reference.get_object()

@@ -65,7 +65,7 @@ _Source = Annotated[str | None, typer.Option(help="The test or certificate that 
 _Share = Annotated[float | None, typer.Option(help="The percentage that the device removes.")]
 
 
-class _Asked(BaseModel):
+class _Arguments(BaseModel):
     proposal: Proposal
     eligibility: Eligibility
 
@@ -156,7 +156,7 @@ def add_commands(app: typer.Typer) -> None:
     app.command()(nrcs372)
 
 
-def _parsed(by_path: Mapping[str, object]) -> _Asked:
+def _parsed(by_path: Mapping[str, object]) -> _Arguments:
     nested: dict[str, Any] = {"proposal": {}, "eligibility": {}}
     for path, value in by_path.items():
         if value is not None:
@@ -166,7 +166,7 @@ def _parsed(by_path: Mapping[str, object]) -> _Asked:
                 branch = branch.setdefault(parent, {})
             branch[name] = value
     try:
-        return _Asked.model_validate(nested)
+        return _Arguments.model_validate(nested)
     except ValidationError as error:
         raise _naming_options(FieldErrors.of(error).problems) from None
 

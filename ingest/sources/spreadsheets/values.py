@@ -44,8 +44,8 @@ class ValueReader:
         self._first_serial_day = first_serial_day
         self._errors, self._warnings = sheet.errors, sheet.warnings
         self._serial_rows: dict[str, list[SheetRow]] = {}
-        self._open_numbers: list[AmbiguousCell] = []
-        self._open_dates: list[AmbiguousCell] = []
+        self._pending_numbers: list[AmbiguousCell] = []
+        self._pending_dates: list[AmbiguousCell] = []
         self._bare_percentages: list[AmbiguousCell] = []
 
     def read(self, row: SheetRow, column: Column, cell: Cell) -> None:
@@ -67,9 +67,9 @@ class ValueReader:
             self._refuse(row, column, error)
 
     def finish(self) -> None:
-        for cell, moment in settle(self._open_dates, DATE_ORDER, self._options.date_order, self._errors):
+        for cell, moment in settle(self._pending_dates, DATE_ORDER, self._options.date_order, self._errors):
             self._store(cell.row, cell.column, moment)
-        for cell, number in settle(self._open_numbers, DECIMAL_MARK, self._options.decimal, self._errors):
+        for cell, number in settle(self._pending_numbers, DECIMAL_MARK, self._options.decimal, self._errors):
             self._take_number(cell.row, cell.column, number)
         self._settle_percentages()
         for name, (first, *others) in self._serial_rows.items():
@@ -89,7 +89,7 @@ class ValueReader:
             if column.name in row.values:
                 self._serial_rows.setdefault(column.name, []).append(row)
         elif isinstance(moment := read_moment(cell.text, self._options.date_order), dict):
-            self._open_dates.append(AmbiguousCell(row, column, moment))
+            self._pending_dates.append(AmbiguousCell(row, column, moment))
         else:
             self._store(row, column, moment)
 
@@ -102,7 +102,7 @@ class ValueReader:
             self._take_number(row, column, cell.stored)
         elif isinstance(number := read_number(cell.text, column), dict):
             presumed = "point" if cell.bare_among_commas and "point" in number else None
-            self._open_numbers.append(AmbiguousCell(row, column, number, presumed))
+            self._pending_numbers.append(AmbiguousCell(row, column, number, presumed))
         else:
             self._take_number(row, column, number)
 

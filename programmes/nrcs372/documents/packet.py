@@ -38,7 +38,7 @@ def packet(content: PacketContent) -> Booklet:
         Chapter("Plans and specifications", list(_plans(content))),
         Chapter("Installation, operation and maintenance", list(_upkeep(content))),
         Chapter("Disposal", list(_disposal(content))),
-        *([Chapter(certificate.TITLE, [_belonging(content), *to_sign], own_page=True)] if to_sign else []),
+        *([Chapter(certificate.TITLE, [_signed_copy(content), *to_sign], own_page=True)] if to_sign else []),
         Chapter("Emissions inventory", inventory_blocks(content.inventory)),
         Chapter("Five-year record of the machine", list(_record(content))),
         Chapter("Signatures", [_signatures(content)]),
@@ -117,7 +117,7 @@ def _disposal(content: PacketContent) -> Iterator[Part]:
     )
 
 
-def _belonging(content: PacketContent) -> Part:
+def _signed_copy(content: PacketContent) -> Part:
     signed = [str(one.id) for one in content.files.listed if one.topic is Topic.DISPOSAL_CERTIFICATE]
     if signed:
         return Text(f"A signed certificate is on file: attachment {', '.join(signed)}.")

@@ -56,18 +56,18 @@ def review(proposal: Proposal, facts: Eligibility, result: Calculation | None = 
         result = result or calculate(proposal)
     except FieldErrors as error:
         problems = error.problems
-    checks = _Checks(proposal, facts, result)
+    checks = _CriteriaChecker(proposal, facts, result)
     checks.run()
-    return Review(calculation=result, problems=problems, criteria=checks.made, not_checked=checks.left)
+    return Review(calculation=result, problems=problems, criteria=checks.made, not_checked=checks.skipped)
 
 
 @dataclass
-class _Checks:
+class _CriteriaChecker:
     proposal: Proposal
     facts: Eligibility
     result: Calculation | None
     made: list[Check] = field(default_factory=list)
-    left: list[NotChecked] = field(default_factory=list)
+    skipped: list[NotChecked] = field(default_factory=list)
 
     def run(self) -> None:
         self._agricultural_use()
@@ -87,15 +87,15 @@ class _Checks:
         )
         self.made.append(check)
 
-    def _leave(self, name: str, reason: str | None = None) -> None:
+    def _skip(self, name: str, reason: str | None = None) -> None:
         reason = reason or f"The {self.proposal.rules.state} document does not state it."
-        self.left.append(NotChecked(id=name, title=_TITLES[name], reason=reason))
+        self.skipped.append(NotChecked(id=name, title=_TITLES[name], reason=reason))
 
     def _agricultural_use(self) -> None:
         name = "agricultural_use"
         use, planned = self.facts.mainly_agricultural, self.facts.under_conservation_plan
         if not self.proposal.rules.needs_conservation_plan:
-            self._leave(name)
+            self._skip(name)
         elif use is False:
             self._judge(name, False, "It is not mainly used in agriculture or forestry.")
         elif planned is False:
@@ -111,7 +111,7 @@ class _Checks:
     def _working_order(self) -> None:
         name, works = "working_order", self.facts.in_working_order
         if self.proposal.kind is ProjectKind.NEW_INSTALLATION:
-            self._leave(name, _NO_EXISTING_ENGINE)
+            self._skip(name, _NO_EXISTING_ENGINE)
         elif works is None:
             self._judge(name, None, "Say whether it starts and works fully.")
         else:
@@ -120,9 +120,9 @@ class _Checks:
     def _months_in_state(self) -> None:
         name, rules, months = "months_in_state", self.proposal.rules, self.facts.months_in_state
         if (least := rules.months_in_state) is None:
-            self._leave(name)
+            self._skip(name)
         elif self.proposal.kind is ProjectKind.NEW_INSTALLATION:
-            self._leave(name, _NO_EXISTING_ENGINE)
+            self._skip(name, _NO_EXISTING_ENGINE)
         elif months is None:
             reason = f"Say for how many months it has run in {rules.state}. It needs {least:g}."
             self._judge(name, None, reason, months=None, least_months=least)
@@ -133,11 +133,11 @@ class _Checks:
     def _power(self) -> None:
         name, old_hp, new_hp = "power", self.proposal.old.rated_hp, self.proposal.new.rated_hp
         if (most_pct := self.proposal.rules.most_power_pct) is None:
-            self._leave(name)
+            self._skip(name)
         elif self.proposal.kind is ProjectKind.NEW_INSTALLATION:
-            self._leave(name, _NO_EXISTING_ENGINE)
+            self._skip(name, _NO_EXISTING_ENGINE)
         elif self.proposal.kind is ProjectKind.RETROFIT:
-            self._leave(name, "A retrofit keeps its engine.")
+            self._skip(name, "A retrofit keeps its engine.")
         elif old_hp is None or new_hp is None:
             reason = f"Give the rated power of both. The new may be {most_pct:g}% of the old."
             self._judge(name, None, reason, most_pct=most_pct)
@@ -152,11 +152,11 @@ class _Checks:
 
     def _emissions(self) -> None:
         if (least_pct := self.proposal.rules.least_nox_reduction_pct) is None:
-            self._leave(NOX_AND_PM10)
+            self._skip(NOX_AND_PM10)
         else:
             self.made.append(nox_and_pm10(self.proposal, self.facts, self.result, least_pct))
         if self.proposal.purpose is Purpose.ENERGY:
-            self._leave(EMITS_LESS, "Air quality is not the purpose.")
+            self._skip(EMITS_LESS, "Air quality is not the purpose.")
         else:
             self.made.append(emits_less(self.proposal, self.result))
 
@@ -164,7 +164,7 @@ class _Checks:
         name, engines = "source_test", (self.proposal.old, self.proposal.new)
         sources = [engine.source_test for engine in engines if engine.is_tested]
         if not sources:
-            self._leave(name, "Only the default factors are used.")
+            self._skip(name, "Only the default factors are used.")
         elif None in sources:
             self._judge(name, None, "Name the test or certificate that each engine's own factors are from.")
         else:
@@ -176,11 +176,11 @@ class _Checks:
         usual = tier_by_year("diesel", new.rated_hp, new.year)
         tier = self.result.new.tier if self.result else new.tier or usual
         if not self.proposal.rules.needs_newest_tier:
-            self._leave(name)
+            self._skip(name)
         elif self.proposal.kind is ProjectKind.RETROFIT or (new.fuel or "diesel") not in DIESEL_FUELS:
-            self._leave(name, "No new diesel engine is installed.")
+            self._skip(name, "No new diesel engine is installed.")
         elif self.proposal.purpose is Purpose.ENERGY:
-            self._leave(name, "Air quality is not the purpose.")
+            self._skip(name, "Air quality is not the purpose.")
         elif tier is None:
             self._judge(
                 name, None, "Give the new engine's tier, from its emission label.", newest_tier=newest
@@ -195,11 +195,11 @@ class _Checks:
     def _efficiency(self) -> None:
         name, gain_pct = "efficiency", self.facts.efficiency_gain_pct
         if (least_pct := self.proposal.rules.least_efficiency_gain_pct) is None:
-            self._leave(name)
+            self._skip(name)
         elif self.proposal.purpose is Purpose.AIR_QUALITY:
-            self._leave(name, "Energy is not the purpose.")
+            self._skip(name, "Energy is not the purpose.")
         elif self.proposal.kind is not ProjectKind.REPLACEMENT:
-            self._leave(name, f"The {least_pct:g}% gain is asked only of a replacement.")
+            self._skip(name, f"The {least_pct:g}% gain is asked only of a replacement.")
         elif gain_pct is None:
             reason = f"Give the certified gain in efficiency. It needs {least_pct:g}%."
             self._judge(name, None, reason, gain_pct=None, least_gain_pct=least_pct)
@@ -215,9 +215,9 @@ class _Checks:
     def _existing_system(self) -> None:
         name, purpose = "existing_system", self.proposal.purpose
         if not self.proposal.rules.refuses_new_installation_for_energy:
-            self._leave(name)
+            self._skip(name)
         elif purpose is Purpose.AIR_QUALITY:
-            self._leave(name, "Energy is not the purpose.")
+            self._skip(name, "Energy is not the purpose.")
         elif self.proposal.kind is not ProjectKind.NEW_INSTALLATION:
             self._judge(name, True, "It improves an existing system.")
         elif purpose is Purpose.BOTH:

@@ -197,10 +197,10 @@ def _add(
     more: dict[str, Any],
 ) -> Version:
     text = content.text()
-    told = {"state": state.value, "sha256": digest(text)} | more
-    row = told | {"project": project.id, "number": number, "content": text}
+    logged = {"state": state.value, "sha256": digest(text)} | more
+    row = logged | {"project": project.id, "number": number, "content": text}
     row |= {"proposed_by": actor_of(connection), "proposed_ms": now_ms()}
-    _log(connection, project, number, None, told)
+    _log(connection, project, number, None, logged)
     return _version(connection.execute(_plans.insert().values(row).returning(_plans)).one())
 
 
@@ -211,10 +211,10 @@ def _settle(
     state: PlanState,
     decided: dict[str, Any],
 ) -> Version:
-    told = {"state": state.value} | decided
-    _log(connection, project, amendment.number, {"state": amendment.state.value}, told)
+    logged = {"state": state.value} | decided
+    _log(connection, project, amendment.number, {"state": amendment.state.value}, logged)
     update = _plans.update().where(_plans.c.project == project.id, _plans.c.number == amendment.number)
-    return _version(connection.execute(update.values(told | _recorded(connection)).returning(_plans)).one())
+    return _version(connection.execute(update.values(logged | _recorded(connection)).returning(_plans)).one())
 
 
 def _recorded(connection: Connection) -> dict[str, Any]:
