@@ -78,7 +78,9 @@ def losses(modules):
 
 
 @pytest.mark.parametrize("commit", RELEASES)
-def test_each_python_name_is_offered_with_its_arguments(commit):
+def test_each_python_name_is_offered_with_its_arguments(commit, monkeypatch):
+    # Importing the fault campaign's preload hides asammdf, from the later tests of this process too.
+    monkeypatch.setitem(sys.modules, "asammdf", sys.modules.get("asammdf"))
     lost = list(losses(RELEASES[commit]["python"]))
     assert not lost, "\n".join(lost)
 
