@@ -13,6 +13,7 @@ class Site:
     timezone: str
     country: str = "US"
     working_days: str = "mon-fri"
+    silent_days: int | None = None  # With no data from a machine, until an alert. 0 is never.
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,21 @@ class Machine:
     engine: Engine
     old_engine: Engine | None = None
     repowered: Moment | None = None
+    contractor: str | None = None
+    retired: date | None = None  # The last day for which data is expected.
+
+
+@dataclass(frozen=True)
+class Stay:
+    """A machine at a site. A date alone is the start of the first day, and the end of the last."""
+
+    machine: str
+    site: str
+    start: Moment
+    end: Moment | None = None
+    contractor: str | None = None  # If not the machine's own.
+    meter_in: float | None = None
+    meter_out: float | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +100,7 @@ class Estimate:
 class Absence:
     machine: str
     first_day: date
-    last_day: date
+    last_day: date | None = None  # None while it is still away.
 
 
 @dataclass(frozen=True)
@@ -96,6 +112,11 @@ class Reading:
     hour_meter: float | None = None
     fuel_l: float | None = None
     kwh: float | None = None
+    fuel_total_l: float | None = None  # A lifetime counter.
+    old_meter: float | None = (
+        None  # The last value of a meter that was replaced. `hour_meter` is the new one.
+    )
+    ordinal: int = 0  # Tells apart the readings of one date.
 
 
 @dataclass(frozen=True)
@@ -118,3 +139,5 @@ class MachineFile:
     estimates: tuple[Estimate, ...] = ()
     absences: tuple[Absence, ...] = ()
     readings: tuple[Reading, ...] = ()
+    stays: tuple[Stay, ...] = ()  # With none, the machine is always at its own site.
+    other_sites: tuple[Site, ...] = ()  # Those of the stays.

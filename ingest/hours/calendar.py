@@ -1,6 +1,7 @@
 """A site's days: where they begin, and which are worked."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from functools import cache, lru_cache
@@ -43,6 +44,11 @@ def days_from(first: date, last: date) -> Iterator[date]:
     return (first + timedelta(days=offset) for offset in range((last - first).days + 1))
 
 
+def month_around(day: date) -> tuple[date, date]:
+    """Its first day and its last."""
+    return day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
+
+
 @cache
 def _holidays(country: str, year: int) -> frozenset[date]:
     return frozenset(() if country == NO_HOLIDAYS else holidays.country_holidays(country, years=year))
@@ -58,7 +64,13 @@ class SiteCalendar:
         self.zone = ZoneInfo(site.timezone)
         self._country = site.country
         self._weekdays = parse_working_days(site.working_days)
-        self._absent = {day for absence in absences for day in days_from(absence.first_day, absence.last_day)}
+        self._absent: set[date] = set()
+        self._absent_from = date.max
+        for absence in absences:
+            if absence.last_day is None:
+                self._absent_from = min(self._absent_from, absence.first_day)
+            else:
+                self._absent.update(days_from(absence.first_day, absence.last_day))
 
     def local(self, time_ms: int) -> datetime:
         return datetime.fromtimestamp(time_ms / 1000, self.zone)
@@ -82,11 +94,11 @@ class SiteCalendar:
         return round((moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp() * 1000)
 
     def is_absent(self, day: date) -> bool:
-        return day in self._absent
+        return day in self._absent or day >= self._absent_from
 
     def is_working(self, day: date) -> bool:
         return (
             day.weekday() in self._weekdays
             and day not in _holidays(self._country, day.year)
-            and day not in self._absent
+            and not self.is_absent(day)
         )

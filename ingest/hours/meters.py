@@ -9,6 +9,8 @@ from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import MAX_FUEL_RATE_L_PER_H
 
 ROUNDING = 1e-6
+LONGEST_MISTAKEN_RUN = 3
+_SHORTEST_DAY_MS = 23 * MS_PER_HOUR
 
 
 class MeterPoint(NamedTuple):
@@ -67,6 +69,30 @@ def read_chain(points: Iterable[MeterPoint], kind: MeterKind) -> MeterSegments:
             chain.segments[-1].append(point)
         before = point
     return chain
+
+
+def read_typed_chain(points: Iterable[MeterPoint], kind: MeterKind) -> MeterSegments:
+    """People repeat a mistake, so a short run of values between two that agree is skipped as well."""
+    ordered, mistaken = sorted(set(points)), []
+    index = 1
+    while index < len(ordered):
+        before, ahead = ordered[index - 1], ordered[index : index + LONGEST_MISTAKEN_RUN + 1]
+        run = next((at for at, point in enumerate(ahead) if not kind.jumps(before, point)), 0)
+        # Where `before` is itself the one mistake, the values around it agree.
+        if run > 1 and (
+            index == 1 or kind.jumps(ordered[index - 2], ahead[0]) or kind.jumps(*ahead[run - 1 : run + 1])
+        ):
+            mistaken += ahead[:run]
+            del ordered[index : index + run]
+        index += 1
+    chain = read_chain(ordered, kind)
+    chain.skipped = sorted(chain.skipped + mistaken)
+    return chain
+
+
+def spans_a_day(first: MeterPoint, last: MeterPoint) -> bool:
+    """Values that are closer speak only for the time between them."""
+    return last.time_ms - first.time_ms >= _SHORTEST_DAY_MS
 
 
 def _one_sender_at_a_time(points: list[MeterPoint]) -> list[MeterPoint]:

@@ -2,10 +2,13 @@
 
 import getpass
 import json
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from enum import StrEnum
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, func, select, true
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, true
 
 from cleanhours.core.time import now_ms
 from ingest.store import tables
@@ -13,28 +16,76 @@ from ingest.store import tables
 Value = Mapping[str, Any] | None  # None before an addition, and after a withdrawal.
 
 
+class Via(StrEnum):
+    FILE = "file"
+    FORM = "form"
+    API = "api"
+    LINK = "link"
+    UNDO = "undo"
+
+
+class Origin(NamedTuple):
+    """How a change was made, and why. Its fields are columns of `changes`."""
+
+    via: Via | None = None
+    reason: str | None = None
+    import_id: int | None = None
+    file_row: int | None = None
+    attachment: int | None = None
+
+
+@contextmanager
+def coming_from(connection: Connection, origin: Origin) -> Iterator[None]:
+    """The changes that are logged within it have this origin."""
+    before = origin_of(connection)
+    connection.execution_options(origin=origin)
+    try:
+        yield
+    finally:
+        connection.execution_options(origin=before)
+
+
+def origin_of(connection: Connection) -> Origin:
+    origin: Origin = connection.get_execution_options().get("origin", Origin())
+    return origin
+
+
 def log_changes(
-    connection: Connection, kind: str, changes: Iterable[tuple[str | None, Value, Value]]
+    connection: Connection,
+    kind: str,
+    changes: Iterable[tuple[str | None, Value, Value]],
+    origins: Iterable[Origin | None] = (),
 ) -> None:
-    """Each change is (machine, earlier, later)."""
-    common = {"changed_ms": now_ms(), "actor": actor_of(connection), "kind": kind}
+    """Each change is (machine, earlier, later). `origins` are those of the first, where one has its own."""
+    common, usual = (
+        {"changed_ms": now_ms(), "actor": actor_of(connection), "kind": kind},
+        origin_of(connection),
+    )
     rows = [
-        common | {"machine": machine, "earlier": _plain(earlier), "later": _plain(later)}
-        for machine, earlier, later in changes
+        common
+        | {"machine": machine, "earlier": _plain(earlier), "later": _plain(later)}
+        | (own or usual)._asdict()
+        for (machine, earlier, later), own in zip(changes, chain(origins, repeat(None)), strict=False)
     ]
     if len(rows) == 2 and rows[0]["machine"] == rows[1]["machine"]:
         gone, new = rows
         if gone["later"] is None and new["earlier"] is None:  # One entry, whose key was corrected.
-            rows = [gone | {"later": new["later"]}]
+            rows = [new | {"earlier": gone["earlier"]}]
     if rows:
         connection.execute(tables.changes.insert(), rows)
 
 
 def list_changes(
-    connection: Connection, machines: Collection[str] | None, offset: int, limit: int
+    connection: Connection,
+    machines: Collection[str] | None,
+    offset: int,
+    limit: int,
+    hidden: Collection[int] = (),
 ) -> tuple[list[Row[*tuple[Any, ...]]], int]:
     """One page, latest first, and the total. With no `machines`, also the changes that belong to none."""
-    which = true() if machines is None else tables.changes.c.machine.in_(machines)
+    which: ColumnElement[bool] = true() if machines is None else tables.changes.c.machine.in_(machines)
+    if hidden:
+        which &= tables.changes.c.id.not_in(bindparam("hidden", list(hidden), literal_execute=True))
     query = select(tables.changes).where(which).order_by(tables.changes.c.id.desc())
     total = connection.scalar(select(func.count()).select_from(tables.changes).where(which))
     return list(connection.execute(query.offset(offset).limit(limit))), total or 0

@@ -21,7 +21,7 @@ from ingest.store.drivers.location import DATABASE_NAME as DATABASE_NAME
 from ingest.store.drivers.sqlite import Sqlite
 from ingest.store.locks import require_whole, shared_use
 
-SCHEMA_REVISION = "0005"
+SCHEMA_REVISION = "0006"
 KEY_FACT = "server_key"  # The public key of the server that a PostgreSQL database belongs to.
 
 _MIGRATIONS = Path(__file__).with_name("migrations")

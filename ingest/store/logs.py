@@ -7,7 +7,7 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Connection, select
 
 from cleanhours.protocol.record import Measurement
-from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
 from ingest.store import records, registry, tables
 from ingest.store.changes import log_changes
 
@@ -61,7 +61,7 @@ def remove(connection: Connection, log: ImportedLog) -> None:
 
 
 def redate_local_logs(connection: Connection, machine: str) -> None:
-    """The machine's time zone has changed, and with it every start that has no offset."""
+    """The machine's time zone or its stays have changed, and with it every start that has no offset."""
     for log in of_machine(connection, machine):
         if log.start.tzinfo is None:
             records.redate(
@@ -70,7 +70,10 @@ def redate_local_logs(connection: Connection, machine: str) -> None:
 
 
 def _offset_ms(connection: Connection, log: ImportedLog) -> int:
-    return SiteCalendar(registry.site_of(connection, log.machine)).instant_ms(log.start) - log.first_stamp_ms
+    return (
+        MachineCalendar(registry.load_file(connection, log.machine)).instant_ms(log.start)
+        - log.first_stamp_ms
+    )
 
 
 def _select(connection: Connection, which: ColumnElement[bool]) -> list[ImportedLog]:

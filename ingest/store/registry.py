@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, fields
 from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeVar
@@ -22,14 +22,19 @@ from ingest.domain.fleet import (
     Maintenance,
     Reading,
     Site,
+    Stay,
 )
+from ingest.domain.places import PlaceFilter
 from ingest.emissions.devices import VoidingRule, default_voiding_rules
+from ingest.hours.stays import MachineCalendar
+from ingest.hours.visibility import VisibleTimes
 from ingest.store import tables
-from ingest.store.changes import log_changes
+from ingest.store.changes import Origin, log_changes
 from ingest.store.database import get_fact, set_fact
+from ingest.store.places import Scope, places_by_machine
 
-Entry = Device | Estimate | Absence | Reading | Maintenance
-Visible = frozenset[str] | None  # The machines that someone may see. None is all.
+Entry = Device | Estimate | Absence | Reading | Maintenance | Stay
+Visible = frozenset[str] | None  # The machines that someone may see whole, maybe as a Scope. None is all.
 _Entry = TypeVar("_Entry", bound=Entry)
 
 _TABLE_OF: dict[type, Table] = {
@@ -38,7 +43,9 @@ _TABLE_OF: dict[type, Table] = {
     Absence: tables.absences,
     Reading: tables.readings,
     Maintenance: tables.maintenance,
+    Stay: tables.stays,
 }
+ENTRY_OF_TABLE: dict[str, type[Entry]] = {table.name: kind for kind, table in _TABLE_OF.items()}
 _RULES = TypeAdapter(tuple[VoidingRule, ...])
 
 
@@ -54,6 +61,7 @@ class ListedMachine(NamedTuple):
     site: str
     timezone: str
     revision: int
+    part: PlaceFilter | None = None  # If only its hours at these places count.
 
 
 _LISTED = select(
@@ -70,31 +78,95 @@ def list_machines(connection: Connection) -> list[ListedMachine]:
         rows = json.loads(connection.execute(_LISTED_IN_ONE_ROW).scalar_one())
     else:
         rows = connection.execute(_LISTED).all()
-    return sorted(map(ListedMachine._make, rows))
+    return sorted(ListedMachine(*row) for row in rows)
 
 
 def select_machines(
-    connection: Connection, visible: Visible = None, site: str | None = None, machine: str | None = None
+    connection: Connection,
+    visible: Visible = None,
+    site: str | None = None,
+    machine: str | None = None,
+    contractor: str | None = None,
+    *,
+    in_part: bool = False,
 ) -> list[ListedMachine]:
-    """Raises UnknownNameError, which says nothing of machines that are not visible."""
+    """Raises UnknownNameError, which says nothing of machines that are not visible.
+
+    A caller that keeps to each machine's `part` passes `in_part`, and gets all that have been at the site,
+    with the contractor or in the viewer's scope. Any other gets whole machines, by their own site.
+    """
     # An open page asks for its machine every second, which must not cost the whole fleet each time.
-    is_one_visible = machine is not None and site is None and (visible is None or machine in visible)
+    is_one_visible = (
+        machine is not None and site is contractor is None and (visible is None or machine in visible)
+    )
     if is_one_visible and (
         found := connection.execute(_LISTED.where(tables.machines.c.id == machine)).first()
     ):
         return [ListedMachine(*found)]
-    listed = [entry for entry in list_machines(connection) if visible is None or entry.id in visible]
-    if site is not None:
-        sites = sorted({entry.site for entry in listed})
-        if site not in sites:
+    listed = list_machines(connection)
+    if in_part and (isinstance(visible, Scope) or site is not None or contractor is not None):
+        listed = _parts(connection, listed, visible, site, contractor)
+    else:
+        listed = [entry for entry in listed if visible is None or entry.id in visible]
+        if site is not None and site not in (sites := sorted({entry.site for entry in listed})):
             raise UnknownNameError("site", site, sites)
-        listed = [entry for entry in listed if entry.site == site]
+        listed = [entry for entry in listed if site in (None, entry.site)]
     if machine is not None:
         ids = [entry.id for entry in listed]
         if machine not in ids:
             raise UnknownNameError("machine" if site is None else f"machine at {site} named", machine, ids)
         listed = [listed[ids.index(machine)]]
     return listed
+
+
+def _parts(
+    connection: Connection,
+    listed: list[ListedMachine],
+    visible: Visible,
+    site: str | None,
+    contractor: str | None,
+) -> list[ListedMachine]:
+    scope = visible.places if isinstance(visible, Scope) else None
+    everywhere, seen = places_by_machine(connection), {}
+    for machine, places in everywhere.items():
+        is_whole = visible is None or machine in visible
+        seen[machine] = [place for place in places if is_whole or (scope and place in scope)]
+    for kind, name in (("site", site), ("contractor", contractor)):
+        known = {getattr(place, kind) for places in seen.values() for place in places} - {None}
+        if name is not None and name not in known:
+            raise UnknownNameError(kind, name, sorted(known))
+    asked, parts = PlaceFilter(None if site is None else frozenset({site}), contractor), []
+    for entry in listed:
+        wanted = asked if scope is None or entry.id in (visible or ()) else asked & scope
+        places = [place for place in seen[entry.id] if place in wanted]
+        if places and places != everywhere[entry.id]:
+            is_own_site_shown = wanted.sites is None or entry.site in wanted.sites
+            parts.append(
+                entry._replace(part=wanted, site=entry.site if is_own_site_shown else str(places[-1].site))
+            )
+        elif places:
+            parts.append(entry)
+    return parts
+
+
+def visible_times(connection: Connection, entry: ListedMachine) -> VisibleTimes | None:
+    """None if all of it counts."""
+    return times_of(connection, [entry]).get(entry.id)
+
+
+def times_of(connection: Connection, listed: Sequence[ListedMachine]) -> dict[str, VisibleTimes]:
+    """Of those machines of which only a part counts."""
+    parts = {entry.id: entry.part for entry in listed if entry.part}
+    return {
+        name: VisibleTimes(file, parts[name]) for name, file in load_files(connection, list(parts)).items()
+    }
+
+
+def calendars_of(connection: Connection, machines: Collection[str]) -> dict[str, MachineCalendar]:
+    """Of those with a stay or an absence. Any other is always at its own site."""
+    moving = connection.scalars(select(tables.stays.c.machine).union(select(tables.absences.c.machine)))
+    files = load_files(connection, [machine for machine in moving if machine in machines])
+    return {machine: MachineCalendar(file) for machine, file in files.items()}
 
 
 def require_machine(connection: Connection, machine: str) -> None:
@@ -128,7 +200,13 @@ def _machines(connection: Connection, only: Sequence[str] | None) -> dict[str, M
     }
     return {
         row.id: Machine(
-            row.id, row.site, engine_of[row.id, False], engine_of.get((row.id, True)), row.repowered
+            row.id,
+            row.site,
+            engine_of[row.id, False],
+            engine_of.get((row.id, True)),
+            row.repowered,
+            row.contractor,
+            row.retired,
         )
         for row in connection.execute(machines)
     }
@@ -154,13 +232,21 @@ def load_files(connection: Connection, machines: Sequence[str]) -> dict[str, Mac
     """Without those that do not exist."""
     if not machines:
         return {}
-    query = select(tables.sites).join(tables.machines).where(tables.machines.c.id.in_(machines))
-    sites = {row.id: Site(**row._mapping) for row in connection.execute(query)}
-    entries = [_entries(connection, kind, machines) for kind in (Device, Estimate, Absence, Reading)]
-    return {
-        name: MachineFile(machine, sites[machine.site], *(tuple(of_kind[name]) for of_kind in entries))
-        for name, machine in _machines(connection, machines).items()
+    found = _machines(connection, machines)
+    entries = [_entries(connection, kind, machines) for kind in (Device, Estimate, Absence, Reading, Stay)]
+    names = {
+        name: sorted({stay.site for stay in entries[-1][name]} - {one.site}) for name, one in found.items()
     }
+    wanted = {machine.site for machine in found.values()}.union(*names.values())
+    rows = connection.execute(select(tables.sites).where(tables.sites.c.id.in_(wanted)))
+    sites = {row.id: Site(**row._mapping) for row in rows}
+    files = {}
+    for name, machine in found.items():
+        own: list[Any] = [tuple(of_kind[name]) for of_kind in entries]
+        files[name] = MachineFile(
+            machine, sites[machine.site], *own, tuple(map(sites.__getitem__, names[name]))
+        )  # type: ignore[call-arg]
+    return files
 
 
 def put_site(connection: Connection, site: Site, earlier: Site | None = None) -> None:
@@ -169,12 +255,16 @@ def put_site(connection: Connection, site: Site, earlier: Site | None = None) ->
         connection.execute(tables.sites.insert().values(asdict(site)))
         return
     connection.execute(tables.sites.update().where(tables.sites.c.id == site.id).values(asdict(site)))
-    _touch_where(connection, tables.machines.c.site == site.id)
+    guests = select(tables.stays.c.machine).where(tables.stays.c.site == site.id)
+    _touch_where(connection, (tables.machines.c.site == site.id) | tables.machines.c.id.in_(guests))
 
 
-def put_machine(connection: Connection, machine: Machine, earlier: Machine | None = None) -> None:
-    log_changes(connection, "machines", [(machine.id, asdict(earlier) if earlier else None, asdict(machine))])
-    values = {"id": machine.id, "site": machine.site, "repowered": machine.repowered}
+def put_machine(
+    connection: Connection, machine: Machine, earlier: Machine | None = None, origin: Origin | None = None
+) -> None:
+    change = machine.id, asdict(earlier) if earlier else None, asdict(machine)
+    log_changes(connection, "machines", [change], [origin])
+    values = {name: value for name, value in vars(machine).items() if name in tables.machines.c}
     if earlier is None:
         # From the clock, so that a machine that is withdrawn and entered again repeats no revision.
         connection.execute(tables.machines.insert(), values | {"revision": now_ms()})
@@ -197,6 +287,7 @@ def remove_machine(connection: Connection, machine: str) -> None:
     for table in (tables.engines, tables.usage_days, tables.summaries, tables.series_erasures, tables.alerts):
         connection.execute(table.delete().where(table.c.machine == machine))
     connection.execute(tables.machines.delete().where(tables.machines.c.id == machine))
+    connection.execute(tables.reading_links.delete().where(tables.reading_links.c.machine == machine))
     _unassign(connection, machine)
 
 
@@ -212,7 +303,10 @@ def _unassign(connection: Connection, machine: str) -> None:
 
 
 def change_entries(
-    connection: Connection, removed: Sequence[Entry] = (), added: Sequence[Entry] = ()
+    connection: Connection,
+    removed: Sequence[Entry] = (),
+    added: Sequence[Entry] = (),
+    origins: Mapping[Entry, Origin] | None = None,
 ) -> None:
     """All of one kind. No added entry may have the key of one that stays."""
     if not removed and not added:
@@ -223,9 +317,9 @@ def change_entries(
         {tuple(getattr(entry, key) for key in keys): vars(entry) for entry in entries}
         for entries in (removed, added)
     )
-    log_changes(
-        connection, table.name, ((key[0], earlier.get(key), later.get(key)) for key in earlier | later)
-    )
+    origin_of = {tuple(getattr(entry, key) for key in keys): own for entry, own in (origins or {}).items()}
+    changes = ((key[0], earlier.get(key), later.get(key)) for key in earlier | later)
+    log_changes(connection, table.name, changes, map(origin_of.get, earlier | later))
     if earlier:
         connection.execute(
             table.delete().where(and_(*(table.c[key] == bindparam(f"key_{key}") for key in keys))),

@@ -2,7 +2,7 @@
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Table, Text
 
-from ingest.store.tables.columns import metadata, required, serial_id
+from ingest.store.tables.columns import metadata, optional, required, serial_id
 
 users = Table(
     "users",
@@ -11,7 +11,8 @@ users = Table(
     *required(Text, "role"),
     Column("password_hash", Text),  # None until they have followed their link.
     *required(Boolean, "disabled"),
-    *required(JSON, "assigned"),  # A monitor's sites, or an owner's machines.
+    *required(JSON, "assigned"),  # An owner's machines, or else sites.
+    Column("contractor", Text),
 )
 credentials = Table(
     "credentials",
@@ -21,6 +22,15 @@ credentials = Table(
     *required(Text, "kind", "label"),
     *required(BigInteger, "created_ms"),
     Column("expires_ms", BigInteger),
+)
+reading_links = Table(  # For one machine, or for a contractor's machines, at one site or at any.
+    "reading_links",
+    metadata,
+    Column("id", Text, primary_key=True),
+    *optional(Text, "machine", "contractor", "site"),
+    *required(Text, "actor"),
+    *required(BigInteger, "created_ms"),
+    Column("revoked_ms", BigInteger),
 )
 attempts = Table(  # Wrong guesses of the last minutes, and guesses that are being checked.
     "attempts",

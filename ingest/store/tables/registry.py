@@ -10,6 +10,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     Table,
     Text,
 )
@@ -24,6 +25,7 @@ sites = Table(
     metadata,
     Column("id", Text, primary_key=True),
     *required(Text, "timezone", "country", "working_days"),
+    Column("silent_days", Integer),
 )
 machines = Table(
     "machines",
@@ -34,6 +36,8 @@ machines = Table(
     *required(BigInteger, "revision"),  # Goes up whenever the machine's figures may have changed.
     # A new record adds one to both. If they have gone up alike, nothing else has changed.
     Column("records_added", BigInteger, nullable=False, server_default="0"),
+    Column("contractor", Text),
+    Column("retired", Date),
 )
 engines = Table(
     "engines",
@@ -70,14 +74,25 @@ absences = Table(
     metadata,
     machine_key(),
     Column("first_day", Date, primary_key=True),
-    *required(Date, "last_day"),
+    Column("last_day", Date),
+)
+stays = Table(
+    "stays",
+    metadata,
+    machine_key(),
+    Column("site", Text, ForeignKey("sites.id"), nullable=False),
+    Column("start", MomentText, primary_key=True),
+    Column("end", MomentText),
+    Column("contractor", Text),
+    *optional(Double, "meter_in", "meter_out"),
 )
 readings = Table(
     "readings",
     metadata,
     machine_key(),
     Column("time", MomentText, primary_key=True),
-    *optional(Double, "hour_meter", "fuel_l", "kwh"),
+    *optional(Double, "hour_meter", "fuel_l", "kwh", "fuel_total_l", "old_meter"),
+    Column("ordinal", Integer, primary_key=True, autoincrement=False, server_default="0"),
 )
 maintenance = Table(
     "maintenance",
@@ -98,7 +113,28 @@ changes = Table(
     *required(Text, "actor", "kind"),
     Column("machine", Text),
     *optional(JSON(none_as_null=True), "earlier", "later"),
+    *optional(Text, "via", "reason"),
+    *optional(BigInteger, "import_id", "file_row", "attachment"),  # The last is an id in `entry_attachments`.
     Index("ix_changes_machine", "machine", "id"),
+    Index("ix_changes_import", "import_id"),
+)
+imports = Table(
+    "imports",
+    metadata,
+    serial_id(),
+    *required(BigInteger, "imported_ms"),
+    *required(Text, "actor", "kind", "file"),
+    Column("sha256", Text),
+    Column("undone_ms", BigInteger),
+)
+entry_attachments = Table(  # A photograph or a PDF that came with a change. It is never removed.
+    "entry_attachments",
+    metadata,
+    serial_id(),
+    *required(Text, "name", "media_type", "sha256"),
+    Column("preview", LargeBinary),
+    *required(LargeBinary, "content"),
+    info={"rows_at_once": 4},
 )
 gateways = Table(
     "gateways",

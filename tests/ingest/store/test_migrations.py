@@ -15,6 +15,7 @@ def schema(path):
         query = "SELECT name, sql FROM sqlite_master WHERE tbl_name != 'alembic_version' AND sql NOT NULL"
         rows = connection.execute(query).fetchall()
     line_break = re.compile(r"\n|, (?=[a-z_]+ [A-Z])")  # SQLite puts an added column on the line before.
+    rows = [(name, sql.replace(f'TABLE "{name}"', f"TABLE {name}")) for name, sql in rows]  # One made anew.
     return {name: sorted(line.strip(" \t,") for line in line_break.split(sql)) for name, sql in rows}
 
 
