@@ -1,32 +1,38 @@
-"""Sorts a machine's ledger into lines, by month, engine, devices and faults."""
+"""Sorts a machine's ledger into lines, by month, place, engine, devices and faults."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
 from ingest.domain.fleet import Device, Engine, Machine, MachineFile
+from ingest.domain.places import Place, PlaceFilter
 from ingest.emissions.age import AgeAt, Ages, engine_ages
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.lines import AccountLine, RatedEngine
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import Rates
+from ingest.hours.attendance import Attendance, attendance_of
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.flags import Flag, FlagKind
+from ingest.hours.flags import Flag, FlagKind, flags_within
 from ingest.hours.ledger import Ledger
 from ingest.hours.meters import HOUR_METER
 from ingest.hours.spread import NEGLIGIBLE_H
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.timeline import Slot
+from ingest.hours.visibility import file_within
 
 AgesAt = tuple[AgeAt | None, AgeAt | None]  # Of the old engine and the new.
-# The month, whether the old engine ran, and the places of the devices and of the rules in their lists.
-_Key = tuple[str, bool, tuple[int, ...], tuple[int, ...]]
+# The month, whether the old engine ran, the indexes of the devices and of the rules, and where it was.
+_Key = tuple[str, bool, tuple[int, ...], tuple[int, ...], Place]
 _SUMS = ("hours", "idle_h", "dpf_seen_h", "fuel_l", "fuelled_h", "kwh", "work_kwh", "work_h")
+_OF_THE_BUS = (FlagKind.OBSERVED_ABOVE_METER, FlagKind.HOURS_DO_NOT_FIT, FlagKind.FUEL_DISAGREES)
 _rates_for = lru_cache(20_000)(rates_for)
 
 
@@ -50,6 +56,25 @@ class Account:
     as_estimated: list[AccountLine]
     as_measured: list[AccountLine]
     flags: list[Flag]
+    attendance: Attendance = field(default_factory=Attendance)  # Of all months, whichever the lines are of.
+
+    def within(self, wanted: PlaceFilter | None) -> "Account":
+        """Nothing in it tells of the hours at other places."""
+        if wanted is None:
+            return self
+        lines, as_estimated, as_measured = (
+            [line for line in side if line.place in wanted]
+            for side in (self.lines, self.as_estimated, self.as_measured)
+        )
+        flags = flags_within(self.flags, wanted)
+        return Account(
+            file_within(self.file, wanted),
+            lines,
+            as_estimated,
+            as_measured,
+            flags,
+            self.attendance.within(wanted),
+        )
 
     def before(self, month: str) -> "Account":
         lines, as_estimated, as_measured = (
@@ -57,7 +82,7 @@ class Account:
             for side in (self.lines, self.as_estimated, self.as_measured)
         )
         flags = [flag for flag in self.flags if month_of(flag.day) < month]
-        return Account(self.file, lines, as_estimated, as_measured, flags)
+        return Account(self.file, lines, as_estimated, as_measured, flags, self.attendance)
 
     def followed_by(self, later: "Account") -> "Account":
         return Account(
@@ -66,6 +91,7 @@ class Account:
             self.as_estimated + later.as_estimated,
             self.as_measured + later.as_measured,
             self.flags + later.flags,
+            later.attendance,
         )
 
 
@@ -94,7 +120,8 @@ def device_spans(devices: Iterable[Device], calendar: SiteCalendar) -> list[tupl
 
 def _as_claimed(slot: Slot) -> Slot:
     """An estimate knows nothing of faults or fuel."""
-    return Slot(slot.start_ms, slot.end_ms, slot.day, slot.day_h, 0, estimated_h=slot.claimed_h or 0)
+    when = slot.start_ms, slot.end_ms, slot.day, slot.day_h
+    return Slot(*when, 0, estimated_h=slot.claimed_h or 0, is_away=slot.is_away)
 
 
 class AccountBuilder:
@@ -144,8 +171,15 @@ class AccountBuilder:
     def account(self) -> Account:
         sides = self._sides(list(enumerate(self._ledger.slots)))
         lines, as_estimated, as_measured = (list(side.values()) for side in sides)
-        flags = sorted({*self._ledger.flags, *_line_flags(lines)})
-        return Account(self._file, lines, as_estimated, as_measured, flags)
+        ledger, places = self._ledger, defaultdict[Flag, set[Place]](set)
+        for flag in ledger.flags:
+            places[flag] |= _places_of(flag, ledger.calendar)
+        for line in lines:
+            for flag in _line_flags(line):
+                places[flag].add(line.place)
+        flags = [replace(flag, places=tuple(sorted(places[flag], key=repr))) for flag in sorted(places)]
+        attendance = attendance_of(self._file, ledger.calendar, ledger.hour_meters, ledger.extents)
+        return Account(self._file, lines, as_estimated, as_measured, flags, attendance)
 
     def _sides(self, slots: list[tuple[int, Slot]]) -> Iterator[dict[_Key, AccountLine]]:
         compared = [(index, slot) for index, slot in slots if slot.claimed_h is not None]
@@ -154,7 +188,7 @@ class AccountBuilder:
 
     def _lines(self, slots: Iterable[tuple[int, Slot]], begun: Iterable[OpenLine]) -> dict[_Key, AccountLine]:
         lines = {one.key: self._reopened(one) for one in begun}
-        day, month = None, ""
+        day, month, calendar = None, "", self._ledger.calendar
         for index, slot in slots:
             if slot.hours <= NEGLIGIBLE_H and not slot.fuel_l and not slot.kwh:
                 continue
@@ -163,7 +197,14 @@ class AccountBuilder:
             is_old = index < self._repower_index
             devices = [at for at, (start, end, _) in enumerate(self._fitted) if start <= slot.start_ms < end]
             faults = tuple(map(self._rules.index, triggered(self._rules, slot.faults))) if slot.faults else ()
-            key = (month, is_old, tuple(devices), faults)
+            place = calendar.period_at(slot.start_ms).place if calendar.has_stays else calendar.home
+            key = (
+                month,
+                is_old,
+                tuple(devices),
+                faults,
+                Place(None, place.contractor) if slot.is_away else place,
+            )
             if key not in lines:
                 lines[key] = self._new_line(key)
             old_age_h = self._old_ages.middles_h[index] if self._old_ages else 0.0
@@ -172,7 +213,7 @@ class AccountBuilder:
         return lines
 
     def _new_line(self, key: _Key) -> AccountLine:
-        month, is_old, devices, faults = key
+        month, is_old, devices, faults, place = key
         running, replaced = (self._old, None) if self._old and is_old else (self._new, self._old)
         control = control_of(
             running.rates,
@@ -180,7 +221,8 @@ class AccountBuilder:
             tuple(self._rules[at] for at in faults),
             repowered=replaced is not None,
         )
-        return AccountLine(month, copy(running), copy(replaced), control)  # Each line sums its own ages.
+        # Each line sums its own ages.
+        return AccountLine(month, copy(running), copy(replaced), control, place=place)
 
     def _reopened(self, begun: OpenLine) -> AccountLine:
         line = self._new_line(begun.key)
@@ -208,29 +250,37 @@ def _aged(
     return RatedEngine(engine, rates, ages.basis), ages
 
 
-def _line_flags(lines: list[AccountLine]) -> Iterator[Flag]:
-    for line in lines:
-        month = date.fromisoformat(f"{line.month}-01")
-        for credit in line.control.credits:
-            if credit.in_factor:
-                yield Flag(
-                    month,
-                    FlagKind.FACTORY_AFTERTREATMENT,
-                    f"The {credit.device.type} earns no credit on {', '.join(sorted(credit.in_factor))}: "
-                    "the engine's Tier 4 factors include such a part already.",
-                )
-        unobserved_h = line.hours - line.by_source["observed"]
-        if line.control.faults and unobserved_h > HOUR_METER.step:
+def _places_of(flag: Flag, calendar: MachineCalendar) -> set[Place]:
+    """What was typed for a period stays on site, even if an absence lies within it."""
+    first, last = flag.days or (flag.day, flag.day)
+    if flag.kind in _OF_THE_BUS:
+        return calendar.places_on(first, last)
+    ends = calendar.places_on(first, first) | calendar.places_on(last, last)
+    return ends | {one.place for one in calendar.periods_on(first, last)}
+
+
+def _line_flags(line: AccountLine) -> Iterator[Flag]:
+    month = date.fromisoformat(f"{line.month}-01")
+    for credit in line.control.credits:
+        if credit.in_factor:
             yield Flag(
                 month,
-                FlagKind.FAULT_ASSUMED,
-                f"{unobserved_h:.2f} h that nothing observed lose credit, because the record before or after "
-                f"them has fault SPN {', '.join(str(rule.spn) for rule in line.control.faults)}.",
+                FlagKind.FACTORY_AFTERTREATMENT,
+                f"The {credit.device.type} earns no credit on {', '.join(sorted(credit.in_factor))}: "
+                "the engine's Tier 4 factors include such a part already.",
             )
-        if line.control.at_tier_3 and line.running.rates.without_aftertreatment() is None:
-            yield Flag(
-                month,
-                FlagKind.NO_FACTOR,
-                f"The engine's own aftertreatment had a fault for {line.hours:.2f} h, and no Tier 3 factor "
-                "is known for it, so those hours have no actual figure. Give its type and rated_hp.",
-            )
+    unobserved_h = line.hours - line.by_source["observed"]
+    if line.control.faults and unobserved_h > HOUR_METER.step:
+        yield Flag(
+            month,
+            FlagKind.FAULT_ASSUMED,
+            f"{unobserved_h:.2f} h that nothing observed lose credit, because the record before or after "
+            f"them has fault SPN {', '.join(str(rule.spn) for rule in line.control.faults)}.",
+        )
+    if line.control.at_tier_3 and line.running.rates.without_aftertreatment() is None:
+        yield Flag(
+            month,
+            FlagKind.NO_FACTOR,
+            f"The engine's own aftertreatment had a fault for {line.hours:.2f} h, and no Tier 3 factor "
+            "is known for it, so those hours have no actual figure. Give its type and rated_hp.",
+        )

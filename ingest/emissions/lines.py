@@ -1,4 +1,4 @@
-"""One line of a machine's account: the hours of a month that share an engine, devices and faults."""
+"""One line of a machine's account: the hours of a month that share a place, engine, devices and faults."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.fleet import Engine
 from ingest.domain.hour_sources import SOURCES
+from ingest.domain.places import Place
 from ingest.emissions.control import ControlEffect
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
@@ -15,6 +16,7 @@ from ingest.hours.timeline import Slot, hours_by_source
 
 CO2 = "co2"
 FIGURES = (*POLLUTANTS, CO2)
+_NOWHERE = Place(None)
 
 
 @dataclass
@@ -40,6 +42,7 @@ class AccountLine:
     kwh: float | None = None
     work_kwh: float = 0
     work_h: float = 0
+    place: Place = _NOWHERE
 
     def add(self, slot: Slot, age_h: float, replaced_age_h: float) -> None:
         hours = slot.hours

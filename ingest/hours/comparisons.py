@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from ingest.hours.calendar import month_around
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, ROUNDING
 
@@ -93,6 +94,7 @@ def _hours_flags(month: HoursCompared) -> Iterator[Flag]:
             f"This month the engine was seen to run {above_h:.2f} h more than the "
             f"{month.metered_h:.2f} h by which its hour meter advanced meanwhile. "
             "The observed hours stand.",
+            month_around(month.first_day),
         )
     if month.no_room_h > HOUR_METER.step:
         yield Flag(
@@ -100,6 +102,7 @@ def _hours_flags(month: HoursCompared) -> Iterator[Flag]:
             FlagKind.HOURS_DO_NOT_FIT,
             f"This month {month.no_room_h:.2f} h of the hour meter's advance are not counted: "
             "there is no unobserved time in which they can have been run.",
+            month_around(month.first_day),
         )
 
 
@@ -110,4 +113,5 @@ def _fuel_flags(month: FuelCompared) -> Iterator[Flag]:
             FlagKind.FUEL_DISAGREES,
             f"This month the fuel rate adds up to {month.seen_l:.1f} L where the total fuel counter "
             f"advanced by {month.counted_l:.1f} L. The fuel rate stands.",
+            month_around(month.month),
         )

@@ -1,6 +1,6 @@
 """Estimated hours: even shares of a period, kept only on the days that nothing better covers."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Sequence, Set
 from datetime import date
 
 from cleanhours.core.units import MS_PER_HOUR
@@ -13,8 +13,13 @@ from ingest.hours.timeline import Timeline
 
 
 def add_estimated_hours(
-    timeline: Timeline, estimates: Iterable[Estimate], measured_days: Set[date], today: date
+    timeline: Timeline,
+    estimates: Iterable[Estimate],
+    measured_days: Set[date],
+    today: date,
+    read_ms: Sequence[tuple[int, int]] = (),
 ) -> list[Flag]:
+    """`read_ms` are the parts of other days that lie between two meter values."""
     shares, flags = _daily_shares(estimates, timeline.calendar)
     for day, share_h in sorted(shares.items()):
         if day > today:
@@ -24,7 +29,10 @@ def add_estimated_hours(
                 slot.claimed_h = share_h * slot.length_h / slot.day_h
         elif share_h:
             slots = timeline.on(day)
-            fill(share_h - sum(slot.hours for slot in slots), slots, "estimated")
+            unread = [
+                slot for slot in slots if not any(start <= slot.start_ms < end for start, end in read_ms)
+            ]
+            fill(share_h - sum(slot.hours for slot in slots), unread, "estimated")
     return flags
 
 
@@ -43,5 +51,12 @@ def _daily_shares(
         shares |= dict.fromkeys(days, 0.0) | own
         if (left_h := estimate.hours - sum(own.values())) > ROUNDING:
             text = f"{left_h:.2f} h of an estimate are not counted: they do not fit into its period."
-            flags.append(Flag(estimate.first_day, FlagKind.HOURS_DO_NOT_FIT, text))
+            flags.append(
+                Flag(
+                    estimate.first_day,
+                    FlagKind.HOURS_DO_NOT_FIT,
+                    text,
+                    (estimate.first_day, estimate.last_day),
+                )
+            )
     return shares, flags

@@ -1,12 +1,14 @@
 """Fuel and electricity that the fuel rate did not see: from the bus's counter, and from readings."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
 
 from ingest.domain.fleet import Machine, Reading
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import DISAGREEMENT_FLAGGED, FuelCompared
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.meters import FUEL_COUNTER, MeterSegments
+from ingest.hours.readings import TimedReading
 from ingest.hours.spread import NEGLIGIBLE_H
 from ingest.hours.timeline import Slot, Timeline
 
@@ -35,31 +37,55 @@ def add_counter_fuel(timeline: Timeline, chain: MeterSegments) -> Iterator[FuelC
             yield FuelCompared(later.time_ms, slots[-1].day.replace(day=1), counted_l, seen_l)
 
 
-def add_entered_energy(timeline: Timeline, readings: Sequence[Reading], machine: Machine) -> Iterator[Flag]:
+def add_typed_energy(
+    timeline: Timeline, readings: Sequence[TimedReading], counter: MeterSegments, machine: Machine
+) -> Iterator[Flag]:
     """`readings` are in order of time. What the first one names is put on its own day."""
     calendar = timeline.calendar
     since_ms: int | None = None
-    for reading in readings:
-        time_ms = calendar.instant_ms(reading.time)
-        day = calendar.day_of(time_ms - 1)
-        if since_ms is None or since_ms == time_ms:
-            since_ms = calendar.start_ms(day)
-        slots = timeline.between(since_ms, time_ms)
+    for time_ms, group in groupby(readings, key=lambda one: one.time_ms):
+        same_time = [one.reading for one in group]
+        start_ms = calendar.start_ms(calendar.day_of(time_ms - 1)) if since_ms is None else since_ms
         since_ms = time_ms
-        if reading.kwh is not None:
-            for slot, share in _shares(_driven(slots, machine, calendar, electric=True), calendar):
-                slot.kwh = (slot.kwh or 0) + reading.kwh * share
-        if reading.fuel_l is not None:
-            seen_l = _fuel_l(slots)
-            burning = _driven(slots, machine, calendar, electric=False)
-            _add_fuel(max(0.0, reading.fuel_l - seen_l), burning, calendar)
-            if seen_l > reading.fuel_l * (1 + DISAGREEMENT_FLAGGED):
-                yield Flag(
-                    day,
-                    FlagKind.FUEL_DISAGREES,
-                    f"{reading.fuel_l:.1f} L were entered for a period in which the bus saw {seen_l:.1f} L. "
-                    "The bus's figure stands.",
-                )
+        if kwh := [one.kwh for one in same_time if one.kwh is not None]:
+            slots = _driven(timeline.between(start_ms, time_ms), machine, calendar, electric=True)
+            for slot, share in _shares(slots, calendar):
+                slot.kwh = (slot.kwh or 0) + sum(kwh) * share
+        if litres := [one.fuel_l for one in same_time if one.fuel_l is not None]:
+            yield from _add_typed_fuel(timeline, start_ms, time_ms, sum(litres), machine)
+    for segment in counter.segments:
+        ends = list({point.time_ms: point for point in segment}.values())  # The last of each instant.
+        if ends[0] != segment[0]:
+            ends.insert(
+                0, segment[0]._replace(time_ms=calendar.start_ms(calendar.day_of(segment[0].time_ms - 1)))
+            )
+        for earlier, later in pairwise(ends):
+            yield from _add_typed_fuel(
+                timeline, earlier.time_ms, later.time_ms, later.value - earlier.value, machine
+            )
+
+
+def add_entered_energy(timeline: Timeline, readings: Sequence[Reading], machine: Machine) -> Iterator[Flag]:
+    """`add_typed_energy`, for readings with no lifetime counter."""
+    timed = [TimedReading(timeline.calendar.instant_ms(reading.time), reading) for reading in readings]
+    return add_typed_energy(timeline, timed, MeterSegments(), machine)
+
+
+def _add_typed_fuel(
+    timeline: Timeline, start_ms: int, end_ms: int, litres: float, machine: Machine
+) -> Iterator[Flag]:
+    calendar, slots = timeline.calendar, timeline.between(start_ms, end_ms)
+    seen_l = _fuel_l(slots)
+    _add_fuel(max(0.0, litres - seen_l), _driven(slots, machine, calendar, electric=False), calendar)
+    if seen_l > litres * (1 + DISAGREEMENT_FLAGGED):
+        day = calendar.day_of(end_ms - 1)
+        yield Flag(
+            day,
+            FlagKind.FUEL_DISAGREES,
+            f"{litres:.1f} L were entered for a period in which the bus saw {seen_l:.1f} L. "
+            "The bus's figure stands.",
+            (calendar.day_of(start_ms), day),
+        )
 
 
 def _driven(slots: list[Slot], machine: Machine, calendar: SiteCalendar, electric: bool) -> list[Slot]:

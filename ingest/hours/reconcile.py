@@ -91,6 +91,7 @@ def chain_flags(chain: MeterSegments, what: str, calendar: SiteCalendar) -> Iter
             FlagKind.METER_JUMP,
             f"The {what} jumped from {earlier.value:.10g} to {later.value:.10g}. Nothing is counted for "
             "the jump, and counting goes on from the new value.",
+            (calendar.day_of(earlier.time_ms - 1), day_of(later, calendar)),
         )
 
 

@@ -10,6 +10,7 @@ from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.meters import HOUR_METER, ROUNDING, MeterPoint, MeterSegments
 from ingest.hours.reconcile import day_of
 from ingest.hours.spread import spread
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.timeline import Slot, Timeline
 
 
@@ -80,12 +81,14 @@ def _settle(timeline: Timeline, linked: list[_Period], outages: _Outages) -> Ite
 
     for period, excused_h in zip(linked, misplaced_h, strict=True):
         day = day_of(period.later, timeline.calendar)
+        days = min(day, timeline.calendar.day_of(period.earlier.time_ms)), day
         if -period.left_h - excused_h > max(SURPLUS_SHARE_FLAGGED * period.advance_h, HOUR_METER.step):
             yield Flag(
                 day,
                 FlagKind.OBSERVED_ABOVE_METER,
                 f"The bus gave {period.measured_h:.2f} h between two readings that are only "
                 f"{period.advance_h:.2f} h apart. The bus's hours stand.",
+                days,
             )
         no_room_h = _allocate(period.left_h * new_share, period, timeline)
         if no_room_h > HOUR_METER.step:
@@ -94,6 +97,7 @@ def _settle(timeline: Timeline, linked: list[_Period], outages: _Outages) -> Ite
                 FlagKind.HOURS_DO_NOT_FIT,
                 f"{no_room_h:.2f} h of the reading {period.later.value:.10g} are not counted: "
                 "there is no unobserved time left in which they can have been run.",
+                days,
             )
 
 
@@ -101,11 +105,13 @@ def _allocate(hours: float, period: _Period, timeline: Timeline) -> float:
     """Return the hours that found no room."""
     # Where the bus's own meter spans the time, its count is complete: the rest was run elsewhere.
     places = [[slot for slot in period.slots if not slot.between_bus_meter_values], period.slots]
-    if period.earlier.date_only:  # It may have been taken that morning.
-        places.append(timeline.on(day_of(period.earlier, timeline.calendar)))
+    calendar = timeline.calendar
+    has_left = isinstance(calendar, MachineCalendar) and calendar.is_meter_out(period.earlier)
+    if period.earlier.date_only and not has_left:  # It may have been taken that morning.
+        places.append(timeline.on(day_of(period.earlier, calendar)))
     for place in places:
         if hours > ROUNDING:
-            hours = spread(hours, place, "reported", timeline.calendar)
+            hours = spread(hours, place, "reported", calendar)
     return hours
 
 

@@ -47,6 +47,7 @@ class Slot:
     dpf_seen: bool = False
     date_is_sure: bool = True
     between_bus_meter_values: bool = False
+    is_away: bool = False  # In an absence, and so off site.
 
     @property
     def length_h(self) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
+from ingest.hours.attendance import Extents
 from ingest.hours.comparisons import Comparisons
 from ingest.hours.meters import MeterPoint, MeterSegments
 
@@ -28,6 +29,7 @@ class LedgerWindow:
     # Up to a later time, from which the window's own are right. They stand in for its own before then.
     compared: Comparisons = field(default_factory=Comparisons)
     compared_until_ms: int = 0
+    earlier_extents: Extents = field(default_factory=dict)
 
     def whole_meter(self, own: MeterSegments) -> MeterSegments:
         """Enough of the whole chain to tell which values give an engine's age."""

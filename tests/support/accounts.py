@@ -25,6 +25,11 @@ def report_of(records=(), **entries):
     return make_report([account_of(records, **entries)], Months())
 
 
+def kinds_of(report):
+    """Of its flags, but for missing days: few of these histories run to the end of a month."""
+    return [flag.kind for flag in report.flags if flag.kind != "missing_data"]
+
+
 def total_of(records=(), **entries):
     return report_of(records, **entries).total
 

@@ -1,11 +1,13 @@
 """Seeded histories of one machine over five months, each with its own mix of troubles."""
 
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
 from random import Random
 
 from cleanhours.core.units import MS_PER_HOUR
-from ingest.domain.fleet import Absence, Device, Engine, Estimate, Reading
+from ingest.domain.fleet import Absence, Device, Engine, Estimate, Reading, Site, Stay
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import overlap
 from tests.support.ledgers import SITE, machine_file, record
 
 FIRST_DAY, DAYS = date(2024, 8, 20), 140
@@ -75,3 +77,52 @@ def history(seed):
         **random.choice([{}, {}, repower]),
     )
     return file, records
+
+
+def moving_history(seed, zones=("America/New_York",)):
+    """The same, of a machine with stays at three sites, a typed fuel counter, and maybe an open absence."""
+    random, (file, records) = Random(-seed), history(seed)
+    sites = [Site(name, random.choice(zones), "US", random.choice(["mon-fri", "all"])) for name in "ABC"]
+    meters = [
+        (SiteCalendar(SITE).day_of(one.start_ms), one.measurement.hour_meter[0][1] + 7)
+        for one in records
+        if one.measurement.hour_meter
+    ]
+
+    def moment(day):
+        return random.choice([day, day, datetime.combine(day, time(random.choice([0, 1, 9, 23])))])
+
+    def meter(day):
+        return random.choice([None, next((value for at, value in meters if at >= day), None)])
+
+    stays, first = [], FIRST_DAY + timedelta(days=random.randrange(-5, 20))
+    while first < FIRST_DAY + timedelta(days=DAYS):
+        last, site = first + timedelta(days=random.randrange(2, 60)), random.choice(sites)
+        stay = Stay(
+            "E1",
+            site.id,
+            moment(first),
+            moment(last),
+            random.choice([None, "Renter"]),
+            meter(first),
+            meter(last),
+        )
+        if not (stays and overlap(stays[-1][0], stays[-1][1], stay, site)):
+            stays.append((stay, site))
+        first = last + timedelta(days=random.choice([0, 0, 1, 1, 2, 9]))
+    if random.random() < 0.5:
+        stays[-1] = replace(stays[-1][0], end=None, meter_out=None), stays[-1][1]
+    is_counted = random.random() < 0.5
+    readings = [
+        replace(one, fuel_l=None, fuel_total_l=40 * number) if is_counted and number % 3 else one
+        for number, one in enumerate(file.readings)
+    ]
+    away = [Absence("E1", FIRST_DAY + timedelta(days=random.randrange(DAYS)))] * (random.random() < 0.3)
+    return replace(
+        file,
+        machine=replace(file.machine, contractor=random.choice([None, "Owner"])),
+        readings=tuple(readings),
+        absences=(*file.absences, *away),
+        stays=tuple(stay for stay, _ in stays),
+        other_sites=tuple(sites),
+    ), records

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.accounts import device, report_of, total_of
+from tests.support.accounts import device, kinds_of, report_of, total_of
 from tests.support.ledgers import reading, run
 
 
@@ -34,14 +34,14 @@ def test_counter_fills_an_outage(meters):
 @pytest.mark.parametrize(("counted_l", "flags"), [(103, []), (120, ["fuel_disagrees"])])
 def test_rate_stands_and_the_counter_checks_it(counted_l, flags):
     report = report_of([run("03-04 06:00", 10, counter=(0, counted_l), fuel_l=100)])
-    assert (report.total.fuel_l, [flag.kind for flag in report.flags]) == (pytest.approx(100), flags)
+    assert (report.total.fuel_l, kinds_of(report)) == (pytest.approx(100), flags)
 
 
 @pytest.mark.parametrize(("entered_l", "fuel_l", "flags"), [(300, 300, []), (50, 100, ["fuel_disagrees"])])
 def test_entered_fuel_includes_what_the_bus_saw(entered_l, fuel_l, flags):
     readings = [reading("03-01", 100), reading("03-08", 130, fuel_l=entered_l)]
     report = report_of([run("03-04 06:00", 10, fuel_l=100)], readings=readings)
-    assert (report.total.fuel_l, [flag.kind for flag in report.flags]) == (pytest.approx(fuel_l), flags)
+    assert (report.total.fuel_l, kinds_of(report)) == (pytest.approx(fuel_l), flags)
 
 
 def test_entered_fuel_follows_the_hours_across_a_months_end():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ingest.domain.fleet import Engine
-from tests.support.accounts import account_of, classes, device, report_of, total_of
+from tests.support.accounts import account_of, classes, device, kinds_of, report_of, total_of
 from tests.support.ledgers import estimate, reading, run
 
 TIER_4 = Engine(type="dozer", engine_year=2016, rated_hp=200, tier="4f", load_factor=0.5, hours_at_start=3000)
@@ -52,7 +52,7 @@ def test_age_is_annual_hours_since_new_year_of_the_engines_year():
 def test_factory_aftertreatment_earns_no_credit():
     report = report_of(SHIFT, engine=TIER_4, devices=[device("DPF")])
     assert (report.total.reduced_kg.pm, classes(report.total)) == (0, (10, 0, 0))
-    assert [flag.kind for flag in report.flags] == ["factory_aftertreatment"]
+    assert kinds_of(report) == ["factory_aftertreatment"]
 
 
 @pytest.mark.parametrize(
