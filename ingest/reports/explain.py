@@ -1,7 +1,7 @@
 """The working behind one machine's month, for someone with a calculator."""
 
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -13,7 +13,9 @@ from ingest.emissions.control import Credit, EctClass
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
 from ingest.emissions.lines import CO2, FIGURES, AccountLine, RatedEngine
 from ingest.emissions.rates import POLLUTANTS
-from ingest.hours.calendar import SiteCalendar, days_from
+from ingest.hours.calendar import days_from, month_around
+from ingest.hours.readings import in_order
+from ingest.hours.stays import MachineCalendar
 from ingest.reports.rows import ReportRow, make_row
 
 MEANING_OF_SOURCE = {source.name: source.meaning for source in HOUR_SOURCES}
@@ -59,7 +61,7 @@ def working_of(account: Account, month: str) -> Explanation:
                 hours=line.hours,
                 ect_class=line.control.ect_class,
                 by_source={source: hours for source, hours in line.by_source.items() if hours},
-                steps=list(_line(line)),
+                steps=list(_line(line, bool(account.file.stays) or line.place.site is None)),
                 products=list(_arithmetic(line)),
             )
             for line in lines
@@ -105,16 +107,22 @@ def _indent(lines: Iterable[str]) -> list[str]:
 
 
 def _entered(file: MachineFile, month: str, row: ReportRow) -> Iterator[str]:
-    calendar = SiteCalendar(file.site, file.absences)
-    first = date.fromisoformat(f"{month}-01")
-    last = (first + timedelta(days=31)).replace(day=1) - timedelta(days=1)
+    calendar = MachineCalendar(file)
+    first, last = month_around(date.fromisoformat(f"{month}-01"))
 
     def working_days(start: date, end: date) -> int:
         return sum(map(calendar.is_working, days_from(start, end)))
 
     if row.hours.total > row.hours.observed:
-        rule = f"{file.site.working_days}, less {file.site.country} holidays and absences"
+        sites = (one.site for one in calendar.periods_on(first, last))
+        rules = dict.fromkeys(f"{site.working_days}, less {site.country} holidays" for site in sites)
+        rule = f"{'; elsewhere '.join(rules)} and absences"
         yield f"The month has {working_days(first, last)} working days ({rule})."
+    for period in calendar.periods_on(first, last):
+        if period.stay:
+            yield f"At {period.site.id} from {period.stay.start}" + (
+                f" to {period.stay.end}" if period.stay.end else ""
+            )
     for estimate in file.estimates:
         if row.hours.estimated and estimate.first_day <= last and first <= estimate.last_day:
             days = working_days(estimate.first_day, estimate.last_day)
@@ -124,18 +132,24 @@ def _entered(file: MachineFile, month: str, row: ReportRow) -> Iterator[str]:
                 else "over all its days"
             )
             yield f"Estimate for {estimate.first_day} to {estimate.last_day}: {estimate.hours:,g} h {share}"
-    readings = sorted(
-        (r for r in file.readings if r.hour_meter is not None), key=lambda r: calendar.instant_ms(r.time)
-    )
-    times_ms = [calendar.instant_ms(reading.time) for reading in readings]
+    timed = [one for one in in_order(file, calendar) if one.reading.hour_meter is not None]
+    times_ms, readings = [one.time_ms for one in timed], [one.reading for one in timed]
     before = sum(time_ms <= calendar.start_ms(first) for time_ms in times_ms)
     within = sum(time_ms < calendar.end_ms(last) for time_ms in times_ms)
     for reading in readings[max(0, before - 1) : within + 1] if row.hours.reported else ():
         when = f"{reading.time}" if isinstance(reading.time, datetime) else f"{reading.time}, end of day"
-        yield f"Reading of {when}: {reading.hour_meter:,.10g} h"
+        old = (
+            ""
+            if reading.old_meter is None
+            else f", on a new meter. The old one ended at {reading.old_meter:,.10g} h"
+        )
+        yield f"Reading of {when}: {reading.hour_meter:,.10g} h{old}"
 
 
-def _line(line: AccountLine) -> Iterator[str]:
+def _line(line: AccountLine, names_place: bool) -> Iterator[str]:
+    if names_place:
+        contractor = f", with {line.place.contractor}" if line.place.contractor else ""
+        yield ("Off site" if line.place.site is None else f"At {line.place.site}") + contractor
     if line.replaced:
         yield from _rates("Baseline: the old engine", line, line.replaced)
     yield from _rates("Engine", line, line.running)

@@ -9,7 +9,7 @@ from typing import Any
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
 from ingest.reports.report import Report
-from ingest.reports.rows import Hours, Kilograms, ReportRow
+from ingest.reports.rows import SHARE_NAMES, Hours, Kilograms, ReportRow
 
 EMISSIONS = ("baseline", "actual", "reduced")
 
@@ -45,7 +45,9 @@ class Units(StrEnum):
 
 def to_csv(report: Report, units: Units = Units.METRIC) -> str:
     """No total row, so that a column can be summed. An empty cell is null."""
+    group = [report.by.value] if report.by else []
     header = [
+        *group,
         "machine",
         "month",
         *(f"hours_{name}" for name in Hours.model_fields),
@@ -54,8 +56,10 @@ def to_csv(report: Report, units: Units = Units.METRIC) -> str:
         *emission_titles(units),
         "methods",
         "partial",
+        *(f"{name}_covered_share" for name in SHARE_NAMES),
     ]
-    return write_csv([header, *(_cells(row, units) for row in report.rows)])
+    rows = ([*(getattr(row, name) for name in group), *_cells(row, units)] for row in report.rows)
+    return write_csv([header, *rows])
 
 
 def to_json(report: Report, units: Units = Units.METRIC) -> str:
@@ -99,6 +103,7 @@ def _cells(row: ReportRow, units: Units) -> list[Value]:
         *(units.mass(kg) for column in EMISSIONS for _, kg in getattr(row, f"{column}_kg")),
         " ".join(row.methods),
         " ".join(row.partial),
+        *map(row.share_of, SHARE_NAMES),
     ]
 
 

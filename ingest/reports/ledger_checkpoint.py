@@ -79,7 +79,7 @@ class AccountWithLedger:
         ):
             self._flags = seam.flags + [flag for flag in ledger.flags if _is_open(flag, ledger, seam)]
             slots = ledger.slots[index_at(ledger.slots, ledger.calendar.start_ms(seam.day)) :]
-            later = Ledger(ledger.calendar, slots, self._flags, ledger.hour_meters)
+            later = Ledger(ledger.calendar, slots, self._flags, ledger.hour_meters, extents=ledger.extents)
             self._builder = AccountBuilder(file, later, rules, seam.ages, seam.lines)
         else:
             raise WindowTooShortError
@@ -90,6 +90,8 @@ class AccountWithLedger:
         file, ledger, own = self._file, self._ledger, self._checkpoint
         if not ledger.slots or not ledger.slots[0].day < day <= self._today:
             return None
+        if not ledger.calendar.has_one_zone:
+            return None  # Its days of usage are not its ledger's.
         month = day.replace(day=1)
         ages, lines = self._builder.ages_at(ledger.calendar.start_ms(day)), self._builder.lines_before(day)
         flags = [flag for flag in self._flags if month <= flag.day < day and flag not in ledger.monthly_flags]
@@ -134,7 +136,8 @@ def _is_open(flag: Flag, ledger: Ledger, checkpoint: LedgerCheckpoint) -> bool:
 def _figures(account: Account, month: date) -> object:
     sides = (account.lines, account.as_estimated, account.as_measured)
     all_totals = [tally_of(line for line in side if line.month >= month_of(month)) for side in sides]
-    return all_totals, [flag for flag in account.flags if flag.day >= month]
+    flags = [(flag, flag.places) for flag in account.flags if flag.day >= month]
+    return all_totals, flags, account.attendance
 
 
 def _until(chain: MeterSegments, end_ms: int) -> list[list[tuple[int, float, int]]]:

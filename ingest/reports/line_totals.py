@@ -3,25 +3,30 @@
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import filterfalse
+from itertools import compress, filterfalse
 from math import fsum, isfinite, isnan, nan
 from sys import intern
 
 from pydantic import ConfigDict, with_config
 
 from ingest.domain.hour_sources import SOURCES
+from ingest.domain.places import Place, PlaceFilter
 from ingest.emissions.control import EctClass
-from ingest.emissions.lines import FIGURES, AccountLine, by_month
+from ingest.emissions.lines import CO2, FIGURES, AccountLine, by_month
 from ingest.emissions.rates import ByPollutant
 
 HOURS = ("total", *SOURCES, *(kind.value for kind in EctClass), "unconfirmed", "idle")
 SIDES = ("baseline_kg", "actual_kg", "reduced_kg")
 BY_WORK = "by_work_"
+LACKING = "lacking_h."  # Before a column's name: the hours that it leaves out.
 
 COLUMNS = (
     *HOURS,
-    *("fuel_l", "kwh", "lacks_fuel", "work_h", "work_kwh", "full_load_hph"),
+    *("fuel_l", "kwh", "work_h", "work_kwh", "full_load_hph"),
     *(f"{way}{side}.{name}" for way in ("", BY_WORK) for side in SIDES for name in FIGURES),
+    *(f"{LACKING}{side}.{name}" for side in SIDES[:2] for name in FIGURES),
+    *(LACKING + name for name in ("fuel_l", "kwh", "idle")),
+    "electric_h",
 )
 _LINE_BYTES = 8 * len(COLUMNS)
 
@@ -33,9 +38,25 @@ class LineTotals:
 
     numbers: bytes  # Doubles, line after line. NaN is unknown.
     methods: str  # In order, with a space between two.
+    places: tuple[Place, ...] = ()  # Of each line. Condensed lines have none.
+
+    def within(self, wanted: PlaceFilter) -> "LineTotals | None":
+        return self._only([place in wanted for place in self.places])
+
+    def split(self, by: str) -> dict[str | None, "LineTotals"]:
+        """By that field of the lines' places."""
+        names = [getattr(place, by) for place in self.places]
+        return {name: part for name in set(names) if (part := self._only([name == one for one in names]))}
+
+    def _only(self, is_kept: list[bool]) -> "LineTotals | None":
+        if all(is_kept) or not any(is_kept):
+            return self if all(is_kept) else None
+        starts = compress(range(0, len(self.numbers), _LINE_BYTES), is_kept)
+        numbers = b"".join(self.numbers[start : start + _LINE_BYTES] for start in starts)
+        return LineTotals(numbers, self.methods, tuple(compress(self.places, is_kept)))
 
     def is_whole(self) -> bool:
-        return len(self.numbers) % _LINE_BYTES == 0
+        return len(self.numbers) == len(self.places) * _LINE_BYTES
 
 
 class Sums:
@@ -66,11 +87,12 @@ class Sums:
 
 
 def tally_of(lines: Iterable[AccountLine]) -> LineTotals:
-    numbers, methods = array("d"), set()
+    numbers, methods, places = array("d"), set(), []
     for line in lines:
+        places.append(line.place)
         numbers.extend([nan if number is None else number for number in _numbers(line)])
         methods.add(line.baseline.rates.method)
-    return LineTotals(numbers.tobytes(), intern(" ".join(sorted(methods))))
+    return LineTotals(numbers.tobytes(), intern(" ".join(sorted(methods))), tuple(places))
 
 
 def condensed(tallies: Iterable[LineTotals]) -> LineTotals:
@@ -126,18 +148,30 @@ def _numbers(line: AccountLine) -> list[float | None]:
     # An electric motor has no exhaust, so there is nothing to confirm.
     is_credited = ect_class is EctClass.WITH_ECT and not engine.is_electric
     work = [line.work_h, line.work_kwh, line.work_h * (engine.rated_hp or 0) or None]
+    baseline, actual = line.kilograms()
+    no_fuel_h = 0.0 if engine.is_electric else line.hours
+    if line.fuel_l is not None and no_fuel_h:
+        no_fuel_h = line.hours - line.fuelled_h if line.has_fuel_gap else 0.0
     return [
         line.hours,
         *(line.by_source[source] for source in SOURCES),
         *(line.hours if ect_class is kind else 0.0 for kind in EctClass),
         max(0.0, line.hours - line.dpf_seen_h) if is_credited else 0.0,
-        line.idle_h,
+        line.idle_h if line.by_source["observed"] else None,
         line.fuel_l,
         line.kwh,
-        line.fuel_l is not None and line.has_fuel_gap,
         *(work if line.work_h > 0 else [0.0] * len(work)),
-        *_sides(*line.kilograms()),
+        *_sides(baseline, actual),
         *_sides(*line.kilograms(by_work=True)),
+        *(
+            line.hours if side[name] is None else no_fuel_h if name == CO2 else 0.0
+            for side in (baseline, actual)
+            for name in FIGURES
+        ),
+        no_fuel_h,
+        line.hours if engine.is_electric and line.kwh is None else 0.0,
+        line.hours - line.by_source["observed"],
+        line.hours if engine.is_electric else 0.0,
     ]
 
 

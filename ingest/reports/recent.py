@@ -67,7 +67,7 @@ class RecentSummaries:
         self.keep_fresh(listed)
         old_ms = now_ms() - _BEHIND_MS
         return Recent(
-            {machine: versioned.body.summary for machine, versioned in known.items()},
+            {one.id: known[one.id].body.summary.within(one.part) for one in listed if one.id in known},
             tuple((machine, one.revision, one.today) for machine, one in sorted(known.items())),
             sum(entry.id in known and known[entry.id].body.worked_out_ms < old_ms for entry in later),
             problems,

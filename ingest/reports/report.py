@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, Field
@@ -12,11 +12,16 @@ from pydantic_core import to_json
 from cleanhours.core.errors import UserError
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
+from ingest.hours.attendance import Attendance
+from ingest.hours.calendar import month_around
 from ingest.hours.flags import Flag, FlagKind
 from ingest.reports.fleet_sums import FleetSums
+from ingest.reports.groups import GroupBy, grouped_rows
 from ingest.reports.line_totals import difference
-from ingest.reports.rows import Kilograms, ReportRow, row_fields, row_of
+from ingest.reports.rows import ContractorRow, Kilograms, ReportRow, SiteRow, row_fields, row_of
 from ingest.reports.summary import Summary
+
+AnyRow = ReportRow | SiteRow | ContractorRow
 
 _PIECE_BYTES = 500_000
 
@@ -38,6 +43,13 @@ class Months:
     def __contains__(self, month: str) -> bool:
         return (self.first or month) <= month <= (self.last or month)
 
+    @property
+    def days(self) -> tuple[date, date]:
+        first, last = (
+            month and date(max(1, int(month[:4])), int(month[5:]), 1) for month in (self.first, self.last)
+        )
+        return first or date.min, month_around(last)[1] if last else date.max
+
     def of(self, lines: Iterable[AccountLine]) -> list[AccountLine]:
         return [line for line in lines if line.month in self]
 
@@ -51,6 +63,37 @@ class ReportFlag(BaseModel):
 
 def report_flags(machine: str, flags: Iterable[Flag], months: Months | Sequence[str]) -> list[ReportFlag]:
     return [ReportFlag(machine=machine, **vars(flag)) for flag in flags if month_of(flag.day) in months]
+
+
+class MissingMachine(BaseModel):
+    machine: str
+    missing_days: int = Field(description="Past working days on site that nothing covers.")
+    first_missing: date
+    last_missing: date
+    last_data: date | None = Field(description="Null if it has sent nothing from here.")
+
+    @classmethod
+    def of(
+        cls, machine: str, attendance: Attendance, months: Months, now: datetime
+    ) -> "MissingMachine | None":
+        days, last_data = attendance.missing(now, *months.days)
+        if not days:
+            return None
+        return cls(
+            machine=machine,
+            missing_days=len(days),
+            first_missing=days[0],
+            last_missing=days[-1],
+            last_data=last_data,
+        )
+
+    def flag(self) -> ReportFlag:
+        text = (
+            f"Nothing covers {self.missing_days:,} working day(s) from {self.first_missing} to "
+            f"{self.last_missing}, so the figures may be too low. Enter a reading, or that the machine "
+            "was away or is retired."
+        )
+        return ReportFlag(machine=self.machine, day=self.first_missing, kind=FlagKind.MISSING_DATA, text=text)
 
 
 class EstimateCheck(BaseModel):
@@ -68,17 +111,26 @@ class EstimateCheck(BaseModel):
 
 
 class Report(BaseModel):
-    rows: list[ReportRow] = Field(description="One for each month with data, or for each machine and month.")
+    rows: list[AnyRow] = Field(description="One for each month with data, or for each machine and month.")
     total: ReportRow
     estimate_vs_measured: list[EstimateCheck]
     flags: list[ReportFlag]
+    missing: list[MissingMachine] = Field([], description="Machines that the figures lack some days of.")
+    by: GroupBy | None = Field(
+        None, description="If so, each row is of one group, and has a key of this name."
+    )
+    subtotals: list[AnyRow] = Field([], description="Of each group.")
 
 
 def make_report(
-    accounts: Sequence[Account], months: Months, per_machine: bool = False, machine: str | None = None
+    accounts: Sequence[Account],
+    months: Months,
+    per_machine: bool = False,
+    machine: str | None = None,
+    now: datetime | None = None,
 ) -> Report:
     """`machine` names the rows of a report that was asked for one machine."""
-    return report_of([Summary.of(account) for account in accounts], months, per_machine, machine)
+    return ReportBuilder().report(list(map(Summary.of, accounts)), months, per_machine, machine, now)
 
 
 def report_of(
@@ -91,9 +143,10 @@ class _Notes(NamedTuple):
     """One machine's part of a report, besides its rows."""
 
     summary: Summary
-    months: Months
+    asked: object
     check: EstimateCheck | None
     flags: list[ReportFlag]
+    missing: MissingMachine | None
 
 
 class ReportBuilder:
@@ -109,18 +162,37 @@ class ReportBuilder:
         months: Months,
         per_machine: bool = False,
         machine: str | None = None,
+        now: datetime | None = None,
     ) -> Report:
-        sums = [one for month, one in self.sums.months(summaries).items() if month in months]
+        sum_of = {month: one for month, one in self.sums.months(summaries).items() if month in months}
+        sums = sum_of.values()
         if per_machine:
             rows = [ReportRow.model_validate(row) for own in _machine_rows(summaries, months) for row in own]
         else:
             rows = [one.row.model_copy(update={"machine": machine}) for one in sums]
-        notes = [self._notes_of(summary, months) for summary in summaries]
+        now = now or datetime.now(UTC)
+        shown = Months(months.first, months.last or max(sum_of, default=None))  # No day after them is missed.
+        notes = [self._notes_of(summary, months, shown, now) for summary in summaries]
+        missing = [one.missing for one in notes if one.missing]
         return Report(
             rows=rows,
             total=row_of(one.tally for one in sums),
             estimate_vs_measured=[one.check for one in notes if one.check],
-            flags=[flag for one in notes for flag in one.flags],
+            flags=[*(one.flag() for one in missing), *(flag for one in notes for flag in one.flags)],
+            missing=missing,
+        )
+
+    def grouped(
+        self,
+        summaries: Sequence[Summary],
+        months: Months,
+        by: GroupBy,
+        per_machine: bool = False,
+        machine: str | None = None,
+    ) -> Report:
+        rows, subtotals = grouped_rows(summaries, months.__contains__, by, per_machine, machine)
+        return self.report(summaries, months).model_copy(
+            update={"rows": rows, "by": by, "subtotals": subtotals}
         )
 
     def per_machine_json(self, summaries: Sequence[Summary], months: Months) -> Iterator[bytes]:
@@ -128,9 +200,10 @@ class ReportBuilder:
         rest = self.report(summaries, months).model_dump_json(exclude={"rows"}).encode()
         return _with_rows(_machine_rows(summaries, months), rest)
 
-    def _notes_of(self, summary: Summary, months: Months) -> _Notes:
-        notes = self._notes.get(summary.machine)
-        if notes and notes.months != months:
+    def _notes_of(self, summary: Summary, months: Months, shown: Months, now: datetime) -> _Notes:
+        # Every zone's midnight is on a quarter of an hour.
+        notes, asked = self._notes.get(summary.machine), (months, shown, int(now.timestamp()) // 900)
+        if notes and notes.asked != asked:
             notes = None
         if notes and notes.summary is summary:
             return notes
@@ -142,7 +215,8 @@ class ReportBuilder:
             flags = notes.flags
         else:
             flags = report_flags(summary.machine, summary.flags, months)
-        notes = self._notes[summary.machine] = _Notes(summary, months, check, flags)
+        missing = MissingMachine.of(summary.machine, summary.attendance, shown, now)
+        notes = self._notes[summary.machine] = _Notes(summary, asked, check, flags, missing)
         return notes
 
 

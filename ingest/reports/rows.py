@@ -10,8 +10,15 @@ from pydantic import BaseModel, Field
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.hour_sources import with_every_source
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
-from ingest.reports.line_totals import BY_WORK, SIDES, LineTotals, Sums, tally_of
+from ingest.reports.line_totals import BY_WORK, LACKING, SIDES, LineTotals, Sums, tally_of
 from ingest.reports.line_totals import difference as difference
+
+COVERED_SHARE_HELP = (
+    "For each total that leaves some hours out, the share of the hours that it covers: "
+    "a pollutant, 'fuel', 'kwh' or 'idle'."
+)
+SHARE_NAMES = (*FIGURES, "fuel", "kwh", "idle")
+_LEAST_SHARE_LEFT_OUT = 1e-9
 
 _FIGURES_OF = {
     way: {side: itemgetter(*(f"{way}{side}.{name}" for name in FIGURES)) for side in SIDES}
@@ -32,7 +39,9 @@ class Hours(BaseModel):
     without_ect: float
     ect_failed: float
     unconfirmed: float = Field(description="The part of with_ect for which no DPF data came over the bus.")
-    idle: float = Field(description="The part of observed spent at idle speed.")
+    idle: float | None = Field(
+        description="The part of observed spent at idle speed. Null with none observed."
+    )
 
 
 _HOURS = tuple(Hours.model_fields)
@@ -76,6 +85,21 @@ class ReportRow(Emissions):
     methods: list[str]
     partial: list[str] = Field(description="Pollutants whose figures leave some of the hours out.")
     measured_work: MeasuredWork | None
+    covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
+
+    def share_of(self, name: str) -> float | None:
+        """Of one of SHARE_NAMES. None if there is no such total."""
+        amounts = {"fuel": [self.fuel_l], "kwh": [self.kwh], "idle": [self.hours.idle]}
+        is_known = any(one is not None for one in amounts.get(name) or self.kilograms(name))
+        return self.covered_share.get(name, 1.0) if is_known else None
+
+
+class SiteRow(ReportRow):
+    site: str | None = Field(description="Null for the hours off site.")
+
+
+class ContractorRow(ReportRow):
+    contractor: str | None = Field(description="Null for the hours of no contractor.")
 
 
 def make_row(lines: Sequence[AccountLine], machine: str | None = None, month: str | None = None) -> ReportRow:
@@ -92,12 +116,13 @@ def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | 
     return _emissions(sums) | {
         "machine": machine,
         "month": month,
-        "hours": {name: sums.total(name) for name in _HOURS},
+        "hours": {name: sums.total(name) for name in _HOURS} | {"idle": sums.known("idle")},
         "fuel_l": sums.known("fuel_l"),
         "kwh": sums.known("kwh"),
         "methods": sorted(sums.methods),
         "partial": _partial(sums),
         "measured_work": _measured_work(sums),
+        "covered_share": _covered_share(sums),
     }
 
 
@@ -115,9 +140,24 @@ def _emissions(sums: Sums, way: str = "") -> dict[str, Any]:
 
 def _partial(sums: Sums) -> list[str]:
     lacking = {column.partition(".")[2] for column in sums.partial if column.startswith(SIDES[:2])}
-    if sums.total("lacks_fuel") > 0:
+    if sums.known("fuel_l") is not None and sums.total(f"{LACKING}fuel_l") > 0:
         lacking.add(CO2)
     return [name for name in FIGURES if name in lacking]
+
+
+def _covered_share(sums: Sums) -> dict[str, float]:
+    """Where the baseline and the actual figure cover different hours, the smaller share."""
+    total_h, electric_h, shares = sums.total("total"), sums.total("electric_h"), dict[str, float]()
+    for name, column, of_h in (
+        *((name, f"{side}.{name}", total_h) for name in FIGURES for side in SIDES[:2]),
+        ("fuel", "fuel_l", total_h - electric_h),
+        ("kwh", "kwh", electric_h),
+        ("idle", "idle", total_h),
+    ):
+        lacking_h = sums.by_column[LACKING + column]
+        if lacking_h and sums.by_column[column] is not None and lacking_h > of_h * _LEAST_SHARE_LEFT_OUT > 0:
+            shares[name] = min(shares.get(name, 1.0), max(0.0, 1 - lacking_h / of_h))
+    return shares
 
 
 def _measured_work(sums: Sums) -> dict[str, Any] | None:

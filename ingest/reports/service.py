@@ -13,7 +13,8 @@ from ingest.emissions.account import Account
 from ingest.emissions.rates import NoFactorError
 from ingest.reports.cache_entry import CacheEntry
 from ingest.reports.checkpoint import work_out
-from ingest.reports.report import Months, Report, ReportBuilder
+from ingest.reports.groups import GroupBy
+from ingest.reports.report import MissingMachine, Months, Report, ReportBuilder
 from ingest.reports.summary import AsOf, Body, Summary, summary_version
 from ingest.reports.summary_cache import MOST_ACCOUNTS, SummaryCache
 from ingest.store import registry
@@ -49,10 +50,17 @@ class ReportService:
         )
 
     def select(
-        self, site: str | None = None, machine: str | None = None, visible: registry.Visible = None
+        self,
+        site: str | None = None,
+        machine: str | None = None,
+        visible: registry.Visible = None,
+        contractor: str | None = None,
+        *,
+        in_part: bool = False,
     ) -> list[ListedMachine]:
+        """As `registry.select_machines`."""
         with self._database.read() as connection:
-            return registry.select_machines(connection, visible, site, machine)
+            return registry.select_machines(connection, visible, site, machine, contractor, in_part=in_part)
 
     def report(
         self,
@@ -61,22 +69,42 @@ class ReportService:
         machine: str | None = None,
         per_machine: bool = False,
         visible: registry.Visible = None,
+        contractor: str | None = None,
+        by: GroupBy | None = None,
     ) -> Report:
-        listed = self.select(site, machine, visible)
-        return self.reporter(listed).report(self.summaries(listed), months, per_machine, machine)
+        listed = self.select(site, machine, visible, contractor, in_part=True)
+        reporter, summaries = self.reporter(listed), self.summaries(listed)
+        if by:
+            return reporter.grouped(summaries, months, by, per_machine, machine)
+        return reporter.report(summaries, months, per_machine, machine)
+
+    def missing(
+        self,
+        months: Months,
+        site: str | None = None,
+        contractor: str | None = None,
+        visible: registry.Visible = None,
+    ) -> list[MissingMachine]:
+        return self.report(months, site, visible=visible, contractor=contractor).missing
 
     def reporter(self, listed: Sequence[ListedMachine]) -> ReportBuilder:
         # One machine's is not worth the place of a fleet's.
-        return self._reporters(tuple(entry.id for entry in listed)) if len(listed) > 1 else ReportBuilder()
+        key = tuple((entry.id, entry.part) if entry.part else entry.id for entry in listed)
+        return self._reporters(key) if len(listed) > 1 else ReportBuilder()
 
     def accounts(
-        self, site: str | None = None, machine: str | None = None, visible: registry.Visible = None
+        self,
+        site: str | None = None,
+        machine: str | None = None,
+        visible: registry.Visible = None,
+        contractor: str | None = None,
     ) -> list[Account]:
-        accounts = []
-        for entry in self.select(site, machine, visible):
-            with _naming(entry.id):
-                accounts.append(self.cache.account(entry))
-        return accounts
+        """Each has only what was at the site, with the contractor, and may be seen."""
+        return list(map(self.account, self.select(site, machine, visible, contractor, in_part=True)))
+
+    def account(self, entry: ListedMachine) -> Account:
+        with _naming(entry.id):
+            return self.cache.account(entry).within(entry.part)
 
     def known_summaries(self, listed: Sequence[ListedMachine]) -> dict[str, VersionedSummary]:
         """Those that need no ledger, current or not."""
@@ -95,14 +123,14 @@ class ReportService:
         return {machine: _versioned(held) for machine, held in self.cache.caught_up(listed).items()}
 
     def summaries(self, listed: Sequence[ListedMachine]) -> list[Summary]:
-        """As of their entries, or later."""
+        """As of their entries or later, and of their parts alone."""
         current = self.cache.caught_up(listed)
         slow = [entry for entry in listed if entry.id not in current]
         for entry in slow:
             # In a backlog these requests pile up, and each would get as much of the interpreter as intake.
             with self._slow_turn if len(slow) > 1 else nullcontext(), _naming(entry.id):
                 current[entry.id] = self.cache.current(entry)
-        return [current[entry.id].body.summary for entry in listed]
+        return [current[entry.id].body.summary.within(entry.part) for entry in listed]
 
     def summary(self, entry: ListedMachine) -> VersionedSummary:
         """As of `entry`, or later."""

@@ -1,7 +1,7 @@
 """What reports need of a machine's account, in a form that can be stored."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from ingest.domain.places import PlaceFilter
 from ingest.emissions.account import Account, month_of
-from ingest.hours.flags import Flag
+from ingest.hours.attendance import Attendance
+from ingest.hours.flags import Flag, flags_within
 from ingest.reports.line_totals import LineTotals, condensed, tally_by_month
 from ingest.reports.rows import ReportRow, row_of
 
 # Raise it when a formula, a factor table or the meaning of what is stored changes: every stored summary is
 # then worked out again. test_methods_version.py fails if results change and this does not.
-METHODS_VERSION = 1
+METHODS_VERSION = 2
 
 
 class AsOf(NamedTuple):
@@ -39,13 +41,16 @@ class Summary:
     as_estimated: dict[str, LineTotals]
     as_measured: dict[str, LineTotals]
     flags: list[Flag]
+    attendance: Attendance = field(default_factory=Attendance)
 
     @classmethod
     def of(cls, account: Account) -> "Summary":
         months, as_estimated, as_measured = map(
             tally_by_month, (account.lines, account.as_estimated, account.as_measured)
         )
-        return cls(account.file.machine.id, months, as_estimated, as_measured, account.flags)
+        return cls(
+            account.file.machine.id, months, as_estimated, as_measured, account.flags, account.attendance
+        )
 
     def continued(self, account: Account, month: str) -> "Summary":
         """`account` has this month and the later ones."""
@@ -60,11 +65,26 @@ class Summary:
             joined(self.as_estimated, later.as_estimated),
             joined(self.as_measured, later.as_measured),
             [flag for flag in self.flags if month_of(flag.day) < month] + later.flags,
+            later.attendance,
         )
         last = max(self.months, default="")
         if "_before_last" in vars(self) and month >= last == max(summary.months, default=""):
             vars(summary)["_before_last"] = self._before_last
         return summary
+
+    def within(self, wanted: PlaceFilter | None) -> "Summary":
+        """The same object each time, as reports go by identity to tell what has changed."""
+        if wanted is None:
+            return self
+        if wanted not in self._parts:
+            sides = (
+                {month: part for month, totals in side.items() if (part := totals.within(wanted))}
+                for side in (self.months, self.as_estimated, self.as_measured)
+            )
+            months, as_estimated, as_measured = sides
+            flags, attendance = flags_within(self.flags, wanted), self.attendance.within(wanted)
+            self._parts[wanted] = Summary(self.machine, months, as_estimated, as_measured, flags, attendance)
+        return self._parts[wanted]
 
     def is_whole(self) -> bool:
         sides = (self.months, self.as_estimated, self.as_measured)
@@ -78,6 +98,10 @@ class Summary:
     @cached_property
     def total(self) -> ReportRow:
         return row_of(self.all_months, self.machine)
+
+    @cached_property
+    def _parts(self) -> dict[PlaceFilter, "Summary"]:
+        return {}
 
     @cached_property
     def _before_last(self) -> LineTotals:

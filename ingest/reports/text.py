@@ -1,6 +1,6 @@
 """A report as plain tables, for a terminal. No figure is ever cut to fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import floor, log10
 
 from cleanhours.core.console import printable
@@ -11,6 +11,7 @@ from ingest.reports.report import Report
 from ingest.reports.rows import ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
+SHARE_LABELS = LABELS | {"fuel": "fuel", "kwh": "electricity", "idle": "idling"}
 
 _HOURS = ("total", *SOURCES, "with_ect", "without_ect", "ect_failed")
 _POLLUTANTS_PER_TABLE = 2
@@ -19,10 +20,15 @@ _MAX_FLAGS = 50
 
 def to_text(report: Report, units: Units = Units.METRIC) -> str:
     if not report.rows:
-        return "No hours are on record for this selection. Import estimates, readings or a CAN log.\n"
-    rows = [*report.rows, report.total]
+        nothing = "No hours are on record for this selection. Import estimates, readings or a CAN log."
+        return "\n".join([nothing, *_flags(report)]) + "\n"
+    rows = [*report.rows, *report.subtotals, report.total]
     keys = ["Machine", "Month"] if any(row.machine for row in rows) else ["Month"]
     labels = [[printable(row.machine or ""), row.month or "Total"][-len(keys) :] for row in rows]
+    if by := report.by:
+        keys.insert(0, by.capitalize())
+        for label, row in zip(labels, rows, strict=True):
+            label.insert(0, printable(getattr(row, by, "All") or by.without))
     amounts = {
         f"fuel {units.volume_unit}": [units.volume(row.fuel_l) for row in rows],
         "kWh": [row.kwh for row in rows],
@@ -115,17 +121,33 @@ def _notes(report: Report) -> str:
     notes = [f"Method: {', '.join(total.methods)}. '-' is unknown, not zero. --explain shows the working."]
     if total.partial:
         notes.append("* Partial: some hours have no factor, or no fuel, for this pollutant.")
+    if shares := {name: share for name, share in total.covered_share.items() if name != "idle"}:
+        notes.append(f"Share of the hours that a total covers: {shares_text(shares)}.")
     if total.hours.unconfirmed:
         notes.append(
             f"{_number(total.hours.unconfirmed, 2)} h with ECT are unconfirmed: no DPF data came from a bus."
         )
-    notes += [
-        f"! {printable(flag.machine)}, {flag.day}: {printable(flag.text)}"
-        for flag in report.flags[:_MAX_FLAGS]
+    return "\n".join(notes + _flags(report))
+
+
+def shares_text(shares: Mapping[str, float]) -> str:
+    return ", ".join(f"{SHARE_LABELS[name]} {share_text(share)}" for name, share in shares.items())
+
+
+def share_text(share: float) -> str:
+    """A part never reads as all, or as none."""
+    return "under 1%" if 0 < share < 0.01 else f"{min(share, 0.99):.0%}"
+
+
+def _flags(report: Report) -> list[str]:
+    """Those of missing days come first, and are never left out."""
+    most = _MAX_FLAGS + len(report.missing)
+    notes = [
+        f"! {printable(flag.machine)}, {flag.day}: {printable(flag.text)}" for flag in report.flags[:most]
     ]
-    if len(report.flags) > _MAX_FLAGS:
-        notes.append(f"! ... and {len(report.flags) - _MAX_FLAGS} more flags; --format json has them all.")
-    return "\n".join(notes)
+    if len(report.flags) > most:
+        notes.append(f"! ... and {len(report.flags) - most} more flags; --format json has them all.")
+    return notes
 
 
 def _mass(kg: float | None, units: Units) -> str:

@@ -8,9 +8,11 @@ from math import inf
 
 from ingest.domain.fleet import MachineFile
 from ingest.emissions.account import fitted_ms
+from ingest.hours.attendance import extents_of
 from ingest.hours.calendar import ONE_DAY
 from ingest.hours.ledger import Ledger
 from ingest.hours.meters import MeterPoint
+from ingest.hours.readings import fuel_counter_of, in_order
 from ingest.hours.timeline import Slot
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow
@@ -52,6 +54,7 @@ def windows_to(
             earlier_gateways.union(*(usage.gateways for usage in days[:index])),
             compared,
             checkpoint_ms,
+            extents_of(days[:index], ledger.calendar, outer[0].earlier_extents if outer else {}),
         )
         faults = (span.faults for usage in reversed(days[:index]) for span in reversed(usage.spans))
         yield window, bool(next((told for told in faults if told is not None), fault_stood))
@@ -100,10 +103,11 @@ def is_right_from(
         right_ms = calendar.end_ms(day)  # An estimate fills a whole day.
     counter_ms = [point.time_ms for segment in ledger.counter.segments for point in segment]
     right_ms = _first_from(counter_ms, right_ms)
-    readings = [(calendar.instant_ms(reading.time), reading) for reading in file.readings]
+    readings = in_order(file, calendar)
     if any(ms > right_ms and (reading.fuel_l, reading.kwh) != (None, None) for ms, reading in readings):
         right_ms = _first_from(counter_ms, _first_from((ms for ms, _ in readings), right_ms))
-    return right_ms < checkpoint_ms
+    typed_counter_ms = (point.time_ms for segment in fuel_counter_of(readings).segments for point in segment)
+    return _first_from(typed_counter_ms, right_ms) < checkpoint_ms
 
 
 def _reported_right_from_ms(ledger: Ledger, meter_ms: int, checkpoint_ms: int) -> float:

@@ -4,6 +4,7 @@ Whether the results are right is for the other tests. This one only notices that
 """
 
 import json
+from datetime import UTC, datetime
 from hashlib import sha256
 from itertools import product
 
@@ -18,17 +19,19 @@ from ingest.hours.ledger import build_ledger
 from ingest.reports.rows import make_row
 from ingest.reports.summary import METHODS_VERSION
 from tests.support.ledgers import ENGINE, TODAY, estimate, machine_file, moment, reading, run, usage_of
-from tests.support.long_histories import history
+from tests.support.long_histories import history, moving_history
 
 # Add a line for a new version, and never change one.
 DIGEST_OF_VERSION = {
     1: "21596bd728ccbfb3",
+    2: "f8f58128b0151bea",
 }
 
 
 def machines():
     """Troubled histories for the hours, and one fortnight with every kind of engine for the kilograms."""
     yield from map(history, range(25))
+    yield from (moving_history(seed, ("America/New_York", "America/Denver")) for seed in range(8))
     records = [
         run("03-04 08:00", 4, fuel_l=50, work_kwh=170, idle_ms=600_000, values={"dpf_soot_pct": 20}),
         run("03-05 08:00", 3, fault=(4795, 31), no_fuel_rate_ms=3 * 3_600_000, counter=(100, 130)),
@@ -71,7 +74,13 @@ def results(file, records):
     rows = [make_row([line], month=line.month).model_dump_json() for side in sides for line in side]
     # The last digits of a sum differ between Pythons.
     figures = [json.loads(row, parse_float=lambda text: f"{round(float(text), 7) + 0:.8g}") for row in rows]
-    return figures, [(str(flag.day), flag.kind.value, flag.text) for flag in account.flags]
+    missing = account.attendance.missing(datetime(2025, 3, 1, tzinfo=UTC))
+    return (
+        figures,
+        [line.place for line in account.lines],
+        list(map(str, missing.days)),
+        [(str(flag.day), flag.kind.value, flag.text) for flag in account.flags],
+    )
 
 
 def test_results_change_only_with_the_version():

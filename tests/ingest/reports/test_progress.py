@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import date, timedelta
 from random import Random
 
+import pytest
+
 from ingest.emissions.account import build_account
 from ingest.emissions.devices import default_voiding_rules
 from ingest.hours.calendar import SiteCalendar
@@ -19,7 +21,7 @@ from ingest.reports.progress import MachineState, SummaryProgress
 from ingest.reports.summary import Body, Summary
 from tests.support.accounts import figures
 from tests.support.ledgers import MINUTE_MS, SITE, ms, record, usage_of
-from tests.support.long_histories import DAYS, FIRST_DAY, history
+from tests.support.long_histories import DAYS, FIRST_DAY, history, moving_history
 
 RULES = default_voiding_rules()
 CALENDAR = SiteCalendar(SITE)
@@ -31,7 +33,7 @@ def through_storage(summary, progress):
     return entry.body.summary, entry.readable_progress()
 
 
-def outcomes_of(seed, steps=12):
+def outcomes_of(seed, history, steps=12):
     random, (file, records) = Random(seed), history(seed)
     all_days = sorted(usage_of(records), key=lambda usage: usage.day)
     today = FIRST_DAY + timedelta(days=random.randrange(20, DAYS - 15))
@@ -54,6 +56,7 @@ def outcomes_of(seed, steps=12):
             else:
                 account = account.before(from_month).followed_by(later)
                 assert summary == whole, (seed, today)
+                assert [flag.places for flag in summary.flags] == [flag.places for flag in whole.flags]
                 assert figures(account) == figures(whole_account), (seed, today)
                 yield "on the first" if seam.day.day == 1 else "within a month"
                 break
@@ -63,8 +66,9 @@ def outcomes_of(seed, steps=12):
                 progress = progress.with_seam(checkpoint.start, source)
 
 
-def test_going_on_from_any_midnight_gives_the_whole_summary_and_account_to_the_last_bit():
-    outcomes = Counter(outcome for seed in range(14) for outcome in outcomes_of(seed))
+@pytest.mark.parametrize("history", [history, moving_history])
+def test_going_on_from_any_midnight_gives_the_whole_summary_and_account_to_the_last_bit(history):
+    outcomes = Counter(outcome for seed in range(14) for outcome in outcomes_of(seed, history))
     assert outcomes["within a month"] > 30
     assert outcomes["on the first"] > 5
     assert outcomes["fell back"] > 0

@@ -5,7 +5,7 @@ import pytest
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Engine
 from ingest.reports.report import Months, make_report
-from tests.support.accounts import account_of, device, report_of
+from tests.support.accounts import account_of, device, kinds_of, report_of
 from tests.support.ledgers import estimate, ledger_of, reading, run
 from tests.support.untidy_histories import history
 
@@ -53,7 +53,7 @@ def test_rows_and_flags_are_those_of_the_months_asked_for():
     records = [run("01-31 22:00", 5, (100, 105)), run("04-02 08:00", 1, (0, 1))]
     accounts = [account_of(records)]
     assert [row.month for row in make_report(accounts, Months()).rows] == ["2024-01", "2024-02", "2024-04"]
-    assert [flag.kind for flag in make_report(accounts, Months("2024-04")).flags] == ["meter_jump"]
+    assert kinds_of(make_report(accounts, Months("2024-04"))) == ["meter_jump"]
     report = make_report(accounts, Months("2024-02", "2024-03"))
     assert (report.total.hours.total, report.flags) == (pytest.approx(3), [])
 
