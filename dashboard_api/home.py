@@ -14,6 +14,7 @@ from edge_agent.config import Config
 from ingest.audit.layout import BundleManifest, Selection
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
+from ingest.reports.groups import GroupBy
 from ingest.reports.report import Months, Report
 from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
@@ -53,9 +54,16 @@ class Home(Database):
         first: str | None = None,
         last: str | None = None,
         per_machine: bool = False,
+        contractor: str | None = None,
+        by: str | None = None,
     ) -> Report:
-        """`first` and `last` are months, as YYYY-MM."""
-        return ReportService(self).report(Months(first, last), site, machine, per_machine)
+        """`first` and `last` are months, as YYYY-MM. `by` is 'site' or 'contractor'."""
+        if by not in (None, *GroupBy):
+            raise UserError(f"A report cannot be grouped by '{by}'. Choose {' or '.join(GroupBy)}.")
+        grouping = None if by is None else GroupBy(by)
+        return ReportService(self).report(
+            Months(first, last), site, machine, per_machine, None, contractor, grouping
+        )
 
     def export_bundle(
         self,

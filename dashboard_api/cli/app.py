@@ -18,6 +18,7 @@ app.command()(verify)
 app.add_typer(imports.app, name="import")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
+app.command()(report.missing)
 for add_commands in load_hooks("commands"):
     add_commands(app)
 app.add_typer(gateways.app, name="gateways")

@@ -42,6 +42,7 @@ _ABOUT = {
     TableKind.READINGS: "Hour meter readings, with the fuel or electricity used.",
     TableKind.MAINTENANCE: "Maintenance that was done.",
     TableKind.VOIDING_FAULTS: "A programme's own table of the faults that void credit.",
+    TableKind.STAYS: "When each machine was at which site, and for which contractor.",
 }
 
 

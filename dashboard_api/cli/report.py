@@ -15,11 +15,13 @@ from dashboard_api.documents.text import to_plain
 from dashboard_api.home import open_home
 from dashboard_api.services.records.content import Document
 from dashboard_api.services.records.library import DocumentService
+from dashboard_api.services.reports import Missing
 from ingest.reports import explain as working
-from ingest.reports.export import Units, to_csv, to_json
-from ingest.reports.report import Months
+from ingest.reports.export import Units, to_csv, to_json, write_csv
+from ingest.reports.groups import GroupBy
+from ingest.reports.report import MissingMachine, Months
 from ingest.reports.service import ReportService
-from ingest.reports.text import to_text
+from ingest.reports.text import text_table, to_text
 
 
 class Format(StrEnum):
@@ -28,6 +30,12 @@ class Format(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
     PDF = "pdf"
+
+
+class ListFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
 
 
 _BINARY = (Format.XLSX, Format.PDF)
@@ -55,6 +63,8 @@ def report(
     ] = Units.METRIC,
     record: Annotated[bool, typer.Option("--record", help="The five-year record of --machine.")] = False,
     explain: Annotated[bool, typer.Option("--explain", help="Show the working for --machine.")] = False,
+    contractor: Annotated[str | None, typer.Option(help="Only this contractor.")] = None,
+    by: Annotated[GroupBy | None, typer.Option(case_sensitive=False, help="Rows for each of these.")] = None,
 ) -> None:
     """Hours and emissions by month, with and without the ECT."""
     if month and (first or last):
@@ -69,6 +79,10 @@ def report(
     if record and machine is None:
         raise UserError("--record is the five-year record of one machine. Give --machine ID.")
     form = form or _format_of(output)
+    if by and (explain or record or (form in _BINARY and by is GroupBy.SITE)):
+        raise UserError(f"--by {by} gives a table, CSV or JSON. Leave out --explain, --record, xlsx and pdf.")
+    if record and contractor is not None:
+        raise UserError("--record holds all of a machine's hours. Leave out --contractor.")
     if form in _BINARY and output is None:
         raise UserError(f"A report as {form} cannot be printed. Give --output FILE, such as report.{form}.")
     with open_home() as database:
@@ -78,13 +92,17 @@ def report(
         library = DocumentService(database, books)
         made: str | bytes
         if explain:
-            made = _explanation(books, site, machine, months)
+            made = _explanation(books, site, machine, contractor, months)
         elif record and machine is not None:
             made = _render_document(library.record(machine, months, units, site), form)
         elif form in _BINARY:
-            made = _render_document(library.site_report(site, months, units, machine, per_machine), form)
+            made = _render_document(
+                library.site_report(site, months, units, machine, per_machine, contractor), form
+            )
         else:
-            made = _RENDERERS[form](books.report(months, site, machine, per_machine), units)
+            made = _RENDERERS[form](
+                books.report(months, site, machine, per_machine, None, contractor, by), units
+            )
     if output is None:
         sys.stdout.write(made if isinstance(made, str) else made.decode("utf-8-sig"))
         return
@@ -92,6 +110,29 @@ def report(
         made = files.csv_bytes(made) if form is Format.CSV else made.encode()
     with file_errors(f"write {output}"):
         output.write_bytes(made)
+
+
+def missing(
+    month: Annotated[str, typer.Option(metavar="YYYY-MM")],
+    site: Annotated[str | None, typer.Option(help="Only this site.")] = None,
+    contractor: Annotated[str | None, typer.Option(help="Only this contractor.")] = None,
+    form: Annotated[ListFormat, typer.Option("--format", case_sensitive=False)] = ListFormat.TABLE,
+) -> None:
+    """The machines with a past working day on site that no estimate, meter or gateway covers."""
+    months = Months(month, month)
+    with open_home() as database:
+        found = ReportService(database).missing(months, site, contractor)
+    header = list(MissingMachine.model_fields)
+    rows = [list(one.model_dump(mode="json").values()) for one in found]
+    if form is ListFormat.JSON:
+        print(Missing(machines=found).model_dump_json(indent=2))
+    elif form is ListFormat.CSV:
+        sys.stdout.write(write_csv([header, *rows]))
+    elif rows:
+        cells = [[printable("-" if value is None else str(value)) for value in row] for row in rows]
+        print(text_table(f"Missing in {month}", [name.replace("_", " ") for name in header], cells, 1))
+    else:
+        print(f"No machine has a missing day in {month}.")
 
 
 def _format_of(output: Path | None) -> Format:
@@ -117,8 +158,10 @@ def _render_document(document: Document, form: Format) -> str | bytes:
     return to_plain(document) if form is Format.TABLE else files.render(document, files.FileFormat(form))
 
 
-def _explanation(books: ReportService, site: str | None, machine: str | None, months: Months) -> str:
-    (account,) = books.accounts(site, machine)
+def _explanation(
+    books: ReportService, site: str | None, machine: str | None, contractor: str | None, months: Months
+) -> str:
+    (account,) = books.accounts(site, machine, contractor=contractor)
     wanted = sorted({line.month for line in months.of(account.lines)})
     if not wanted:
         return "No hours are on record for this selection.\n"

@@ -2,27 +2,29 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from math import inf
 
 from cleanhours.core.messages import CommandHint, Message
 from cleanhours.core.time import now_ms
-from ingest.domain.fleet import Device, Estimate, Machine, Reading
+from ingest.domain.fleet import Device, Estimate, Machine, Reading, Site, Stay
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import parts_of
 from ingest.emissions.methods import rates_for
 from ingest.hours.calendar import SiteCalendar
-from ingest.hours.meters import HOUR_METER, MeterPoint, read_chain
+from ingest.hours.meters import HOUR_METER, MeterPoint
+from ingest.hours.readings import TimedReading, hour_meter_of, rank
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import FURTHEST_AHEAD_MS, key_of
 from ingest.imports.plausible import fuel_doubts
+from ingest.imports.stays import overlapping, stay_faults
 from ingest.sources.outcome import problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store.registry import Entry
 
 _NEW_METER_BELOW_H = 24
+_IF_REPLACED = "If the meter was replaced, give its last value in old_meter"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Checker:
     machine: Machine
     calendar: SiteCalendar
     row_of: Mapping[Entry, SheetRow]  # The entries that come from the file.
+    sites: Mapping[str, Site] = field(default_factory=dict)  # Those of stays.
 
     def check(self, entries: Sequence[Entry]) -> None:
         self._estimates([entry for entry in entries if isinstance(entry, Estimate)])
@@ -39,6 +42,21 @@ class Checker:
         readings = [entry for entry in entries if isinstance(entry, Reading)]
         self._readings(readings)
         self._energy(readings)
+        self._stays([entry for entry in entries if isinstance(entry, Stay) and entry.site in self.sites])
+
+    def _stays(self, stays: list[Stay]) -> None:
+        for stay, row in ((stay, self.row_of[stay]) for stay in stays if stay in self.row_of):
+            self.sheet.errors += (problem(row, *fault) for fault in stay_faults(stay, self.sites[stay.site]))
+            if None not in (stay.meter_in, stay.meter_out) and (stay.meter_out or 0) < (stay.meter_in or 0):
+                text = "it is below meter_in. If the meter was replaced, enter a reading with old_meter"
+                self.sheet.warnings.append(problem(row, "meter_out", text))
+        for earlier, later in overlapping(stays, self.sites):
+            advice = (
+                "the earlier stay needs its end in to"
+                if earlier.end is None
+                else "they may share only a date"
+            )
+            self._clash(earlier, later, f"the stays overlap: {advice}")
 
     def _estimates(self, estimates: list[Estimate]) -> None:
         longest: Estimate | None = None
@@ -88,20 +106,23 @@ class Checker:
             self.sheet.warnings.append(problem(row, "type", text))
 
     def _readings(self, readings: list[Reading]) -> None:
+        timed = sorted((TimedReading(self.calendar.instant_ms(r.time), r) for r in readings), key=rank)
         reading_at = {
-            MeterPoint(
-                self.calendar.instant_ms(r.time), r.hour_meter, date_only=not isinstance(r.time, datetime)
-            ): r
-            for r in readings
-            if r.hour_meter is not None
+            one.point(value): one.reading
+            for one in timed
+            for value in (one.reading.old_meter, one.reading.hour_meter)
+            if value is not None
         }
-        chain = read_chain(reading_at, HOUR_METER)
+        chain = hour_meter_of(timed)
         odd = [
-            (point, "it does not fit between the readings either side, and is skipped")
+            (point, f"it does not fit between the readings either side, and is skipped. {_IF_REPLACED}")
             for point in chain.skipped
         ]
         odd += [
-            (later, f"the meter jumps from {earlier.value:.10g}; nothing is counted for the jump")
+            (
+                later,
+                f"the meter jumps from {earlier.value:.10g}; nothing is counted for the jump. {_IF_REPLACED}",
+            )
             for earlier, later in chain.jumps
             if not self._is_new_meter(earlier, later)
         ]
@@ -132,7 +153,11 @@ class Checker:
         engines = filter(None, (self.machine.engine, self.machine.old_engine))
         electric = {engine.is_electric for engine in engines}
         for reading in readings:
-            if reading.fuel_l and electric == {True} and (row := self.row_of.get(reading)):
+            if (
+                (reading.fuel_l or reading.fuel_total_l)
+                and electric == {True}
+                and (row := self.row_of.get(reading))
+            ):
                 text = "the machine is electric, so its fuel gives no CO2. Electricity goes in kwh"
                 self.sheet.warnings.append(problem(row, "machine", text))
             if reading.kwh and electric == {False} and (row := self.row_of.get(reading)):
@@ -140,9 +165,8 @@ class Checker:
                 self.sheet.warnings.append(problem(row, "kwh", text))
         for reading, text in fuel_doubts(self.machine, readings, self.calendar):
             if row := self.row_of.get(reading):
-                self.sheet.warnings.append(
-                    problem(row, "fuel_gal" if "fuel_gal" in row.values else "fuel_l", text)
-                )
+                column = next((name for name in row.values if name.startswith("fuel_")), "hour_meter")
+                self.sheet.warnings.append(problem(row, column, text))
 
     def _fitted_ms(self, device: Device) -> tuple[float, float]:
         instant_ms = self.calendar.instant_ms

@@ -44,6 +44,7 @@ class TableKind(StrEnum):
     READINGS = "readings"
     MAINTENANCE = "maintenance"
     VOIDING_FAULTS = "voiding-faults"
+    STAYS = "stays"
 
 
 def _name(text: str) -> str:
@@ -85,6 +86,12 @@ def _working_days(text: str) -> str:
     return text.lower()
 
 
+def _silent_days(text: str) -> int:
+    if not (text.isascii() and text.isdecimal() and len(text) <= 3):
+        raise ValueError("write a whole number of days up to 999, or 0 for no alert")
+    return int(text)
+
+
 def _device_type(text: str) -> str:
     parts_of(text)
     return text
@@ -94,6 +101,18 @@ _MACHINE = Column("machine", ColumnKind.TEXT, required=True, aliases=("machine_i
 _HOUR_METER = Column("hour_meter", ColumnKind.NUMBER, minimum=0, maximum=_MOST_HOURS, unit_words=_HOURS)
 _TIME = Column("time", ColumnKind.MOMENT, required=True, aliases=("date",))
 _FROM = Column("from", ColumnKind.DATE, required=True)
+_CONTRACTOR = Column("contractor", ColumnKind.TEXT, parse=_name)
+_REASON = Column("reason", ColumnKind.TEXT)
+_SITE_COLUMNS = (
+    Column("timezone", ColumnKind.TEXT, parse=_timezone),
+    Column("country", ColumnKind.TEXT, parse=_country),
+    Column("working_days", ColumnKind.TEXT, parse=_working_days),
+)
+_FUEL_COLUMNS = tuple(
+    Column(f"{stem}_{unit}", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=words)
+    for stem in ("fuel", "fuel_total")
+    for unit, words in (("l", ("l", "litres", "liters")), ("gal", ("gal", "gallons")))
+)
 
 ENGINE_COLUMNS = (
     Column("type", ColumnKind.TEXT),
@@ -126,12 +145,14 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
     TableKind.MACHINES: (
         Column("id", ColumnKind.TEXT, required=True, aliases=("machine", "machine_id"), parse=_name),
         Column("site", ColumnKind.TEXT, parse=_name),
-        Column("timezone", ColumnKind.TEXT, parse=_timezone),
-        Column("country", ColumnKind.TEXT, parse=_country),
-        Column("working_days", ColumnKind.TEXT, parse=_working_days),
+        *_SITE_COLUMNS,
         *ENGINE_COLUMNS,
         Column("repowered", ColumnKind.MOMENT),
         *(replace(column, name=OLD + column.name, aliases=()) for column in ENGINE_COLUMNS),
+        _CONTRACTOR,
+        Column("retired", ColumnKind.DATE),
+        Column("silent_days", ColumnKind.TEXT, parse=_silent_days),
+        _REASON,
     ),
     TableKind.ECTS: (
         _MACHINE,
@@ -141,21 +162,25 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         Column("installed", ColumnKind.MOMENT, required=True),
         Column("removed", ColumnKind.MOMENT),
         *(Column(f"{name}_pct", ColumnKind.PERCENT) for name in DEVICE_POLLUTANTS),
+        _REASON,
     ),
     TableKind.ESTIMATES: (
         _MACHINE,
         _FROM,
         Column("to", ColumnKind.DATE, required=True),
         Column("hours", ColumnKind.NUMBER, required=True, minimum=0, unit_words=_HOURS),
+        _REASON,
     ),
-    TableKind.ABSENCES: (_MACHINE, _FROM, Column("to", ColumnKind.DATE, required=True)),
+    TableKind.ABSENCES: (_MACHINE, _FROM, Column("to", ColumnKind.DATE), _REASON),
     TableKind.READINGS: (
         _MACHINE,
         _TIME,
         _HOUR_METER,
-        Column("fuel_l", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=("l", "litres", "liters")),
-        Column("fuel_gal", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=("gal", "gallons")),
+        *_FUEL_COLUMNS[:2],
         Column("kwh", ColumnKind.NUMBER, minimum=0, maximum=1e10, unit_words=("kwh",)),
+        *_FUEL_COLUMNS[2:],
+        replace(_HOUR_METER, name="old_meter", aliases=()),
+        _REASON,
     ),
     TableKind.MAINTENANCE: (
         _MACHINE,
@@ -164,6 +189,7 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         Column("work", ColumnKind.TEXT, required=True),
         Column("by", ColumnKind.TEXT),
         Column("interval_hours", ColumnKind.NUMBER, minimum=1, maximum=1e6, unit_words=_HOURS),
+        _REASON,
     ),
     TableKind.VOIDING_FAULTS: (
         Column("spn", ColumnKind.TEXT, required=True),
@@ -171,5 +197,15 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         Column("device", ColumnKind.TEXT, required=True),
         Column("credit_lost", ColumnKind.TEXT, required=True),
         Column("meaning", ColumnKind.TEXT),
+    ),
+    TableKind.STAYS: (
+        _MACHINE,
+        Column("site", ColumnKind.TEXT, required=True, parse=_name),
+        Column("from", ColumnKind.MOMENT, required=True),
+        Column("to", ColumnKind.MOMENT),
+        _CONTRACTOR,
+        *(replace(_HOUR_METER, name=name, aliases=()) for name in ("meter_in", "meter_out")),
+        *_SITE_COLUMNS,
+        _REASON,
     ),
 }

@@ -1,17 +1,19 @@
 """Turns one row into one entry, and checks what the row alone can show."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date, datetime
+from typing import Any
 
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
-from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading
+from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading, Stay
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
 from ingest.sources.spreadsheets import SheetRow
 from ingest.store.registry import Entry
 
 FURTHEST_AHEAD_MS = 2 * 86_400_000  # Today with no time is tonight, and a writer may be in another zone.
+LITRES_OF_GALLONS = {"fuel_gal": "fuel_l", "fuel_total_gal": "fuel_total_l"}
 
 
 class RowError(ValueError):
@@ -21,7 +23,7 @@ class RowError(ValueError):
 
 
 def _device(row: SheetRow, calendar: SiteCalendar) -> Device:
-    device = Device(**row.values)
+    device = Device(**_fields(row))
     if device.removed is not None and calendar.instant_ms(device.removed) <= calendar.instant_ms(
         device.installed
     ):
@@ -34,26 +36,31 @@ def _device(row: SheetRow, calendar: SiteCalendar) -> Device:
 
 
 def _absence(row: SheetRow, _calendar: SiteCalendar) -> Absence:
-    if row.values["to"] < row.values["from"]:
+    if row.values.get("to", date.max) < row.values["from"]:
         raise RowError("to", f"it is before from, {row.values['from']}")
-    return Absence(row.values["machine"], row.values["from"], row.values["to"])
+    return Absence(row.values["machine"], row.values["from"], row.values.get("to"))
 
 
 def _estimate(row: SheetRow, calendar: SiteCalendar) -> Estimate:
     period = _absence(row, calendar)
-    length_h = (calendar.end_ms(period.last_day) - calendar.start_ms(period.first_day)) / MS_PER_HOUR
+    length_h = (calendar.end_ms(row.values["to"]) - calendar.start_ms(period.first_day)) / MS_PER_HOUR
     if row.values["hours"] > length_h:
         raise RowError("hours", f"the period lasts only {length_h:,.0f} hours")
-    return Estimate(period.machine, period.first_day, period.last_day, row.values["hours"])
+    return Estimate(period.machine, period.first_day, row.values["to"], row.values["hours"])
 
 
 def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
-    values = dict(row.values)
+    values = _fields(row)
     _require_past(values["time"], calendar)
-    if "fuel_gal" in values:
-        if "fuel_l" in values:
-            raise RowError("fuel_gal", "give the fuel in fuel_l or in fuel_gal, not in both")
-        values["fuel_l"] = values.pop("fuel_gal") * LITRES_PER_US_GALLON
+    for gallons, litres in LITRES_OF_GALLONS.items():
+        if gallons in values:
+            if litres in values:
+                raise RowError(gallons, f"give the fuel in {litres} or in {gallons}, not in both")
+            values[litres] = values.pop(gallons) * LITRES_PER_US_GALLON
+    if "old_meter" in values and "hour_meter" not in values:
+        raise RowError(
+            "hour_meter", "old_meter says that the meter was replaced, so give the new one's value"
+        )
     if values.keys() == {"machine", "time"}:
         raise RowError("hour_meter", "the row has no hour_meter, fuel or kwh")
     return Reading(**values)
@@ -61,7 +68,16 @@ def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
 
 def _maintenance(row: SheetRow, calendar: SiteCalendar) -> Maintenance:
     _require_past(row.values["time"], calendar)
-    return Maintenance(**row.values)
+    return Maintenance(**_fields(row))
+
+
+def _stay(row: SheetRow, _calendar: SiteCalendar) -> Stay:
+    columns = ("machine", "site", "from", "to", "contractor", "meter_in", "meter_out")
+    return Stay(*map(row.values.get, columns))  # type: ignore[arg-type]
+
+
+def _fields(row: SheetRow) -> dict[str, Any]:
+    return {name: value for name, value in row.values.items() if name != "reason"}
 
 
 def _require_past(time: Moment, calendar: SiteCalendar) -> None:
@@ -76,6 +92,7 @@ ENTRY_KINDS: dict[TableKind, tuple[type[Entry], Callable[[SheetRow, SiteCalendar
     TableKind.ABSENCES: (Absence, _absence),
     TableKind.READINGS: (Reading, _reading),
     TableKind.MAINTENANCE: (Maintenance, _maintenance),
+    TableKind.STAYS: (Stay, _stay),
 }
 
 
@@ -85,11 +102,13 @@ def key_of(entry: Entry) -> tuple[str, Moment]:
         return "installed", entry.installed
     if isinstance(entry, Estimate | Absence):
         return "from", entry.first_day
-    return "time", entry.time
+    return ("from", entry.start) if isinstance(entry, Stay) else ("time", entry.time)
 
 
 def detail_of(entry: Entry) -> str | None:
-    """What lets several entries share a key: two devices fitted, or two jobs done, on one day."""
+    """What lets several entries share a key: two devices, two jobs or two readings on one day."""
     if isinstance(entry, Device):
         return entry.type
+    if isinstance(entry, Reading):
+        return f"{entry.hour_meter:.10g}" if entry.ordinal else None
     return entry.work if isinstance(entry, Maintenance) else None

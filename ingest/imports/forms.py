@@ -38,7 +38,9 @@ def enter(
     texts = dict(texts)
     with database.write(actor) as connection:
         if kind in ENTRY_KINDS:
-            texts["machine"] = registry.select_machines(connection, visible, machine=machine or "")[0].id
+            texts["machine"] = registry.select_machines(
+                connection, visible, machine=machine or "", in_part=True
+            )[0].id
         earlier = None if correcting is None else find_stored(connection, kind, machine, correcting, visible)
         sheet = read_fields(texts, COLUMNS[kind])
         (row,) = sheet.rows

@@ -1,9 +1,10 @@
 """Imports machines, and the sites that their rows describe."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
+from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.emissions.fuels import SPARK_FUELS
@@ -11,26 +12,34 @@ from ingest.emissions.in_use import has_measured_rates
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
+from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.plausible import tier_doubts
-from ingest.imports.stored import Edit
+from ingest.imports.sites import described_sites, warn_of_lookalikes
+from ingest.imports.stored import Edit, row_origin
 from ingest.sources.outcome import ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
-from ingest.sources.spreadsheets.header import name_key
-from ingest.store import logs, records, registry
+from ingest.store import logs, records, registry, tables
+from ingest.store.changes import origin_of
 
 DEFAULT_SITE = "default"
 
-_SITE_COLUMNS = ("timezone", "country", "working_days")
+_ENGINE_COLUMN_NAMES = {
+    "repowered",
+    *(prefix + column.name for column in ENGINE_COLUMNS for prefix in ("", OLD)),
+}
+_SITE_ADVICE = (
+    "A change of site corrects a machine's whole past. If it moved on a date, undo this and enter stays."
+)
 
 
 def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> ImportOutcome:
     """Stores nothing if it, or the reader before it, has found an error."""
     stored, stored_sites = registry.load_machines(connection), registry.load_sites(connection)
     rows = [(row, _site_name(row, stored)) for row in sheet.rows]
-    sites = _sites(sheet, rows, stored_sites)
+    sites = described_sites(sheet, rows, stored_sites)
     machines: dict[str, tuple[SheetRow, Machine]] = {}
     for row, site_name in rows:
-        if row.ok and (machine := _machine(sheet, row, site_name)):
+        if row.ok and (machine := _machine(sheet, row, site_name, stored.get(row.values["id"]))):
             first_row, first = machines.setdefault(machine.id, (row, machine))
             if first != machine:
                 sheet.errors.append(
@@ -41,34 +50,53 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
                 sheet.errors.append(problem(row, "id", text))
             elif machine.id in stored:
                 _warn_of_cleared_columns(sheet, row, stored[machine.id], machine)
-    _warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
-    _warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
+    warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
+    warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
     if sheet.errors:
         return ImportOutcome()
 
     outcome = ImportOutcome()
+    moved = [name for name, (_, one) in machines.items() if name in stored and one.site != stored[name].site]
+    with warning_of_moved_hours(connection, moved, outcome.warnings, _SITE_ADVICE):
+        _store(connection, machines.values(), sites, outcome)
+    return outcome
+
+
+def _store(
+    connection: Connection,
+    rows: Iterable[tuple[SheetRow, Machine]],
+    sites: dict[str, Site],
+    outcome: ImportOutcome,
+) -> None:
+    stored, stored_sites = registry.load_machines(connection), registry.load_sites(connection)
     for site in sites.values():
         earlier_site = stored_sites.get(site.id)
         if site != earlier_site:
             registry.put_site(connection, site, earlier_site)
-            if earlier_site:
+            if earlier_site and replace(earlier_site, silent_days=site.silent_days) != site:
                 outcome.warnings.append(
                     f"The site {site.id} is now {site.timezone}, {site.country}, {site.working_days}. "
                     "All its months are worked out again."
                 )
-    for row, machine in machines.values():
+    for row, machine in rows:
         earlier = stored.get(machine.id)
         if machine == earlier:
             outcome.count(row, machine, "unchanged")
             continue
-        registry.put_machine(connection, machine, earlier)
+        registry.put_machine(connection, machine, earlier, row_origin(origin_of(connection), row))
         outcome.count(row, machine, "replaced" if earlier else "added")
-    for earlier in stored.values():
-        site_name = machines[earlier.id][1].site if earlier.id in machines else earlier.site
-        if (stored_sites | sites)[site_name].timezone != stored_sites[earlier.site].timezone:
-            logs.redate_local_logs(connection, earlier.id)
-            records.refile_days(connection, earlier.id)
-    return outcome
+    follow_time_zones(connection, stored, stored_sites)
+
+
+def follow_time_zones(connection: Connection, machines: dict[str, Machine], sites: dict[str, Site]) -> None:
+    """Files records anew where a time zone has changed since the machines and the sites were these."""
+    now, sites_now = registry.load_machines(connection), registry.load_sites(connection)
+    rezoned = {name for name, site in sites.items() if sites_now.get(name, site).timezone != site.timezone}
+    guests = set(connection.scalars(select(tables.stays.c.machine).where(tables.stays.c.site.in_(rezoned))))
+    for name in machines.keys() & now.keys():
+        if name in guests or sites_now[now[name].site].timezone != sites[machines[name].site].timezone:
+            logs.redate_local_logs(connection, name)
+            records.refile_days(connection, name)
 
 
 def _site_name(row: SheetRow, stored: dict[str, Machine]) -> str:
@@ -76,38 +104,13 @@ def _site_name(row: SheetRow, stored: dict[str, Machine]) -> str:
     return str(row.values.get("site") or (earlier.site if earlier else DEFAULT_SITE))
 
 
-def _sites(sheet: Sheet, rows: list[tuple[SheetRow, str]], stored: dict[str, Site]) -> dict[str, Site]:
-    """Any row of a site may give its settings. What none gives stays as stored."""
-    given: dict[str, dict[str, SheetRow]] = {}
-    first_rows: dict[str, SheetRow] = {}
-    unreadable = set()
-    for row, site in rows:
-        first_rows.setdefault(site, row)
-        if row.texts.get("timezone") and "timezone" not in row.values:
-            unreadable.add(site)
-        for column in _SITE_COLUMNS:
-            if column in row.values:
-                first = given.setdefault(site, {}).setdefault(column, row)
-                if first.values[column] != row.values[column]:
-                    text = (
-                        f"row {first.number} gives the same site {first.values[column]}; a site has only one"
-                    )
-                    sheet.errors.append(problem(row, column, text))
-    sites = {}
-    for site, row in first_rows.items():
-        settings = {column: source.values[column] for column, source in given.get(site, {}).items()}
-        if site in stored:
-            sites[site] = replace(stored[site], **settings)
-        elif "timezone" in settings:
-            sites[site] = Site(site, **settings)
-        elif site not in unreadable:
-            known = f" The stored sites are: {', '.join(sorted(stored)[:10])}" if stored else ""
-            text = f"the new site '{site}' needs its time zone, such as America/Chicago.{known}"
-            sheet.errors.append(problem(row, "timezone", text))
-    return sites
-
-
-def _machine(sheet: Sheet, row: SheetRow, site: str) -> Machine | None:
+def _machine(sheet: Sheet, row: SheetRow, site: str, earlier: Machine | None) -> Machine | None:
+    given: dict[str, Any] = {
+        name: row.values.get(name) for name in ("contractor", "retired") if name in sheet.columns
+    }
+    kept = replace(earlier, site=site, **given) if earlier else None
+    if kept and not sheet.columns & _ENGINE_COLUMN_NAMES:  # A list of contractors, say.
+        return kept
     own, old = (
         {
             column.name: row.values[prefix + column.name]
@@ -125,7 +128,11 @@ def _machine(sheet: Sheet, row: SheetRow, site: str) -> Machine | None:
         )
         sheet.errors.append(problem(row, "repowered", text))
         return None
-    machine = Machine(row.values["id"], site, Engine(**own), Engine(**old) if old else None, repowered)
+    machine = Machine(
+        row.values["id"], site, Engine(**own), Engine(**old) if old else None, repowered, **given
+    )
+    if kept:
+        machine = replace(machine, contractor=kept.contractor, retired=kept.retired)
     try:
         rates = rates_for(machine)
     except NoFactorError as error:
@@ -154,17 +161,6 @@ def _repower_doubts(row: SheetRow, machine: Machine) -> Iterator[tuple[str, str]
             "engine_year",
             f"the new engine is older than the one it replaced, of {old.year}. Are they swapped?",
         )
-
-
-def _warn_of_lookalikes(
-    sheet: Sheet, column: str, row_of: dict[str, SheetRow], stored: Collection[str]
-) -> None:
-    first_spelling = {name_key(name): name for name in stored}
-    for name, row in row_of.items():
-        other = first_spelling.setdefault(name_key(name), name)
-        if name != other and name not in stored:
-            text = f"it is kept apart from {other!r}. If they are the same, spell them the same"
-            sheet.warnings.append(problem(row, column, text))
 
 
 def _warn_of_cleared_columns(sheet: Sheet, row: SheetRow, earlier: Machine, machine: Machine) -> None:

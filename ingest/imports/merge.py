@@ -1,25 +1,33 @@
 """Merges a table of entries with those that are stored."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cache
+from itertools import zip_longest
 
 from sqlalchemy import Connection
 
 from cleanhours.core.messages import CommandHint, Message
-from ingest.domain.fleet import Device, Reading
+from ingest.domain.fleet import Device, Reading, Stay
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.visibility import VisibleTimes
 from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
-from ingest.imports.entries import ENTRY_KINDS, RowError, detail_of, key_of
-from ingest.imports.stored import Edit
-from ingest.sources.outcome import ImportOutcome, problem
+from ingest.imports.entries import ENTRY_KINDS, LITRES_OF_GALLONS, RowError, detail_of, key_of
+from ingest.imports.moved_hours import warning_of_moved_hours
+from ingest.imports.readings import numbered
+from ingest.imports.stays import sites_of_stays
+from ingest.imports.stored import COLUMN_OF_FIELD, Edit, row_origin, text_of
+from ingest.sources.outcome import Effect, ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
-from ingest.store import registry
+from ingest.store import logs, registry
+from ingest.store.changes import origin_of
 from ingest.store.registry import Entry, Visible
 
 _HINTED_NAMES = 100  # Looking for a near name is slow in a large fleet.
+_STAYS_ADVICE = "A machine that has a stay is at a site only during its stays, so enter the earlier ones too."
 
 
 def import_entries(
@@ -32,45 +40,118 @@ def import_entries(
 ) -> ImportOutcome:
     """Stores nothing if it, or the reader before it, has found an error."""
     machines, sites = registry.load_machines(connection), registry.load_sites(connection)
+    new_sites = sites_of_stays(sheet, sites) if kind is TableKind.STAYS else {}
+    listed = {entry.id: entry for entry in registry.select_machines(connection, visible, in_part=True)}
     calendars = {name: SiteCalendar(site) for name, site in sites.items()}
-    rows_of = _rows_by_machine(sheet, [name for name in machines if visible is None or name in visible])
-    outcome = ImportOutcome()
-    added: list[Entry] = []
-    removed: list[Entry] = []
+    rows_of = _rows_by_machine(sheet, list(listed))
+    merge = _Merge(sheet, edit)
     for done, (name, rows) in enumerate(rows_of.items()):
         progress(done / len(rows_of))
         calendar = calendars[machines[name].site]
         row_of = _entries(sheet, kind, rows, calendar)
-        given = by_instant(list(row_of), calendar)
-        stored = by_instant(list(registry.load_entries(connection, ENTRY_KINDS[kind][0], name)), calendar)
-        gone_here: set[Entry] = set()
-        for instant_ms, entries in given.items():
-            earlier, row = stored.get(instant_ms, []), row_of[entries[0]]
-            new = [entry for entry in entries if entry not in earlier]
-            if edit is None:
-                gone = [entry for entry in earlier if entry not in entries]
-                _warn_of_displaced(sheet, row, entries, gone)
-                _warn_of_cleared_values(sheet, row, entries[0], gone)
-            else:
-                gone = [
-                    e for group in stored.values() for e in group if e == edit.earlier and e not in entries
-                ]
-                if _refuse_taken_key(sheet, row, entries[0], earlier, edit):
-                    return outcome
-            for entry in entries:
-                if entry not in new:
-                    outcome.count(row_of[entry], entry, "unchanged")
-            for index, entry in enumerate(new):
-                outcome.count(row_of[entry], entry, "replaced" if index < len(gone) else "added")
-            added += new
-            removed += gone
+        stored = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], name))
+        if times := registry.visible_times(connection, listed[name]):
+            _refuse_elsewhere(sheet, row_of, times)
+            stored = list(filter(times.shows, stored))
+        kept, row_of = merge.take(row_of, stored, calendar)
+        Checker(sheet, kind, machines[name], calendar, row_of, sites | new_sites).check([*kept, *row_of])
+    if sheet.errors:
+        return merge.outcome
+    usual = origin_of(connection)
+    origins = {entry: row_origin(usual, row) for entry, row in merge.added.items()}
+    if kind is not TableKind.STAYS:
+        registry.change_entries(connection, merge.removed, list(merge.added), origins)
+        return merge.outcome
+    moved = {entry.machine for entry in merge.added}
+    with warning_of_moved_hours(connection, moved, merge.outcome.warnings, _STAYS_ADVICE):
+        for site in new_sites.values():
+            registry.put_site(connection, site)
+        registry.change_entries(connection, merge.removed, list(merge.added), origins)
+        for machine in moved:
+            logs.redate_local_logs(connection, machine)
+    return merge.outcome
+
+
+@dataclass
+class _Merge:
+    """Gathers what a table adds and replaces, machine by machine."""
+
+    sheet: Sheet
+    edit: Edit | None
+    outcome: ImportOutcome = field(default_factory=ImportOutcome)
+    added: dict[Entry, SheetRow] = field(default_factory=dict)
+    removed: list[Entry] = field(default_factory=list)
+
+    def take(
+        self, row_of: dict[Entry, SheetRow], stored: list[Entry], calendar: SiteCalendar
+    ) -> tuple[list[Entry], dict[Entry, SheetRow]]:
+        """The other stored entries that stay, and the table's as they will stand."""
+        stored_at, taken, gone_here = by_instant(stored, calendar), dict[Entry, SheetRow](), set[Entry]()
+        for instant_ms, entries in by_instant(list(row_of), calendar).items():
+            earlier, rows = stored_at.get(instant_ms, []), {entry: row_of[entry] for entry in entries}
+            rows, gone = (
+                self._by_form(rows, earlier, stored, self.edit) if self.edit else self._by_file(rows, earlier)
+            )
+            new = [entry for entry in rows if entry not in earlier]
+            for entry, row in rows.items():
+                effect: Effect = "replaced" if entry in new[: len(gone)] else "added"
+                self.outcome.count(row, entry, effect if entry in new else "unchanged")
+            self.added |= {entry: rows[entry] for entry in new}
+            self.removed += gone
+            taken |= rows
             gone_here.update(gone)
-        kept = (entry for group in stored.values() for entry in group if entry not in gone_here)
-        merged = list(dict.fromkeys((*kept, *row_of)))
-        Checker(sheet, kind, machines[name], calendar, row_of).check(merged)
-    if not sheet.errors:
-        registry.change_entries(connection, removed, added)
-    return outcome
+        return [entry for entry in stored if entry not in gone_here and entry not in taken], taken
+
+    def _by_file(
+        self, rows: dict[Entry, SheetRow], earlier: list[Entry]
+    ) -> tuple[dict[Entry, SheetRow], list[Entry]]:
+        """A file's rows replace all that is stored for their time, but only in the columns that it has."""
+        first, row = next(iter(rows.items()))
+        if earlier and isinstance(first, Reading | Stay):
+            if isinstance(first, Reading) and "hour_meter" not in self.sheet.columns:
+                earlier = [max(earlier, key=_ordinal)]
+            pairs = zip_longest(sorted(rows, key=_ordinal), sorted(earlier, key=_ordinal)[: len(rows)])
+            rows = {_completed(new, old, self.sheet.columns): rows[new] for new, old in pairs}
+        gone = [entry for entry in earlier if entry not in rows]
+        _warn_of_displaced(self.sheet, row, list(rows), gone)
+        _warn_of_cleared_values(self.sheet, row, next(iter(rows)), gone)
+        return rows, gone
+
+    def _by_form(
+        self, rows: dict[Entry, SheetRow], same_time: list[Entry], stored: list[Entry], edit: Edit
+    ) -> tuple[dict[Entry, SheetRow], list[Entry]]:
+        """A form's row replaces only the entry that it corrects."""
+        ((entry, row),) = rows.items()
+        if isinstance(entry, Reading) and edit.earlier in same_time:
+            entry = replace(entry, ordinal=_ordinal(edit.earlier))
+        if _refuse_taken_key(self.sheet, row, entry, same_time, edit):
+            return {}, []
+        return {entry: row}, [other for other in stored if other == edit.earlier != entry]
+
+
+def _ordinal(entry: object) -> int:
+    return entry.ordinal if isinstance(entry, Reading) else 0
+
+
+def _completed(entry: Entry, earlier: Entry | None, columns: set[str]) -> Entry:
+    """With the stored values of the columns that the file does not have."""
+    given = {LITRES_OF_GALLONS.get(name, name) for name in columns}
+    kept = {
+        name: value
+        for name, value in (vars(earlier) if earlier else {}).items()
+        if COLUMN_OF_FIELD.get(name, name) not in given
+    }
+    if "hour_meter" in given:
+        kept.pop("ordinal", None)
+    return replace(entry, **kept)
+
+
+def _refuse_elsewhere(sheet: Sheet, row_of: dict[Entry, SheetRow], times: VisibleTimes) -> None:
+    for entry, row in row_of.items():
+        if not times.shows(entry):
+            sheet.errors.append(
+                problem(row, key_of(entry)[0], "the machine is not yours on site for all of that time")
+            )
 
 
 def by_instant(entries: list[Entry], calendar: SiteCalendar) -> dict[int, list[Entry]]:
@@ -84,6 +165,7 @@ def by_instant(entries: list[Entry], calendar: SiteCalendar) -> dict[int, list[E
 def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]]:
     names = set(known)
     folded = {name.casefold(): name for name in known}
+    spellings = Counter(name.casefold() for name in known)
 
     @cache
     def hint(name: str) -> str:
@@ -97,6 +179,8 @@ def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]
     rows_of: dict[str, list[SheetRow]] = defaultdict(list)
     for row in sheet.rows:
         name = row.values.get("machine")
+        if name is not None and name not in names and spellings[name.casefold()] == 1:
+            name = row.values["machine"] = folded[name.casefold()]
         if name is not None and name not in names:
             sheet.errors.append(problem(row, "machine", Message("there is no such machine. ", hint(name))))
         elif row.ok:
@@ -107,13 +191,14 @@ def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]
 def _entries(
     sheet: Sheet, kind: TableKind, rows: list[SheetRow], calendar: SiteCalendar
 ) -> dict[Entry, SheetRow]:
-    taken: dict[tuple[int, str | None], tuple[Entry, SheetRow]] = {}
+    entries = []
     for row in rows:
         try:
-            entry = ENTRY_KINDS[kind][1](row, calendar)
+            entries.append((ENTRY_KINDS[kind][1](row, calendar), row))
         except RowError as error:
             sheet.errors.append(problem(row, error.column, str(error)))
-            continue
+    taken: dict[tuple[int, str | None], tuple[Entry, SheetRow]] = {}
+    for entry, row in numbered(entries) if kind is TableKind.READINGS else entries:
         column, key = key_of(entry)
         first, first_row = taken.setdefault((calendar.instant_ms(key), detail_of(entry)), (entry, row))
         if first != entry:
@@ -137,23 +222,25 @@ def _refuse_taken_key(sheet: Sheet, row: SheetRow, entry: Entry, same_time: list
 def _warn_of_displaced(sheet: Sheet, row: SheetRow, entries: list[Entry], gone: list[Entry]) -> None:
     for entry in gone:
         if detail_of(entry) not in map(detail_of, entries):
-            what = "device" if isinstance(entry, Device) else "work"
+            what = (
+                "device" if isinstance(entry, Device) else "reading" if isinstance(entry, Reading) else "work"
+            )
             text = f"this replaces the stored {what} {detail_of(entry)!r}. To keep both, put both in one file"
             sheet.warnings.append(problem(row, key_of(entry)[0], text))
 
 
 def _warn_of_cleared_values(sheet: Sheet, row: SheetRow, entry: Entry, gone: list[Entry]) -> None:
-    """A file of fuel alone would otherwise take the hours of the same dates away unnoticed."""
+    """An empty cell would otherwise take hours away unnoticed."""
     for earlier in gone:
-        if isinstance(earlier, Reading):
+        if isinstance(earlier, Reading | Stay):
             cleared = [
-                f"{name} {value:.10g}"
+                f"{COLUMN_OF_FIELD.get(name, name)} {text_of(value)}"
                 for name, value in vars(earlier).items()
                 if value is not None and getattr(entry, name) is None
             ]
             if cleared:
                 text = (
-                    f"a row replaces the whole reading, so this clears its stored {' and '.join(cleared)}. "
-                    "To keep all its values, import them in one row"
+                    f"an empty cell clears its stored {' and '.join(cleared)}. "
+                    "To keep a value, fill it in or leave its column out"
                 )
-                sheet.warnings.append(problem(row, "time", text))
+                sheet.warnings.append(problem(row, key_of(entry)[0], text))

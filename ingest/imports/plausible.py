@@ -1,21 +1,16 @@
 """Values that are allowed, but that no real engine is likely to have."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from itertools import pairwise
 
-from cleanhours.core.units import MS_PER_HOUR
-from cleanhours.protocol.record import MAX_FUEL_RATE_L_PER_H
 from ingest.domain.fleet import Engine, Machine, Reading
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tables import spans, table
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.fuel_limits import excess_fuel
+from ingest.hours.readings import TimedReading
 from ingest.imports.columns import OLD
 
 YEARS_AHEAD_OF_TIER = 2  # Some engines were certified early.
-# Generous: at 0.408 lb/hp-h, NONROAD's thirstier diesels burn 0.22 L. A litre of gas is no amount.
-_MOST_L_PER_HP_H = {"diesel": 0.3, "biodiesel": 0.3, "gasoline": 0.6, "lpg": 0.7}
-_METER_SLACK_H = 1  # People write down whole hours.
 
 
 def tier_doubts(machine: Machine) -> Iterator[tuple[str, str]]:
@@ -44,27 +39,8 @@ def fuel_doubts(
     machine: Machine, readings: Sequence[Reading], calendar: SiteCalendar
 ) -> Iterator[tuple[Reading, str]]:
     """Readings with more fuel than full load would burn since the reading before."""
-    engines = [engine for engine in (machine.engine, machine.old_engine) if engine and not engine.is_electric]
-    if not engines or any(engine.fuel not in _MOST_L_PER_HP_H for engine in engines):
-        return
-    if not any(reading.fuel_l for reading in readings):
-        return
-    most_l_per_h = max(
-        engine.rated_hp * _MOST_L_PER_HP_H[engine.fuel] if engine.rated_hp else MAX_FUEL_RATE_L_PER_H
-        for engine in engines
+    timed = sorted(
+        (TimedReading(calendar.instant_ms(one.time), one) for one in readings), key=lambda one: one.time_ms
     )
-    timed = sorted(((calendar.instant_ms(r.time), r) for r in readings), key=lambda pair: pair[0])
-    for (start_ms, before), (end_ms, reading) in pairwise(timed):
-        hours = (end_ms - start_ms) / MS_PER_HOUR
-        if not (isinstance(before.time, datetime) and isinstance(reading.time, datetime)):
-            hours += 24
-        if before.hour_meter is not None and reading.hour_meter is not None:
-            advance_h = reading.hour_meter - before.hour_meter
-            hours = min(hours, advance_h) if advance_h >= 0 else hours
-        most_l = (hours + _METER_SLACK_H) * most_l_per_h
-        if reading.fuel_l and reading.fuel_l > most_l:
-            text = (
-                f"{reading.fuel_l:,.0f} L is more than this engine can burn in the {hours:,.1f} hours since "
-                f"the reading before, about {most_l:,.0f} L. Check the number and its unit"
-            )
-            yield reading, text
+    for excess in excess_fuel(machine, timed):
+        yield excess.reading, f"{excess.text}. {excess.advice}"

@@ -15,10 +15,12 @@ from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.entries import ENTRY_KINDS, key_of
+from ingest.sources.spreadsheets import SheetRow
 from ingest.store import registry
+from ingest.store.changes import Origin
 from ingest.store.registry import Entry, Visible
 
-COLUMN_OF_FIELD = {"first_day": "from", "last_day": "to"}
+COLUMN_OF_FIELD = {"first_day": "from", "last_day": "to", "start": "from", "end": "to"}
 
 Subject = Entry | Machine | VoidingRule
 
@@ -57,25 +59,35 @@ def text_of(value: object) -> str:
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
+def row_origin(usual: Origin, row: SheetRow) -> Origin:
+    return usual._replace(file_row=row.number if usual.import_id else None, reason=row.values.get("reason"))
+
+
 def list_stored(
     connection: Connection, kind: TableKind, machine: str | None, visible: Visible = None
 ) -> list[StoredRow]:
     """A machine's entries come latest first."""
     if kind is TableKind.VOIDING_FAULTS:
         return [StoredRow(rule, rule_values(rule)) for rule in registry.voiding_rules(connection)]
-    listed = registry.select_machines(connection, visible, machine=machine)
+    listed = registry.select_machines(connection, visible, machine=machine, in_part=True)
     sites = registry.load_sites(connection)
     if kind is TableKind.MACHINES:
         machines = registry.load_machines(connection, machine)
         return [
-            _stored(kind, machines[each.id], asdict(sites[each.site]) | _machine_values(machines[each.id]))
+            _stored(
+                kind,
+                machines[each.id],
+                asdict(sites[each.site]) | _machine_values(machines[each.id]) | {"site": each.site},
+            )
             for each in listed
         ]
     found: list[StoredRow] = []
     for each in listed:
         instant_ms = SiteCalendar(sites[each.site]).instant_ms
         entries = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], each.id))
-        entries.sort(key=lambda entry: -instant_ms(key_of(entry)[1]))
+        if times := registry.visible_times(connection, each):
+            entries = list(filter(times.shows, entries))
+        entries.sort(key=lambda entry: (-instant_ms(key_of(entry)[1]), -getattr(entry, "ordinal", 0)))
         found += (_stored(kind, entry, vars(entry)) for entry in entries)
     return found
 

@@ -13,10 +13,12 @@ from ingest.imports.machines import import_machines
 from ingest.imports.merge import import_entries
 from ingest.imports.stored import Edit
 from ingest.imports.voiding import import_voiding_faults
+from ingest.sources.can_log import file_hash
 from ingest.sources.outcome import ImportOutcome, ImportRefusedError
 from ingest.sources.spreadsheets import Problem, ReadOptions, Sheet, read_sheet
 from ingest.sources.spreadsheets.header import Names
 from ingest.store.database import Database
+from ingest.store.imports import recording_import
 from ingest.store.registry import Visible
 
 
@@ -34,7 +36,7 @@ def import_table(
     """Raises ImportRefusedError with every error in the file."""
     sheet = read_kind(kind, path, options or ReadOptions())
     with database.write(actor) as connection:
-        outcome = merge_sheet(connection, kind, sheet, visible, progress=progress)
+        outcome = merge_file(connection, kind, path, sheet, visible, progress)
         if sheet.errors:
             raise ImportRefusedError(path.name, sheet)
         if dry_run:
@@ -49,6 +51,19 @@ def read_kind(kind: TableKind, path: Path, options: ReadOptions) -> Sheet:
     return sheet
 
 
+def merge_file(
+    connection: Connection,
+    kind: TableKind,
+    path: Path,
+    sheet: Sheet,
+    visible: Visible,
+    progress: Callable[[float], None] = lambda _share: None,
+) -> ImportOutcome:
+    """`merge_sheet`, listed as an import that can be undone."""
+    with recording_import(connection, kind.value, path.name, file_hash(path) if path.is_file() else None):
+        return merge_sheet(connection, kind, sheet, visible, progress=progress)
+
+
 def merge_sheet(
     connection: Connection,
     kind: TableKind,
@@ -61,10 +76,10 @@ def merge_sheet(
 
     A machine that is not `visible` is treated as one that does not exist.
     """
+    if visible is not None and (kind is TableKind.STAYS or kind not in ENTRY_KINDS):
+        raise UserError(f"Only an admin can change {kind}.")
     if kind in ENTRY_KINDS:
         return import_entries(connection, kind, sheet, progress, visible, edit)
-    if visible is not None:
-        raise UserError(f"Only an admin can change {kind}.")
     if kind is TableKind.MACHINES:
         return import_machines(connection, sheet, edit)
     return import_voiding_faults(connection, sheet, edit)

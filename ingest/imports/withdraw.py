@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
-from ingest.domain.fleet import Machine, Moment
+from ingest.domain.fleet import Machine, Moment, Stay
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import TableKind
@@ -29,7 +29,7 @@ def withdraw_entries(connection: Connection, kind: TableKind, machine: str, key:
         nearest = sorted(sorted(stored, key=lambda ms: abs(ms - wanted_ms))[:_NEAREST_SHOWN])
         keys = ", ".join(key_of(stored[ms][0])[1].isoformat() for ms in nearest)
         raise UserError(f"{machine} has no {kind} of {key}." + (f" The nearest are: {keys}." if keys else ""))
-    registry.change_entries(connection, removed=stored[wanted_ms])
+    _withdraw(connection, stored[wanted_ms])
     return stored[wanted_ms]
 
 
@@ -43,7 +43,13 @@ def withdraw_one(connection: Connection, subject: Subject) -> None:
             raise UserError("Without this rule no fault would ever void a credit. Add another first.")
         registry.put_voiding_rules(connection, rules)
     else:
-        registry.change_entries(connection, removed=[subject])
+        _withdraw(connection, [subject])
+
+
+def _withdraw(connection: Connection, entries: list[Entry]) -> None:
+    registry.change_entries(connection, removed=entries)
+    if isinstance(entries[0], Stay):
+        logs.redate_local_logs(connection, entries[0].machine)
 
 
 def withdraw_log(connection: Connection, machine: str, which: str) -> logs.ImportedLog:

@@ -22,9 +22,11 @@ from edge_agent.metering.recorder import RecorderSettings
 from ingest.domain.fleet import Machine
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.dating import EARLIEST_MS, FURTHEST_AHEAD_MS
+from ingest.hours.stays import MachineCalendar
 from ingest.sources.outcome import ImportOutcome
 from ingest.store import logs, registry
 from ingest.store.database import Database
+from ingest.store.imports import recording_import
 from ingest.store.registry import Visible
 
 # These names are in stored hashes, so they stay when a class is renamed.
@@ -38,6 +40,7 @@ _STORED_NAMES: dict[type, str] = {
     BitField: "BitField",
 }
 
+_ELSEWHERE = "The log is from a time at which the machine was not at your site. Ask an admin to import it."
 _START = Option("start")
 _GIVE_START = Message("Give the time of its first frame with ", _START)
 
@@ -64,12 +67,16 @@ def import_can_log(
     settings = settings or MeterSettings()
     sha256 = file_hash(path)
     with database.read() as connection:
-        registry.select_machines(connection, visible, machine=machine)
-        registered = registry.load_machines(connection, machine)[machine]
-        calendar = SiteCalendar(registry.site_of(connection, machine))
+        (listed,) = registry.select_machines(connection, visible, machine=machine, in_part=True)
+        file, times = registry.load_file(connection, machine), registry.visible_times(connection, listed)
+        registered, calendar = file.machine, MachineCalendar(file)
         same_file = logs.with_hash(connection, sha256)
         others = [other for other in logs.of_machine(connection, machine) if other.sha256 != sha256]
     earlier = same_file.pop(machine, None)
+    if times:
+        others = [other for other in others if times.holds(calendar.instant_ms(other.start))]
+        if earlier and not times.holds(calendar.instant_ms(earlier.start)):
+            raise UserError(_ELSEWHERE)
     sharing = [other if visible is None or other in visible else "another machine" for other in same_file]
     options = settings_hash(settings)
     if earlier and start in (None, earlier.start) and options in ("", earlier.options):
@@ -89,9 +96,10 @@ def import_can_log(
             start = datetime.fromtimestamp(first_ms / 1000, UTC)
             if log.times is TimeBase.LOCAL:
                 start = start.replace(tzinfo=None)
+                zone = calendar.local(calendar.instant_ms(start)).tzinfo
                 warnings.append(
                     Message(
-                        f"Its times name no zone, and are taken as {calendar.zone}. ",
+                        f"Its times name no zone, and are taken as {zone}. ",
                         _START,
                         " corrects that.",
                     )
@@ -106,12 +114,15 @@ def import_can_log(
 
     offset_ms = calendar.instant_ms(start) - first_ms
     measurements = _datable(path, measurements, offset_ms)
+    if times and not all(times.holds(m.start_ms + offset_ms) for m in measurements):
+        raise UserError(_ELSEWHERE)
     if _is_electric(registered, calendar, first_ms + offset_ms):
         warnings.append(
             f"{machine} is electric, so these hours count with no emissions. Check that the log is its own."
         )
     with database.write(actor) as connection:
-        logs.put(connection, entry, measurements)
+        with recording_import(connection, "can-log", path.name, sha256):
+            logs.put(connection, entry, measurements)
         if dry_run:
             connection.rollback()
     running_h = sum(measured.running_ms for measured in measurements) / MS_PER_HOUR

@@ -16,7 +16,7 @@ from dashboard_api.services.data_entry.permissions import CAN_LOG
 from edge_agent.config import Config
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import text_of
-from ingest.imports.tables import merge_sheet, read_kind
+from ingest.imports.tables import merge_file, read_kind
 from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import Effect, ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
@@ -82,7 +82,7 @@ def _table(
     )
     sheet = read_kind(kind, path, reading)
     with database.write(viewer.name) as connection:
-        outcome = merge_sheet(connection, kind, sheet, viewer.visible)
+        outcome = merge_file(connection, kind, path, sheet, viewer.visible)
         if dry_run:
             connection.rollback()
     first_rows = sheet.rows[:PREVIEW_ROWS]

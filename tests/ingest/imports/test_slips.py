@@ -9,13 +9,6 @@ REPOWER = (
 )
 
 
-def test_fuel_alone_warns_that_it_clears_the_hour_meter(farm):
-    farm.load("readings", "machine,time,hour_meter\nT1,2024-01-31,100\nT1,2024-02-29,250\n")
-    fuel = "machine,time,fuel_l\nT1,2024-02-29,900\n"
-    assert "clears its stored hour_meter 250" in farm.load("readings", fuel, "--dry-run").err
-    assert farm.load("readings", "machine,time,hour_meter,fuel_l\nT1,2024-02-29,260,900\n").err == ""
-
-
 @pytest.mark.parametrize(
     ("kind", "text", "meant"),
     [

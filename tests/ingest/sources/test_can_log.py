@@ -110,6 +110,6 @@ def test_a_fault_at_the_end_of_the_last_log_voids_later_hours_and_says_so(farm):
     farm.load("estimates", "machine,from,to,hours\nT1,2024-05-01,2024-05-31,100\n")
     import_log(farm, log(MAY_1_UTC, 3600, DPF_MISSING))
     assert farm.hours("ect_failed") == pytest.approx({"2024-04": 1, "2024-05": 100})
-    (flag,) = farm.report()["flags"]
+    (flag,) = farm.report("--from", "2024-05")["flags"]
     assert (flag["kind"], flag["day"]) == ("fault_assumed", "2024-05-01")
     assert flag["text"].startswith("100.00 h")
