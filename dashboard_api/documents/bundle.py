@@ -68,12 +68,16 @@ def export(
             units, issue = issued.units, Issue(id=issued.id, pdf_sha256=issued.sha256)
             for name, form in ((layout.ISSUED, FileFormat.JSON), (layout.ISSUED_PDF, FileFormat.PDF)):
                 bundle.add(name, issuing.issued_file(library, issued, form)[1])
-        listed = registry.select_machines(connection, visible, selection.site, selection.machine)
+        listed = registry.select_machines(
+            connection, visible, selection.site, selection.machine, in_part=True
+        )
         if not listed:
             raise UserError("There is no machine to export. Import the machines first.")
         machines = [entry.id for entry in listed]
         evidence = EvidenceExporter(connection, machines, visible, former)
-        document, months = _reports(library, selection, units, {entry.timezone for entry in listed})
+        document, months = _reports(
+            library, selection, units, {site.timezone for site in registry.load_sites(connection).values()}
+        )
         bundle.add(layout.DOCUMENT, render(document, FileFormat.JSON))
         bundle.add(layout.DOCUMENT_PDF, render(document, FileFormat.PDF))
         bundle.add(layout.MONTHS, months.model_dump_json(indent=2).encode())
@@ -102,7 +106,8 @@ def _reports(
     while True:
         days_before = days()
         try:
-            report = library.books.report(months, chosen.site, chosen.machine, True, library.visible)
+            site = chosen.site if chosen.machine is None else None  # A record is of all its hours.
+            report = library.books.report(months, site, chosen.machine, True, library.visible)
             document = issuing.make_document(library, chosen.machine, chosen.site, months, units)
         except ValidationError:
             raise UserError("A stored record or figure is damaged. Run 'cleanhours rebuild'.") from None

@@ -14,8 +14,8 @@ _LONGEST_NAME = 60
 _READ_BYTES = 4096
 _TEXT_REPORT = re.compile(
     rb"(\xef\xbb\xbf)?("
-    rb"(machine,month,(hours_total|coverage)|site,month,whole_site),"
-    rb'|\{\s*"(rows": \[|version": 1,\s*"made")'
+    rb"((site,|contractor,)?machine,month,(hours_total|coverage)|site,month,whole_site),"
+    rb'|\{\s*"(rows": \[|version": [0-9]+,\s*"made")'
     rb"|Hours\n|No hours are on record|Five-year record: |.*, [0-9]{4}-[0-9]{2}, at .*\)\n\nHours\n)"
 )
 

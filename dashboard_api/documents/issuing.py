@@ -1,5 +1,7 @@
 """Issued documents. One is written once, and nothing here changes or deletes it."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from hashlib import sha256
 from typing import Annotated, Any
@@ -7,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, TypeAdapter
 from sqlalchemy import Row, select
 
-from cleanhours.core.errors import ForbiddenError, NotFoundError, UserError
+from cleanhours.core.errors import ConflictError, ForbiddenError, NotFoundError, UserError
 from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import FileFormat, render
@@ -16,11 +18,14 @@ from dashboard_api.services.records.content import Document, FiveYearRecord, Sit
 from dashboard_api.services.records.library import DocumentService, RecordQuery, library_for
 from dashboard_api.services.records.periods import first_day
 from dashboard_api.services.records.restatement import Restatement, restate
+from ingest.domain.places import Place
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
 from ingest.reports.export import Units
-from ingest.reports.report import Months
+from ingest.reports.report import MissingMachine, Months
 from ingest.store import tables
+from ingest.store.places import Scope
+from ingest.store.registry import Visible
 
 _issued = tables.issued_reports
 _LISTED = [column for column in _issued.c if column.name not in ("content", "pdf")]
@@ -31,7 +36,7 @@ class _Options(BaseModel):
     first: str
     last: str
     units: Units
-    machines: list[str] = Field(description="Only someone who may see all of these may see it.")
+    machines: list[str] = Field(description="Someone who may see all of these, or its site, may see it.")
 
 
 class IssuedDocument(_Options):
@@ -134,7 +139,12 @@ def with_restatement(library: DocumentService, issued: IssuedDocument) -> Issued
     content, _ = issued_file(library, issued, FileFormat.JSON)
     months, restatement, caveat = Months(issued.first, issued.last), None, None
     try:
-        now = make_document(library, issued.machine, issued.site, months, issued.units)
+        seeing = library if issued.machine is None else replace(library, visible=None)
+        now = make_document(seeing, issued.machine, issued.site, months, issued.units)
+        if isinstance(now, FiveYearRecord) and not _may_see_record(
+            library.visible, issued.machines[0], lambda: now
+        ):
+            raise ForbiddenError("Its months now hold time that the machine spent at other sites.")
         if isinstance(now, SiteReport) and not now.whole_site:
             caveat = "The comparison covers only your machines, and the site now has others."
         restatement = restate(content, now)
@@ -156,7 +166,25 @@ def _listed(row: Row[Any]) -> IssuedDocument:
 
 
 def _may_see(library: DocumentService, issued: IssuedDocument) -> bool:
-    return library.visible is None or library.visible.issuperset(issued.machines)
+    """Whoever may see a site keeps what was issued for it, wherever its machines have gone since."""
+    visible = library.visible
+    if issued.machine is not None:
+        return _may_see_record(
+            visible, issued.machine, lambda: issued_file(library, issued, FileFormat.JSON)[0]
+        )
+    if isinstance(visible, Scope):
+        return Place(issued.site) in visible.places
+    return visible is None or visible.issuperset(issued.machines)
+
+
+def _may_see_record(visible: Visible, machine: str, load: Callable[[], Document]) -> bool:
+    if visible is None or machine in visible:
+        return True
+    if not isinstance(visible, Scope) or not isinstance(record := load(), FiveYearRecord):
+        return False
+    places = {Place(one.site, one.contractor) for one in record.places}
+    places |= {Place(one.site, one.contractor) for one in record.stays}
+    return all(place in visible.places for place in places or {Place(record.equipment.site)})
 
 
 class NoSuchIssueError(NotFoundError):
@@ -164,10 +192,27 @@ class NoSuchIssueError(NotFoundError):
         super().__init__("There is no issued report with that number.")
 
 
+class MissingDataError(ConflictError):
+    def __init__(self, missing: list[MissingMachine]) -> None:
+        names = ", ".join(one.machine for one in missing)
+        super().__init__(
+            f"These machines have missing days: {names}. Enter their hours, or confirm the issue."
+        )
+        self.missing = missing
+
+
 def issue_chosen(
-    backend: Backend, viewer: Viewer, choice: RecordQuery, machine: str | None = None, site: str | None = None
+    backend: Backend,
+    viewer: Viewer,
+    choice: RecordQuery,
+    machine: str | None = None,
+    site: str | None = None,
+    allow_missing: bool = True,
 ) -> IssuedDocument:
-    """Freeze a machine's record or a site's report. With no `to`, the running month is left out."""
+    """Freeze a machine's record or a site's report. With no `to`, the running month is left out.
+
+    Unless `allow_missing`, one with missing days is refused. It names them on its first page in any case.
+    """
     if (machine is None) == (site is None):
         raise UserError("Name either a machine or a site to issue.")
     library = library_for(backend, viewer)
@@ -177,6 +222,8 @@ def issue_chosen(
         document = make_document(library, machine, site, months, choice.units)
     if isinstance(document, SiteReport) and not document.whole_site:
         raise ForbiddenError("Only someone who sees the whole site can issue its report.")
+    if document.missing and not allow_missing:
+        raise MissingDataError(document.missing)
     return require_issued(library, issue(library, document, viewer.name))
 
 

@@ -9,6 +9,7 @@ from cleanhours.core.time import to_datetime
 from cleanhours.protocol.record import Record
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
+from ingest.audit.earlier_formats import LATER_TABLES
 from ingest.audit.evidence import counted
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import CountedLine
@@ -37,6 +38,8 @@ def check_files(bundle: Bundle, server_key: str | None, findings: Findings) -> N
         elif bundle.digest(name) != manifest.files[name]:
             findings.add(FindingKind.FILE, f"{name} has changed since the manifest was signed")
     ours = layout.factor_tables()
+    if manifest.format < layout.FORMAT:
+        ours = {name: table for name, table in ours.items() if name not in LATER_TABLES}
     for name in sorted({name for name in bundle.names if name.startswith(layout.FACTORS)} | ours.keys()):
         if (
             name not in bundle.names

@@ -6,13 +6,14 @@ from hashlib import sha256
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Row, Select, Table, select
+from sqlalchemy import Connection, Row, Select, Table, false, or_, select
 
 from cleanhours.core.errors import ForbiddenError
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
 from ingest.emissions.devices import VoidingRule
+from ingest.imports.history import hidden_changes
 from ingest.programme import change_kinds, load_hooks
 from ingest.store import registry, tables
 
@@ -29,8 +30,16 @@ class SharedGatewayError(ForbiddenError):
         )
 
 
+class HoursElsewhereError(ForbiddenError):
+    def __init__(self, machine: str) -> None:
+        super().__init__(
+            f"The evidence for {machine} takes in its time at other sites, and cannot be split. "
+            "Ask an admin to verify the bundle."
+        )
+
+
 class EvidenceExporter:
-    """Raises SharedGatewayError. `former` machines are an issued report's, and may have left the site."""
+    """Raises ForbiddenError. `former` machines are an issued report's, and may have left the site."""
 
     def __init__(
         self,
@@ -43,10 +52,15 @@ class EvidenceExporter:
         self._gateways = self._values(select(_placement.gateway).where(_placement.machine.in_(machines)))
         hosts = self._values(select(_placement.machine).where(_placement.gateway.in_(self._gateways)))
         self._machines = self._reported | hosts | set(former)
-        if visible is not None and not visible >= self._machines:
-            raise SharedGatewayError
+        for machine in sorted(() if visible is None else self._machines - visible):
+            _require_all_within(connection, machine, visible)
         self._sites = {one.site for one in registry.list_machines(connection) if one.id in self._machines}
-        self._visible_sites = {one.site for one in registry.select_machines(connection, visible)}
+        self._sites |= self._values(
+            select(tables.stays.c.site).where(tables.stays.c.machine.in_(self._machines))
+        )
+        self._visible_sites = self._sites | {
+            one.site for one in registry.select_machines(connection, visible)
+        }
 
     def write(self, bundle: BundleWriter) -> None:
         for table, columns in layout.REGISTRY.items():
@@ -100,7 +114,7 @@ class EvidenceExporter:
     def _masked(self, value: dict[str, Any] | None) -> dict[str, Any] | None:
         if value is None:
             return None
-        known = {"site": self._visible_sites, "machine": self._visible or ()}
+        known = {"site": self._visible_sites, "machine": self._machines.union(self._visible or ())}
         hidden = (name for name, names in known.items() if name in value and value[name] not in names)
         return value | {name: f"another {name}" for name in hidden}
 
@@ -124,6 +138,21 @@ class EvidenceExporter:
         which = _record.machine.in_(self._reported) | _record.origin.in_(self._gateways)
         query = select(tables.records).where(which).order_by(_record.origin, _record.run, _record.seq)
         return (counted(row).model_dump_json() for row in self._connection.execute(query))
+
+
+def _require_all_within(connection: Connection, machine: str, visible: registry.Visible) -> None:
+    """Of a machine that may be seen in part, nothing from another time may be on record or in the history."""
+    listed = [one for one in registry.select_machines(connection, visible, in_part=True) if one.id == machine]
+    if not listed:
+        raise SharedGatewayError
+    times = registry.times_of(connection, listed)
+    within = (
+        _record.start_ms.between(start_ms, end_ms - 1)
+        for start_ms, end_ms in times[machine].clipped(0, 2**53)
+    )
+    elsewhere = select(_record.id).where(_record.machine == machine, ~or_(false(), *within)).limit(1)
+    if hidden_changes(connection, times) or connection.scalar(elsewhere) is not None:
+        raise HoursElsewhereError(machine)
 
 
 def counted(row: Row[*tuple[Any, ...]]) -> CountedLine:

@@ -91,7 +91,11 @@ def _texts(entries: Iterable[dict[str, Any] | None]) -> list[str]:
     """One spelling for a stored entry and a logged one."""
 
     def given(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {name: value for name, value in sorted(pairs) if value is not None}
+        return {
+            name: value
+            for name, value in sorted(pairs)
+            if value is not None and (name, value) != ("ordinal", 0)
+        }
 
     texts = (json.dumps(entry, default=str) for entry in entries if entry is not None)
     return [json.dumps(json.loads(text, parse_int=float, object_pairs_hook=given)) for text in texts]

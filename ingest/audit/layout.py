@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstrai
 from cleanhours.protocol.keys import parse_public_key
 from ingest.store import tables
 
-FORMAT = 2
+FORMAT = 3
 
 MANIFEST = "manifest.json"
 SIGNATURE = "manifest.sig"
@@ -31,11 +31,18 @@ ATTACHED_FILES = "attachments/"  # A programme lists their hashes. The manifest 
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
 
-ENTRY_TABLES = (tables.devices, tables.estimates, tables.absences, tables.readings, tables.maintenance)
+ENTRY_TABLES = (
+    tables.devices,
+    tables.estimates,
+    tables.absences,
+    tables.readings,
+    tables.maintenance,
+    tables.stays,
+)
 # In an order that satisfies the foreign keys. Columns are named, so that no new one leaves by accident.
 REGISTRY = {
     tables.sites: tables.sites.c.keys(),
-    tables.machines: ["id", "site", "repowered"],
+    tables.machines: ["id", "site", "repowered", "contractor", "retired"],
     **{table: table.c.keys() for table in (tables.engines, *ENTRY_TABLES)},
     tables.gateways: ["id", "machine", "public_key", "registered_ms", "retired_ms", "revoked_ms"],
     tables.placements: tables.placements.c.keys(),

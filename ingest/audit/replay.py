@@ -18,9 +18,11 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.record import Measurement
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
+from ingest.audit.earlier_formats import FIRST_FORMAT_WITH_STAYS
 from ingest.audit.evidence import RULES
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import BatchLine, ChangeLine, LogRecordLine
+from ingest.domain.places import PlaceFilter
 from ingest.emissions.account import Account, build_account
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DayUsage
@@ -32,7 +34,12 @@ from ingest.store import logs, registry, tables, usage
 from ingest.store.database import set_fact
 from ingest.store.gateways import find_gateway, list_gateways
 
-_LATER_COLUMNS = {"engines": {"serial": None}}  # The bundles of earlier releases lack them.
+_LATER_COLUMNS: dict[str, dict[str, Any]] = {  # The bundles of earlier releases lack them.
+    "sites": {"silent_days": None},
+    "machines": {"contractor": None, "retired": None},
+    "engines": {"serial": None},
+    "readings": {"fuel_total_l": None, "old_meter": None, "ordinal": 0},
+}
 
 
 class Arrival(NamedTuple):
@@ -48,6 +55,8 @@ class BundleReplay:
         self.batches = 0
         self.notes: list[str] = []
         for table, columns in layout.REGISTRY.items():
+            if table is tables.stays and bundle.manifest.format < FIRST_FORMAT_WITH_STAYS:
+                continue
             extra = {"revision": 0} if table is tables.machines else {}
             for row in self._rows(layout.registry_file(table.name), table, columns):
                 connection.execute(table.insert(), row | extra)
@@ -88,6 +97,19 @@ class BundleReplay:
         usage.save(self.connection, machine, recomputed)
         ledger = build_ledger(file, days, at.astimezone(ZoneInfo(file.site.timezone)).date())
         return build_account(file, ledger, registry.voiding_rules(self.connection)), days
+
+    def accounts(self, at: datetime) -> list[Account]:
+        """Of the bundle's machines, as far as its report counts them."""
+        return [self.account(machine, at)[0].within(self.part) for machine in self._bundle.manifest.machines]
+
+    @property
+    def part(self) -> PlaceFilter | None:
+        chosen = self._bundle.manifest.selection
+        return (
+            PlaceFilter(frozenset({chosen.site}))
+            if chosen.site is not None and chosen.machine is None
+            else None
+        )
 
     def drop_logs(self) -> None:
         for machine in self._bundle.manifest.machines:

@@ -3,9 +3,12 @@
 When one fails, mend the code or add a migration: keep the files. `make_release.py` wrote them.
 """
 
+import csv
+import io
 import json
 import lzma
 import tarfile
+from itertools import filterfalse, zip_longest
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -15,6 +18,9 @@ from ingest.store.database import Database
 from tests.compatibility import driver
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
+# Of flags and of events.
+LATER_KINDS = ("missing_data", "readings_span_absence", "fuel_implausible", "absence")
 
 
 class Release:
@@ -41,18 +47,50 @@ def home(release, tmp_path):
     return release.unpack("home", tmp_path)
 
 
-def lines_of(text):
-    """JSON gets a line for each value, so that a failure names the figure. Numbers stay as written."""
-    if text.startswith("{"):
-        text = json.dumps(
-            json.loads(text, parse_float=lambda digits: f"<{digits}>"), indent=1, sort_keys=True
-        )
-    return text.split("\n")
+def as_released(now, released):
+    """Today's JSON, less what has been added since. Idle hours that were unknown stood as 0, wrongly."""
+    if isinstance(now, dict) and isinstance(released, dict):
+        if now.get("idle", 0) is None and now["observed"] == "<0.0>":
+            now = now | {"idle": "<0.0>"}
+        if "items" in now:
+            now = now | {"total": now["total"] - sum(map(is_later, now["items"]))}
+        return {key: as_released(now[key], released[key]) for key in released if key in now} | {
+            key: released[key] for key in released.keys() & {"version"}
+        }
+    if isinstance(now, list) and isinstance(released, list):
+        return [as_released(*pair) for pair in zip_longest(filterfalse(is_later, now), released)]
+    return now
+
+
+def is_later(item):
+    return isinstance(item, dict) and item.get("kind") in LATER_KINDS
+
+
+def parsed(text):
+    """Numbers stay as written."""
+    return json.loads(text, parse_float=lambda digits: f"<{digits}>")
+
+
+def assert_same(now, released, question):
+    if released.startswith("{"):
+        sides = as_released(parsed(now), parsed(released)), parsed(released)
+        # A line for each value, so that a failure names the figure.
+        first, second = (json.dumps(side, indent=1, sort_keys=True).split("\n") for side in sides)
+        assert first == second, question
+    elif "csv" in question or question.endswith("/file"):
+        rows, released_rows = (list(csv.DictReader(io.StringIO(text))) for text in (now, released))
+        for row in rows:
+            if row.get("hours_idle") == "" and row["hours_observed"] == "0.0":
+                row["hours_idle"] = "0.0"
+        assert [{name: row[name] for name in released_rows[0]} for row in rows] == released_rows, question
+    else:
+        lines = iter(now.split("\n"))
+        assert [line for line in released.split("\n") if line not in lines] == [], question
 
 
 def assert_answers(home, client, expected):
     for question, text in expected.items():
-        assert lines_of(driver.answer(home, client, question)) == lines_of(text), question
+        assert_same(driver.answer(home, client, question), text, question)
 
 
 def assert_as_released(release, home):
@@ -112,14 +150,15 @@ def test_an_outbox_is_delivered_and_gives_the_same_reports(release, home, tmp_pa
 def test_a_bundle_verifies_with_the_same_figures(release, name):
     verdict = driver.verdict(release.folder / name, release.expected["server_key"])
     assert (verdict["ok"], verdict["findings"]) == (True, [])
-    assert verdict == {"projects": []} | release.expected["verdicts"][name]  # 7b6fcaf had no projects.
+    assert_same(json.dumps(verdict), json.dumps(release.expected["verdicts"][name]), name)
 
 
 def test_a_new_bundle_of_a_released_home_verifies_with_the_same_figures(release, home, tmp_path):
     driver.run(home, "export", tmp_path / "new.zip")
     verdict = driver.verdict(tmp_path / "new.zip", release.expected["server_key"])
-    for part in ("ok", "gateways", "hours", "recomputed_total"):
-        assert verdict[part] == release.expected["verdicts"]["report.zip"][part]
+    parts = ("ok", "gateways", "hours", "recomputed_total")
+    released = {part: release.expected["verdicts"]["report.zip"][part] for part in parts}
+    assert_same(json.dumps(verdict), json.dumps(released), "verify")
 
 
 def test_the_files_name_no_path_or_user_of_the_computer_that_made_them(release):

@@ -12,6 +12,7 @@ from dashboard_api.services.records.periods import last_day
 from dashboard_api.services.records.restatement import restate
 from ingest.audit import layout
 from ingest.audit.archive import Bundle
+from ingest.audit.earlier_formats import FIRST_DOCUMENT_WITH_STAYS, before_stays
 from ingest.audit.findings import FindingKind, Findings, differences
 from ingest.audit.layout import ChangeLine, Issue
 from ingest.audit.replay import Arrival, BundleReplay
@@ -48,8 +49,10 @@ class IssueCheck:
         replay.take(came_before())
         self._batches_then, self._was_close = replay.batches, self._any_came_just_before()
         then = recompute(replay, bundle.manifest, frozen, frozen.made)
-        stated = frozen.model_dump(mode="json", exclude={"issued_by"})
-        self._wrong_then = list(differences(stated, then.model_dump(mode="json"), layout.ISSUED))
+        self.is_earlier = frozen.version < FIRST_DOCUMENT_WITH_STAYS
+        sides = [frozen.model_dump(mode="json", exclude={"issued_by"}), then.model_dump(mode="json")]
+        stated, recomputed = before_stays(sides) if self.is_earlier else sides
+        self._wrong_then = list(differences(stated, recomputed, layout.ISSUED))
         replay.take(held_back)
         replay.take(arrivals)
 

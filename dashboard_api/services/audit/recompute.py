@@ -26,7 +26,7 @@ def recompute(replay: BundleReplay, manifest: BundleManifest, stated: Document, 
         works = registry.load_entries(replay.connection, Maintenance, chosen.machine)
         return make_record(account, days, works, months, stated.units, at, stated.simulated)
     return make_site_report(
-        [replay.account(machine, at)[0] for machine in manifest.machines],
+        replay.accounts(at),
         chosen.site,
         months,
         stated.units,

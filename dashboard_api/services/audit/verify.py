@@ -24,11 +24,14 @@ from dashboard_api.services.audit.verdict import BundleVerdict, GatewaySummary, 
 from dashboard_api.services.records.content import SiteReport
 from ingest.audit import checks, layout
 from ingest.audit.archive import MAX_PROSE_LINE_BYTES, ZIP_ERRORS, Bundle, UnreadableBundleError
+from ingest.audit.earlier_formats import CORRECTED_METHODS_NOTE, FIRST_FORMAT_WITH_STAYS, before_stays
 from ingest.audit.findings import FindingKind, Findings, differences
 from ingest.audit.history import check_history
 from ingest.audit.layout import BundleManifest, ChangeLine
 from ingest.audit.replay import BundleReplay
+from ingest.domain.places import PlaceFilter
 from ingest.emissions.account import month_of
+from ingest.hours.visibility import VisibleTimes
 from ingest.programme import load_hooks
 from ingest.reports.report import Months, make_report
 from ingest.store import tables
@@ -101,16 +104,23 @@ def _verify(
 
     stated = DOCUMENT.validate_json(bundle.read(layout.DOCUMENT))
     document = recompute(replay, manifest, stated, manifest.made)
-    accounts = [replay.account(machine, manifest.made)[0] for machine in manifest.machines]
-    report = make_report(accounts, Months(chosen.first, chosen.last), True, chosen.machine)
+    accounts = replay.accounts(manifest.made)
+    report = make_report(accounts, Months(chosen.first, chosen.last), True, chosen.machine, manifest.made)
+    is_earlier = manifest.format < FIRST_FORMAT_WITH_STAYS
     for name, recomputed in ((layout.DOCUMENT, document), (layout.MONTHS, report)):
-        for text in differences(json.loads(bundle.read(name)), recomputed.model_dump(mode="json"), name):
+        sides = [json.loads(bundle.read(name)), recomputed.model_dump(mode="json")]
+        stated_values, values = before_stays(sides) if is_earlier else sides
+        for text in differences(stated_values, values, name):
             findings.add(FindingKind.FIGURE, text)
     if manifest.release != version("cleanhours"):
         notes.append(f"This is release {version('cleanhours')}. If figures differ, verify with the bundle's.")
     if isinstance(stated, SiteReport) and not stated.whole_site:
         notes.append("The site has other machines, which are not in this bundle.")
     issue_summary = issue.conclude(document, findings) if issue else None
+    if (is_earlier or (issue and issue.is_earlier)) and any(
+        one.kind is FindingKind.FIGURE for one in findings
+    ):
+        notes.append(CORRECTED_METHODS_NOTE)
     return BundleVerdict(
         ok=not findings,
         made=manifest.made,
@@ -153,9 +163,12 @@ def _basis(replay: BundleReplay, manifest: BundleManifest, total_h: float) -> Ho
     accounts, unsure_ms = [], 0.0
     for machine in manifest.machines:
         account, days = replay.account(machine, manifest.made)
-        accounts.append(account)
+        accounts.append(account.within(replay.part))
+        times = VisibleTimes(account.file, replay.part or PlaceFilter())
         spans = (span for usage in days if month_of(usage.day) in months for span in usage.spans)
-        unsure_ms += fsum(span.running_ms for span in spans if not span.date_is_sure)
+        unsure_ms += fsum(
+            span.running_ms for span in spans if not span.date_is_sure and times.holds(span.start_ms)
+        )
     hours = make_report(accounts, months).total.hours
     meter_h = max(0, min(hours.meter, total_h - hours.observed))  # A log may move some to another month.
     return HoursBasis(

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from ingest.domain.hour_sources import SOURCE_LABELS
 from ingest.reports.export import Units
-from ingest.reports.report import ReportFlag
-from ingest.reports.rows import Hours
+from ingest.reports.report import MissingMachine, ReportFlag
+from ingest.reports.rows import COVERED_SHARE_HELP, Hours
 
 HOURS = {
     "total": "Hours",
@@ -33,6 +33,7 @@ class Figures(BaseModel):
     actual: Masses
     reduced: Masses
     partial: list[str] = Field(description="Pollutants, 'fuel' or 'kwh', if they leave some hours out.")
+    covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
 
 
 class Covered(StrEnum):
@@ -102,8 +103,29 @@ class FiveYears(BaseModel):
     covered_days: int
 
 
+class PlaceShare(BaseModel):
+    site: str | None = Field(description="Null is off site.")
+    contractor: str | None
+    figures: Figures | None
+
+
+class StayFacts(BaseModel):
+    """A stay that reaches into a document's months."""
+
+    site: str
+    contractor: str | None
+    first_day: date
+    last_day: date | None = Field(description="Null if it goes on past them.")
+
+
+class ContractorShare(BaseModel):
+    contractor: str | None
+    machines: list[str]
+    figures: Figures | None
+
+
 class _Document(BaseModel):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     made: datetime
     issued_by: str | None = None
     simulated: bool
@@ -117,6 +139,7 @@ class _Document(BaseModel):
     years: list[Period]
     months: list[Period]
     flags: list[ReportFlag]
+    missing: list[MissingMachine] = Field([], description="Machines that the figures lack some days of.")
 
 
 class FiveYearRecord(_Document):
@@ -126,6 +149,8 @@ class FiveYearRecord(_Document):
     equipment: EquipmentFacts
     five_years: FiveYears | None
     maintenance: list[Work]
+    stays: list[StayFacts] = []
+    places: list[PlaceShare] = Field([], description="Where its hours were run.")
 
 
 class MachineShare(BaseModel):
@@ -134,6 +159,8 @@ class MachineShare(BaseModel):
     baseline_g_per_h: dict[str, float | None] = Field(description="The mean over the machine's hours.")
     hours_by_year: dict[str, float]
     months: list[Period] = Field(description="Empty unless asked for with per_machine.")
+    stays: list[StayFacts] = []
+    contractors: list[str] = []
 
 
 class SiteReport(_Document):
@@ -142,6 +169,8 @@ class SiteReport(_Document):
     whole_site: bool = Field(description="False if some of the site's machines are left out.")
     machines: list[MachineShare]
     cumulative_reduced: dict[str, Masses] = Field(description="By month: all that was reduced up to its end.")
+    contractor: str | None = Field(None, description="If it is of one contractor's machines alone.")
+    contractors: list[ContractorShare] = Field([], description="Empty if no machine has one.")
 
 
 Document = FiveYearRecord | SiteReport

@@ -6,9 +6,10 @@ from datetime import date
 
 from dashboard_api.services.records.content import Coverage, Covered
 from ingest.domain.fleet import MachineFile
-from ingest.hours.calendar import SiteCalendar, days_from
+from ingest.hours.calendar import days_from
 from ingest.hours.ledger import typed_readings
 from ingest.hours.meters import HOUR_METER, read_chain
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.usage import DayUsage
 
 
@@ -29,7 +30,7 @@ class CoveredDays:
 
 
 def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> CoveredDays:
-    calendar = SiteCalendar(file.site)
+    calendar = MachineCalendar(file)
     days = sorted(usage, key=lambda one: one.day)
     bus_meter = read_chain((point for one in days for point in one.hour_meter), HOUR_METER)
     *_, typed_meter = typed_readings(file, calendar)

@@ -1,13 +1,16 @@
 """A machine as it stood in a given month, so that later changes stay out of earlier documents."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
-from dashboard_api.services.records.content import DeviceFacts, EngineFacts, EquipmentFacts
+from dashboard_api.services.records.content import DeviceFacts, EngineFacts, EquipmentFacts, StayFacts
 from ingest.domain.fleet import Engine, MachineFile, Moment
 from ingest.emissions.account import month_of
 from ingest.emissions.devices import efficiency
 from ingest.emissions.methods import rates_for
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
+from ingest.reports.report import Months
 
 DEVICE_POLLUTANTS = ("pm", "nox", "hc", "co")
 
@@ -17,7 +20,7 @@ def local_day(moment: Moment, calendar: SiteCalendar) -> date:
 
 
 def equipment_of(file: MachineFile, last_month: str | None) -> EquipmentFacts:
-    machine, calendar, rates = file.machine, SiteCalendar(file.site), rates_for(file.machine)
+    machine, calendar, rates = file.machine, MachineCalendar(file), rates_for(file.machine)
 
     def passed(moment: Moment | None) -> date | None:
         day = moment and local_day(moment, calendar)
@@ -52,6 +55,22 @@ def equipment_of(file: MachineFile, last_month: str | None) -> EquipmentFacts:
         ],
         assumptions=list(dict.fromkeys(notes)),
     )
+
+
+def stays_of(file: MachineFile, months: Sequence[str]) -> list[StayFacts]:
+    if not months:
+        return []
+    first, last = Months(months[0], months[-1]).days
+    return [
+        StayFacts(
+            site=one.site.id,
+            contractor=one.place.contractor,
+            first_day=one.first_day,
+            last_day=one.last_day if one.last_day <= last else None,
+        )
+        for one in MachineCalendar(file).periods_on(first, last)
+        if one.stay
+    ]
 
 
 def _engine(engine: Engine, replaced: bool = False) -> EngineFacts:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from cleanhours.core.errors import ForbiddenError
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import FiveYearRecord, SiteReport
@@ -25,7 +26,12 @@ class DocumentService:
     published_sites: tuple[str, ...] = ()
 
     def record(self, machine: str, months: Months, units: Units, site: str | None = None) -> FiveYearRecord:
-        (account,) = self.books.accounts(site, machine, self.visible)
+        self.books.select(site, machine, self.visible, in_part=True)
+        if self.visible is not None and machine not in self.visible:
+            raise ForbiddenError(
+                f"The record of {machine} holds its time elsewhere. Its hours here are in the site's report."
+            )
+        (account,) = self.books.accounts(machine=machine)
         with self.database.read() as connection:
             days, _ = usage.load(connection, account.file)
             maintenance = registry.load_entries(connection, Maintenance, machine)
@@ -39,19 +45,24 @@ class DocumentService:
         units: Units,
         machine: str | None = None,
         per_machine: bool = False,
+        contractor: str | None = None,
     ) -> SiteReport:
-        accounts = self.books.accounts(site, machine, self.visible)
-        if machine is not None:
-            site = accounts[0].file.site.id
         with self.database.read() as connection:
-            everyone = {entry.id for entry in registry.select_machines(connection, site=site)}
+            listed = registry.select_machines(
+                connection, self.visible, site, machine, contractor, in_part=True
+            )
+            if machine is not None and site is None and not registry.calendars_of(connection, [machine]):
+                site = listed[0].site
+            everyone = registry.select_machines(connection, site=site, in_part=True)
+        accounts = list(map(self.books.account, listed))
         return make_site_report(
             accounts,
             site,
             months,
             units,
             _now(),
-            whole_site=everyone <= {account.file.machine.id for account in accounts},
+            whole_site=listed == everyone,
+            contractor=contractor,
             per_machine=per_machine,
             simulated=self._is_simulated(site),
         )
@@ -87,9 +98,14 @@ def record(backend: Backend, viewer: Viewer, machine: str, choice: RecordQuery) 
 
 
 def site_report(
-    backend: Backend, viewer: Viewer, site: str, choice: RecordQuery, per_machine: bool = False
+    backend: Backend,
+    viewer: Viewer,
+    site: str,
+    choice: RecordQuery,
+    per_machine: bool = False,
+    contractor: str | None = None,
 ) -> SiteReport:
     """The report of those of a site's machines that you may see. Numbers are not rounded."""
     return library_for(backend, viewer).site_report(
-        site, choice.months, choice.units, per_machine=per_machine
+        site, choice.months, choice.units, per_machine=per_machine, contractor=contractor
     )

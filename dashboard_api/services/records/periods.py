@@ -3,14 +3,15 @@
 from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from cleanhours.core.errors import UserError
 from dashboard_api.services.records.content import Figures
+from ingest.emissions.account import Account
 from ingest.emissions.lines import AccountLine
 from ingest.emissions.lines import by_month as by_month
 from ingest.reports.export import EMISSIONS, Units
-from ingest.reports.report import Months
+from ingest.reports.report import MissingMachine, Months, ReportFlag, report_flags
 from ingest.reports.rows import make_row
 
 EARLIEST_MONTH = "1950-01"
@@ -46,6 +47,18 @@ def by_year(months: Iterable[str]) -> dict[str, list[str]]:
     return years
 
 
+def flags_and_missing(
+    accounts: Sequence[Account], months: Sequence[str], now: datetime
+) -> tuple[list[ReportFlag], list[MissingMachine]]:
+    found = (
+        MissingMachine.of(one.file.machine.id, one.attendance, Months(months[0], months[-1]), now)
+        for one in (accounts if months else ())
+    )
+    missing = list(filter(None, found))
+    others = (flag for one in accounts for flag in report_flags(one.file.machine.id, one.flags, months))
+    return [*(one.flag() for one in missing), *others], missing
+
+
 def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
     row = make_row(lines)
     fuel: dict[str, float] = defaultdict(float)
@@ -62,6 +75,7 @@ def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
         hours=row.hours,
         fuel=dict(sorted(fuel.items())),
         kwh=row.kwh,
+        covered_share=row.covered_share,
         partial=[*row.partial, *(name for name, lacks in lacking.items() if lacks)],
         **{
             column: {name: units.mass(kg) for name, kg in getattr(row, f"{column}_kg")}

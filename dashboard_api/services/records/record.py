@@ -1,19 +1,30 @@
 """Works out a machine's five-year record, as NRCS practice 372 asks. Pure."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Literal
 
 from dashboard_api.services.records import periods
-from dashboard_api.services.records.content import Covered, FiveYearRecord, FiveYears, Period, Work
+from dashboard_api.services.records.content import (
+    Covered,
+    FiveYearRecord,
+    FiveYears,
+    Period,
+    PlaceShare,
+    Work,
+)
 from dashboard_api.services.records.coverage import CoveredDays, find_evidence
-from dashboard_api.services.records.equipment import equipment_of, local_day
+from dashboard_api.services.records.equipment import equipment_of, local_day, stays_of
 from ingest.domain.fleet import MachineFile, Maintenance
+from ingest.domain.places import Place
 from ingest.emissions.account import Account, month_of
+from ingest.emissions.lines import AccountLine
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.usage import DayUsage
 from ingest.reports.export import EMISSIONS, Units
-from ingest.reports.report import Months, report_flags
+from ingest.reports.report import Months
 
 YEARS_KEPT = 5  # NRCS 372, Operation and Maintenance.
 
@@ -29,7 +40,7 @@ def make_record(
     now: datetime,
     simulated: bool = False,
 ) -> FiveYearRecord:
-    file, calendar = account.file, SiteCalendar(account.file.site)
+    file, calendar = account.file, MachineCalendar(account.file)
     today = now.astimezone(calendar.zone).date()
     evidence = find_evidence(file, usage, today)
     works = [
@@ -64,6 +75,12 @@ def make_record(
         return Period(period=name, coverage=coverage, figures=figures)
 
     through = min(today, periods.last_day(months[-1])) if months else today
+    flags, missing = periods.flags_and_missing([account], months, now)
+    of_place: dict[Place, list[AccountLine]] = defaultdict(list)
+    for line in (line for month in months for line in lines_of[month]):
+        of_place[line.place].append(line)
+    for work in (work for work in works if month_of(work.day) in months):
+        of_place.setdefault(calendar.place_at(calendar.end_ms(work.day) - 1), [])
     return FiveYearRecord(
         made=now,
         simulated=simulated,
@@ -76,7 +93,13 @@ def make_record(
         total=period(periods.TOTAL, months),
         years=[period(year, within) for year, within in periods.by_year(months).items()],
         months=[period(month, [month]) for month in months],
-        flags=report_flags(file.machine.id, account.flags, months),
+        flags=flags,
+        missing=missing,
+        stays=stays_of(file, months),
+        places=[
+            PlaceShare(**place._asdict(), figures=periods.figures_of(lines, units) if lines else None)
+            for place, lines in of_place.items()
+        ],
         equipment=equipment_of(file, months[-1] if months else None),
         five_years=start and _five_years(start, basis, through, evidence),
         maintenance=sorted((work for work in works if month_of(work.day) in months), key=lambda w: w.day),

@@ -6,7 +6,10 @@ from math import isclose
 from pydantic import BaseModel, Field
 
 from dashboard_api.services.records.content import HOURS, Document, FiveYearRecord, Period, SiteReport
+from ingest.audit.earlier_formats import FIRST_DOCUMENT_WITH_STAYS, LATER_FLAGS
+from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
+from ingest.hours.flags import FlagKind
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.text import LABELS
 
@@ -93,8 +96,18 @@ def _other_changes(issued: Document, now: Document) -> Iterator[str]:
                 yield f"The figures of {machine} have changed."
             elif before[machine].equipment != after[machine].equipment:
                 yield f"The details of {machine} or its devices have changed."
-    for verb, flags, other_flags in (
-        ("raised", now.flags, issued.flags),
-        ("cleared", issued.flags, now.flags),
-    ):
+    is_earlier = issued.version < FIRST_DOCUMENT_WITH_STAYS
+    ignored = LATER_FLAGS if is_earlier else (FlagKind.MISSING_DATA,)
+    flags_then, flags_now = ([f for f in side.flags if f.kind not in ignored] for side in (issued, now))
+    for verb, flags, other_flags in (("raised", flags_now, flags_then), ("cleared", flags_then, flags_now)):
         yield from (f"Flag {verb}: {f.day}, {f.machine}: {f.text}" for f in flags if f not in other_flags)
+    if not is_earlier:
+        # The days of a month that was still running go missing with no change to any entry.
+        lacking_then, lacking_now = (
+            {one.machine for one in side.missing if month_of(one.first_missing) < issued.running_month}
+            for side in (issued, now)
+        )
+        yield from (f"{machine} now has missing days." for machine in sorted(lacking_now - lacking_then))
+        yield from (
+            f"{machine} no longer has missing days." for machine in sorted(lacking_then - lacking_now)
+        )

@@ -6,13 +6,13 @@ from math import fsum
 from zoneinfo import ZoneInfo
 
 from dashboard_api.services.records import periods
-from dashboard_api.services.records.content import MachineShare, Period, SiteReport
-from dashboard_api.services.records.equipment import equipment_of
+from dashboard_api.services.records.content import ContractorShare, MachineShare, Period, SiteReport
+from dashboard_api.services.records.equipment import equipment_of, stays_of
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.lines import FIGURES, AccountLine
 from ingest.emissions.rates import POLLUTANTS
 from ingest.reports.export import Units
-from ingest.reports.report import Months, report_flags
+from ingest.reports.report import Months
 from ingest.reports.rows import sum_known
 
 
@@ -26,7 +26,9 @@ def make_site_report(
     whole_site: bool = True,
     per_machine: bool = False,
     simulated: bool = False,
+    contractor: str | None = None,
 ) -> SiteReport:
+    """The accounts hold only the site's part. A machine that was elsewhere in all its months is left out."""
     zones = {account.file.site.timezone for account in accounts} or {"UTC"}
     running_month = max(month_of(now.astimezone(ZoneInfo(zone)).date()) for zone in zones)
     lines_of = periods.by_month(line for account in accounts for line in account.lines)
@@ -37,6 +39,13 @@ def make_site_report(
         return _period(name, [line for month in within for line in lines_of[month]], units)
 
     monthly = [period(month, [month]) for month in months]
+    flags, missing = periods.flags_and_missing(accounts, months, now)
+    shares = [_share(account, months, units, per_machine) for account in accounts]
+    shown = [
+        one
+        for one, account in zip(shares, accounts, strict=True)
+        if one.stays or one.figures or not account.file.stays
+    ]
     return SiteReport(
         made=now,
         simulated=simulated,
@@ -49,10 +58,13 @@ def make_site_report(
         total=period(periods.TOTAL, months),
         years=[period(year, within) for year, within in periods.by_year(months).items()],
         months=monthly,
-        flags=[flag for one in accounts for flag in report_flags(one.file.machine.id, one.flags, months)],
+        flags=flags,
+        missing=missing,
+        contractor=contractor,
+        contractors=_contractors(shown, [line for month in months for line in lines_of[month]], units),
         site=site,
         whole_site=whole_site,
-        machines=[_share(account, months, units, per_machine) for account in accounts],
+        machines=shown,
         cumulative_reduced=_cumulative(monthly),
     )
 
@@ -70,7 +82,11 @@ def _share(account: Account, months: list[str], units: Units, per_machine: bool)
         known = [(rate, hours) for by_name, hours in rates if hours and (rate := by_name[name]) is not None]
         return fsum(rate * hours for rate, hours in known) / fsum(h for _, h in known) if known else None
 
+    stays = stays_of(account.file, months)
+    contractors = {line.place.contractor for line in lines} | {stay.contractor for stay in stays}
     return MachineShare(
+        stays=stays,
+        contractors=sorted(filter(None, contractors or {account.file.machine.contractor})),
         equipment=equipment_of(account.file, months[-1] if months else None),
         figures=periods.figures_of(lines, units) if lines else None,
         baseline_g_per_h={name: mean_rate(name) for name in POLLUTANTS},
@@ -80,6 +96,28 @@ def _share(account: Account, months: list[str], units: Units, per_machine: bool)
         },
         months=[_period(month, own, units) for month, own in lines_of.items()] if per_machine else [],
     )
+
+
+def _contractors(
+    machines: list[MachineShare], lines: list[AccountLine], units: Units
+) -> list[ContractorShare]:
+    names: list[str | None] = [*sorted({name for machine in machines for name in machine.contractors})]
+    if names and (
+        any(not one.contractors for one in machines) or any(not line.place.contractor for line in lines)
+    ):
+        names.append(None)
+    return [
+        ContractorShare(
+            contractor=name,
+            machines=[
+                one.equipment.machine
+                for one in machines
+                if name in one.contractors or not (name or one.contractors)
+            ],
+            figures=_period("", [line for line in lines if line.place.contractor == name], units).figures,
+        )
+        for name in names
+    ]
 
 
 def _cumulative(monthly: Sequence[Period]) -> dict[str, dict[str, float | None]]:

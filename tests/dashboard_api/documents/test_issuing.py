@@ -76,7 +76,11 @@ def test_hours_moved_between_machines_are_restated(farm, admin):
     )
     assert restatement(admin, issued) == {
         "differences": [],
-        "other_changes": ["The figures of Neighbour have changed.", "The figures of Twin have changed."],
+        "other_changes": [
+            "The figures of Neighbour have changed.",
+            "The figures of Twin have changed.",
+            "Twin now has missing days.",
+        ],
     }
 
 

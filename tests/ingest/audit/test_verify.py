@@ -192,7 +192,7 @@ def test_a_bundle_that_cannot_be_read_gives_one_line(yard):
         refused("not a zip file, or is damaged")
     for changes, match in (
         ({"padding": bytes(60 * 10**6)}, "unpacks to more than"),
-        ({"manifest.json": b'{"format": 3}'}, "has format 3"),
+        ({"manifest.json": b'{"format": 4}'}, "has format 4"),
         ({"manifest.json": b"[" * 10**5}, "not valid"),
         ({"signed/batches.jsonl": b"x" * 2 * 10**6}, "over the limit"),
         ({"registry/sites.jsonl": b'{"id": "\\u001b[2J\\n"}'}, "not valid"),
