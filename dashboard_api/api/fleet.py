@@ -22,6 +22,7 @@ class Fleet(BaseModel):
         description="Null while any machine has no figures: see pending and problems."
     )
     this_month: ReportRow | None
+    off_site: ReportRow | None = Field(None, description="The part of the total that is in no site's.")
     months: list[ReportRow] | None
     measured_share: float | None
     running: int
@@ -41,13 +42,15 @@ def fleet(
     q: Annotated[str, Query(description="Words in a machine's name, site, type or controls.")] = "",
     sort: Sort = Sort.STATE,
     descending: bool = False,
+    contractor: str | None = None,
 ) -> Fleet:
     """What the fleet and site pages show. A large fleet's may be seconds old; /report is always current."""
-    seen = overview(backend, viewer.visible, site)
+    seen = overview(backend, viewer.visible, site, contractor)
     found, totals = find(seen.machines, q, sort, descending), seen.totals
     return Fleet(
         total=totals.total if totals else None,
         this_month=totals.this_month if totals else None,
+        off_site=totals.off_site if totals else None,
         months=totals.months if totals else None,
         measured_share=measured_share(totals.total.hours) if totals else None,
         running=seen.running,

@@ -52,8 +52,9 @@ def site_report_file(
     choice: UseChoice,
     form: AsFormat = FileFormat.PDF,
     per_machine: bool = False,
+    contractor: str | None = None,
 ) -> Response:
-    document = site_report(backend, viewer, site, choice, per_machine)
+    document = site_report(backend, viewer, site, choice, per_machine, contractor)
     return _download(document, form, render(document, form))
 
 
@@ -66,8 +67,10 @@ def list_issued(
     site: str | None = None,
 ) -> Page[IssuedDocument]:
     """Newest first. `machine` picks that machine's records, and `site` that site's reports."""
-    backend.select(viewer, site, machine)
-    return paging.cut(issuing.list_issued(library_for(backend, viewer), machine, site))
+    found = issuing.list_issued(library_for(backend, viewer), machine, site)
+    if not found:
+        backend.select(viewer, site, machine, in_part=True)  # A mistyped name is an error.
+    return paging.cut(found)
 
 
 @router.get("/issued/file", **_FILE)

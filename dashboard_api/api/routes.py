@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query
 from dashboard_api.api.service_router import service_routes
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.documents import issuing
-from dashboard_api.services import alerts, gateways, live, machines, series, timeline, users
+from dashboard_api.services import alerts, gateways, live, machines, reports, series, timeline, users
 from dashboard_api.services.data_entry import can_logs, changes
 from dashboard_api.services.records import library
 from dashboard_api.web import EntryId, IssueNumber
@@ -56,6 +56,9 @@ _route("GET /record", library.record, Reader)
 _route("GET /site-report", library.site_report, Reader)
 _route("POST /issued", issuing.issue_chosen, Writer, 201, name="issue")
 _route("GET /issued/report", issuing.issued_report, Reader, number=IssueNumber)
+
+_route = service_routes(router, "reports")
+_route("GET /missing", reports.missing, Reader, month=_Month)
 
 _route = service_routes(router, "series")
 _route("GET /series", series.series, Reader, **_SERIES)

@@ -11,6 +11,7 @@ from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.users import Role, User
 from ingest.store import registry
 from ingest.store.changes import log_changes
+from ingest.store.places import list_contractors
 
 LINK_LIFETIME_DAYS = 7
 MAX_NAME_LENGTH = 64
@@ -83,9 +84,15 @@ def _link(connection: Connection, name: str | None, keeps_earlier: bool = False)
 
 def _with_checked_assignment(connection: Connection, user: User) -> User:
     """A name that is not registered yet would go to whatever took it later."""
+    if user.role is not Role.CONTRACTOR:
+        user = replace(user, contractor=None)
+    elif user.contractor not in (contractors := list_contractors(connection)):
+        if not user.contractor:
+            raise UserError("Name the contractor whose machines they may see.")
+        raise registry.UnknownNameError("contractor", user.contractor, contractors)
     if user.role is Role.ADMIN:
         return replace(user, assigned=())
-    if user.role is Role.MONITOR:
+    if user.role is not Role.OWNER:
         kind, known = "site", set(registry.load_sites(connection))
     else:
         kind, known = "machine", {entry.id for entry in registry.list_machines(connection)}

@@ -44,8 +44,8 @@ async def _signed_in(
 
 
 # Scopes check nothing. They name the roles in the OpenAPI schema, for /docs.
-_AnyRole = Annotated[Viewer, Security(_signed_in, scopes=["admin", "monitor", "owner"])]
-_AdminOrOwner = Annotated[Viewer, Security(_signed_in, scopes=["admin", "owner"])]
+_AnyRole = Annotated[Viewer, Security(_signed_in, scopes=["admin", "monitor", "owner", "contractor"])]
+_AdminOrOwner = Annotated[Viewer, Security(_signed_in, scopes=["admin", "owner", "contractor"])]
 _AdminOnly = Annotated[Viewer, Security(_signed_in, scopes=["admin"])]
 
 

@@ -7,7 +7,9 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
+from ingest.domain.places import PlaceFilter
 from ingest.store import registry, tables
+from ingest.store.places import scope_of
 
 _users = tables.users
 
@@ -16,6 +18,9 @@ class Role(StrEnum):
     ADMIN = "admin"
     MONITOR = "monitor"  # Reads the assigned sites.
     OWNER = "owner"  # Reads the assigned machines, and enters their hours and maintenance.
+    CONTRACTOR = (
+        "contractor"  # As an owner, for one contractor's machines while they are at the assigned sites.
+    )
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class User:
     role: Role
     assigned: tuple[str, ...] = ()
     disabled: bool = False
+    contractor: str | None = None
 
     @property
     def is_active_admin(self) -> bool:
@@ -81,8 +87,8 @@ def visible_to(connection: Connection, user: User) -> registry.Visible:
         return None
     if user.role is Role.OWNER:
         return frozenset(user.assigned)
-    return frozenset(entry.id for entry in registry.list_machines(connection) if entry.site in user.assigned)
+    return scope_of(connection, PlaceFilter(frozenset(user.assigned), user.contractor))
 
 
 def _user(row: Any) -> User:
-    return User(row.name, Role(row.role), tuple(row.assigned), row.disabled)
+    return User(row.name, Role(row.role), tuple(row.assigned), row.disabled, row.contractor)

@@ -34,6 +34,7 @@ class View:
     sort: Sort = Sort.STATE
     descending: bool = False
     page: Annotated[int, Query(ge=1, le=10**6)] = 1
+    contractor: str | None = None
 
     @property
     def path(self) -> str:
@@ -54,7 +55,7 @@ UseView = Annotated[View, Depends()]
 @router.get("/")
 @router.get("/site")
 def fleet_page(request: Request, backend: UseBackend, viewer: Reader, view: UseView) -> HTMLResponse:
-    sites = {entry.site for entry in backend.select(viewer)}
+    sites = {entry.site for entry in backend.select(viewer, in_part=True)}
     only_site = next(iter(sites)) if len(sites) == 1 else None
     live_part = Markup(_render(backend, viewer, view))
     return page(request, "fleet.html", view=view, only_site=only_site, live_part=live_part)
@@ -62,7 +63,8 @@ def fleet_page(request: Request, backend: UseBackend, viewer: Reader, view: UseV
 
 @router.get("/events/fleet")
 def fleet_events(request: Request, backend: UseBackend, viewer: Reader, view: UseView) -> StreamingResponse:
-    backend.select(viewer, view.site)  # A 404 must come before the stream starts.
+    # A 404 must come before the stream starts.
+    backend.select(viewer, view.site, contractor=view.contractor or None, in_part=True)
 
     def fragment(viewer: Viewer) -> str:
         key = "fleet page", viewer.visible, viewer.role, view
@@ -72,13 +74,13 @@ def fleet_events(request: Request, backend: UseBackend, viewer: Reader, view: Us
 
 
 def _render(backend: Backend, viewer: Viewer, view: View) -> str:
-    fleet = overview(backend, viewer.visible, view.site)
+    fleet = overview(backend, viewer.visible, view.site, view.contractor or None)
     found = find(fleet.machines, view.q, view.sort, view.descending)
     pages = max(1, ceil(len(found) / PER_PAGE))
     view = replace(view, page=min(view.page, pages))
     first = (view.page - 1) * PER_PAGE
     totals = fleet.totals
-    key = "fleet chart", viewer.visible, view.site
+    key = "fleet chart", viewer.visible, view.site, view.contractor
     return render(
         "fleet_live.html",
         fleet=fleet,

@@ -14,16 +14,17 @@ from dashboard_api.pages.machine_live import live_view
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
+from dashboard_api.services.alerts import alerts_of
 from dashboard_api.services.backend import Backend
-from dashboard_api.services.live import ask_for_values, live_states
+from dashboard_api.services.live import live_states, watch
 from dashboard_api.services.machines import working
 from dashboard_api.services.series import FIELDS
 from dashboard_api.services.timeline import describe_device, describe_engine, events_of, local_time
 from dashboard_api.web import UseBackend
-from ingest.alerts.store import list_alerts
 from ingest.domain.fleet import MachineFile, Maintenance
 from ingest.emissions.account import Account
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.visibility import file_within
 from ingest.reports.explain import MEANING_OF_SOURCE
 from ingest.reports.report import Months, Report, make_report
 from ingest.reports.rows import ReportRow, make_row
@@ -36,17 +37,23 @@ router = APIRouter()
 def machine_page(
     request: Request, backend: UseBackend, viewer: Reader, machine: str, choice: UseChoice
 ) -> HTMLResponse:
-    (account,) = backend.books.accounts(machine=machine, visible=viewer.visible)
+    (entry,) = backend.select(viewer, machine=machine, in_part=True)
+    account, times = backend.books.account(entry), backend.times_of([entry]).get(machine)
     file, report = account.file, make_report([account], Months(), machine=machine)
     calendar = SiteCalendar(file.site)
     with backend.database.read() as connection:
-        events = events_of(backend, connection, file)
-        jobs = registry.load_entries(connection, Maintenance, machine)
+        events = events_of(backend, connection, file, times)
+        jobs = [
+            job
+            for job in registry.load_entries(connection, Maintenance, machine)
+            if not times or times.shows(job)
+        ]
     return page(
         request,
         "machine.html",
         file=file,
         report=report,
+        is_partial=times is not None,
         totals=reductions(report.total),
         years=years_of(account, report),
         plot=plot_of(backend, viewer, file, choice),
@@ -58,7 +65,7 @@ def machine_page(
         jobs=sorted(jobs, key=lambda job: local_time(calendar, job.time), reverse=True),
         describe_engine=describe_engine,
         describe_device=describe_device,
-        **_now(backend, file),
+        **_now(backend, viewer, file),
     )
 
 
@@ -77,8 +84,8 @@ def machine_events(request: Request, backend: UseBackend, viewer: Reader, machin
 
     def fragment(viewer: Viewer) -> str:
         file = _file(backend, viewer, machine)
-        ask_for_values(backend, machine)
-        return render("machine_live.html", **_now(backend, file))
+        watch(backend, viewer, machine)
+        return render("machine_live.html", **_now(backend, viewer, file))
 
     return stream(request, fragment, lambda: backend.statuses and backend.statuses.count(machine))
 
@@ -102,18 +109,20 @@ def working_page(
 
 def _file(backend: Backend, viewer: Viewer, machine: str) -> MachineFile:
     with backend.database.read() as connection:
-        registry.select_machines(connection, viewer.visible, machine=machine)
-        return registry.load_file(connection, machine)
+        (entry,) = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
+        file = registry.load_file(connection, machine)
+    return file_within(file, entry.part) if entry.part else file
 
 
-def _now(backend: Backend, file: MachineFile) -> dict[str, Any]:
+def _now(backend: Backend, viewer: Viewer, file: MachineFile) -> dict[str, Any]:
     """What machine_live.html shows."""
     machine, calendar = file.machine.id, SiteCalendar(file.site)
     with backend.database.read() as connection:
-        alerts = list_alerts(connection, frozenset({machine}))
+        listed = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
+        alerts, times = alerts_of(connection, listed, viewer.visible), registry.times_of(connection, listed)
         rules = registry.voiding_rules(connection)
     return {
-        "now": live_view(file, live_states(backend, [machine])[machine], rules),
+        "now": live_view(file, live_states(backend, [machine], times)[machine], rules),
         "alerts": [(alert, calendar.local(alert.opened_ms)) for alert in alerts],
     }
 

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import Depends, Query
-from sqlalchemy import func, select
+from sqlalchemy import false, func, or_, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms, to_datetime
@@ -16,7 +16,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.series import FIELDS, Series, SeriesField, series
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
-from ingest.store import tables
+from ingest.store import registry, tables
 
 CUSTOM = "custom"
 SPANS = {  # name: (label, hours)
@@ -62,6 +62,10 @@ def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: ChartQu
     record, calendar = tables.records.c, SiteCalendar(file.site)
     with backend.database.read() as connection:
         newest = select(func.max(record.start_ms)).where(record.machine == file.machine.id)
+        (entry,) = registry.select_machines(connection, viewer.visible, machine=file.machine.id, in_part=True)
+        if times := registry.visible_times(connection, entry):
+            spans_ms = times.clipped(0, now_ms())
+            newest = newest.where(or_(false(), *(record.start_ms.between(a, b - 1) for a, b in spans_ms)))
         if (newest_ms := connection.scalar(newest)) is None:
             return None
     choice = _with_defaults(choice, newest_ms, calendar)

@@ -38,7 +38,7 @@ def records_page(
         return any(q.strip().casefold() in name.casefold() for name in names if name)
 
     with backend.database.read() as connection:
-        listed = registry.select_machines(connection, viewer.visible)
+        listed = registry.select_machines(connection, viewer.visible, in_part=True)
         machines = registry.load_machines(connection)
     found = sorted((one for one in listed if matches(one.id, one.site)), key=lambda one: (one.site, one.id))
     end = offset + _MACHINES_PER_PAGE

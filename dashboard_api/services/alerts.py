@@ -1,20 +1,33 @@
 """Alerts, and the addresses that they are sent to."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
+from sqlalchemy import Connection
 
 from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms, to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
-from ingest.alerts import notify
+from ingest.alerts import notify, store
+from ingest.alerts.manager import STATE
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.store import registry
+from ingest.store.registry import ListedMachine, Visible
 
 AlertState = Literal["open", "closed"]
+
+_OF_THE_PRESENT = (
+    AlertKind.FILTER_FAULT,
+    AlertKind.HIGH_SOOT,
+    AlertKind.REGENERATION_INHIBITED,
+    AlertKind.GATEWAY_SILENT,
+)
+_WITHHELD = "The details take in times that the machine spent elsewhere. An admin can see them."
 
 
 class AlertView(BaseModel):
@@ -38,23 +51,63 @@ def alerts(
     state: AlertState = "open",
     site: str | None = None,
     machine: str | None = None,
+    contractor: str | None = None,
 ) -> Page[AlertView]:
     """Open alerts come most urgent first, and closed ones newest first."""
     with backend.database.read() as connection:
-        site_of = {m.id: m.site for m in registry.select_machines(connection, viewer.visible, site, machine)}
-        found = list_alerts(connection, frozenset(site_of), is_open=state == "open")
+        listed = registry.select_machines(connection, viewer.visible, site, machine, contractor, in_part=True)
+        found = alerts_of(connection, listed, viewer.visible, is_open=state == "open")
+        calendars = registry.calendars_of(connection, {alert.machine for alert in found})
+    site_of = {entry.id: entry.site for entry in listed}
+
+    def site_at(alert: store.Alert) -> str:
+        calendar = calendars.get(alert.machine)
+        site = (
+            calendar
+            and calendar.period_at(now_ms() if alert.closed_ms is None else alert.opened_ms).place.site
+        )
+        return site or site_of[alert.machine]
+
     if state == "open":
         found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
     items = [
         AlertView(
             **vars(alert),
-            site=site_of[alert.machine],
+            site=site_at(alert),
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
         )
         for alert in paging.of(found)
     ]
     return paging.page(items, len(found))
+
+
+def alerts_of(
+    connection: Connection, listed: Sequence[ListedMachine], visible: Visible, is_open: bool = True
+) -> list[store.Alert]:
+    """Of a machine that counts in part: those of its times there, which close when it leaves."""
+    times = registry.times_of(connection, listed)
+    found = list_alerts(connection, frozenset(entry.id for entry in listed) - times.keys(), is_open)
+    for alert in list_alerts(connection, frozenset(times), is_open=None) if times else ():
+        time_ms = now_ms()
+        if parts := times[alert.machine].clipped(
+            alert.opened_ms, max(alert.closed_ms or time_ms, alert.opened_ms + 1)
+        ):
+            is_here = alert.closed_ms is None and times[alert.machine].holds(time_ms)
+            # A text is kept up to date, and most sum up weeks of hours.
+            may_read = (
+                visible is None
+                or alert.machine in visible
+                or (is_here and alert.kind in _OF_THE_PRESENT and alert.subject == STATE)
+            )
+            text = alert.text if may_read else _WITHHELD
+            if is_here == is_open:
+                found.append(
+                    replace(
+                        alert, text=text, opened_ms=parts[0][0], closed_ms=None if is_here else parts[-1][1]
+                    )
+                )
+    return sorted(found, key=lambda alert: -alert.id) if times else found
 
 
 def targets(backend: Backend, _: Viewer, paging: Paging) -> Page[notify.Target]:

@@ -1,6 +1,6 @@
 """What each machine is doing now."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from enum import StrEnum
 from typing import Literal
@@ -16,6 +16,7 @@ from dashboard_api.services.dtc_text import fault_code, fault_text
 from dashboard_api.services.paging import Page, Paging
 from edge_agent.j1939.dtc import Dtc
 from ingest.emissions.devices import VoidingRule, triggered
+from ingest.hours.visibility import VisibleTimes
 from ingest.store import registry, tables
 from ingest.timeseries.live_state import IN_SERVICE, LiveSources, gather_sources, present_of
 from ingest.timeseries.live_state import MIN_STALE_MS as MIN_STALE_MS
@@ -28,6 +29,7 @@ class MachineActivity(StrEnum):
     OFF = "off"
     NO_CONTACT = "no_contact"  # Last seen running, or never seen.
     NO_GATEWAY = "no_gateway"
+    AWAY = "away"  # Not at the sites that were asked for, or that the viewer may see.
 
 
 class ActiveFault(BaseModel):
@@ -53,16 +55,19 @@ class Live(BaseModel):
 
 
 def live(backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None) -> Page[Live]:
-    listed = backend.select(viewer, machine=machine)
-    states = live_states(backend, (entry.id for entry in paging.of(listed)))
+    listed = backend.select(viewer, machine=machine, in_part=True)
+    shown = paging.of(listed)
+    states = live_states(backend, (entry.id for entry in shown), backend.times_of(shown))
     return paging.page(list(states.values()), len(listed))
 
 
 def watch(backend: Backend, viewer: Viewer, machine: str) -> Live:
     """Asks the gateway for values every 2 s, for the next 10 s, and gives the latest. Call it every 2 s."""
-    backend.select(viewer, machine=machine)
-    ask_for_values(backend, machine)
-    return live_states(backend, [machine])[machine]
+    times = backend.times_of(backend.select(viewer, machine=machine, in_part=True))
+    state = live_states(backend, [machine], times)[machine]
+    if state.state is not MachineActivity.AWAY:
+        ask_for_values(backend, machine)
+    return state
 
 
 def ask_for_values(backend: Backend, machine: str) -> None:
@@ -76,12 +81,23 @@ def ask_for_values(backend: Backend, machine: str) -> None:
         backend.statuses.watch(gateway)
 
 
-def live_states(backend: Backend, machines: Iterable[str]) -> dict[str, Live]:
+def live_states(
+    backend: Backend, machines: Iterable[str], times: Mapping[str, VisibleTimes] | None = None
+) -> dict[str, Live]:
+    """Of a machine in `times`, nothing is told that was heard outside them."""
     wanted = list(machines)
     with backend.database.read() as connection:
         sources = gather_sources(connection, backend.latest, backend.statuses, wanted)
         rules = registry.voiding_rules(connection)
-    return {machine: _live(machine, sources.get(machine), rules) for machine in wanted}
+    states = {machine: _live(machine, sources.get(machine), rules) for machine in wanted}
+    for machine, own in (times or {}).items():
+        if machine in states and not own.holds(now_ms()):
+            states[machine] = Live(machine=machine, state=MachineActivity.AWAY)
+        elif (
+            machine in states and (as_of := states[machine].as_of) and not own.holds(as_of.timestamp() * 1000)
+        ):
+            states[machine] = Live(machine=machine, state=MachineActivity.NO_CONTACT)
+    return states
 
 
 def _live(machine: str, sources: LiveSources | None, rules: Sequence[VoidingRule]) -> Live:

@@ -1,5 +1,7 @@
 """Machines as registered, and the working behind their figures."""
 
+from datetime import date
+
 from pydantic import BaseModel
 
 from dashboard_api.auth.viewer import Viewer
@@ -20,17 +22,24 @@ class MachineView(BaseModel):
     repowered: Moment | None
     devices: list[Device]
     gateways: list[str]
+    contractor: str | None = None
+    retired: date | None = None
 
 
 def machines(
-    backend: Backend, viewer: Viewer, paging: Paging, site: str | None = None, machine: str | None = None
+    backend: Backend,
+    viewer: Viewer,
+    paging: Paging,
+    site: str | None = None,
+    machine: str | None = None,
+    contractor: str | None = None,
 ) -> Page[MachineView]:
     with backend.database.read() as connection:
-        listed = registry.select_machines(connection, viewer.visible, site, machine)
+        listed = registry.select_machines(connection, viewer.visible, site, machine, contractor, in_part=True)
         registered, gateways = registry.load_machines(connection), list_gateways(connection)
         items = [
             MachineView(
-                **vars(registered[entry.id]),
+                **vars(registered[entry.id]) | {"site": entry.site},
                 devices=list(registry.load_entries(connection, Device, entry.id)),
                 gateways=[gateway.id for gateway in gateways if gateway.machine == entry.id],
             )

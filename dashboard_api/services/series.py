@@ -1,6 +1,10 @@
 """Time series for charts, and what their fields and the live values are called."""
 
+from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime
+from math import fsum
+from statistics import fmean
 
 from pydantic import BaseModel, Field
 
@@ -12,7 +16,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 from ingest.domain.points import SUMMED_FIELDS
 from ingest.timeseries.influx import InfluxUnavailable
-from ingest.timeseries.readers import SeriesQuery, SeriesStore
+from ingest.timeseries.readers import SeriesQuery, SeriesReader, SeriesStore
 
 DEFAULT_SPAN_MS = 86_400_000
 _LATEST_MS = 7_258_118_400_000  # The year 2200. InfluxDB's time ends in 2262.
@@ -78,19 +82,20 @@ def series(
     points: int = 500,
 ) -> Series:
     """Seconds, litres and kWh are summed over each step; other fields are averaged."""
-    backend.select(viewer, machine=machine)
+    times = backend.times_of(backend.select(viewer, machine=machine, in_part=True)).get(machine)
     end_ms = now_ms() if end is None else _to_ms(end)
     start_ms = max(0, end_ms - DEFAULT_SPAN_MS) if start is None else _to_ms(start)
     if not 0 <= start_ms < end_ms <= _LATEST_MS:
         raise UserError("start must be before end, and both between the years 1970 and 2200.")
     step_s = _round_step_s(-(-(end_ms - start_ms) // (1000 * points)))
     query = SeriesQuery(machine, field, start_ms, end_ms, step_s * 1000)
+    spans_ms = times.clipped(start_ms, end_ms) if times else [(start_ms, end_ms)]
     reader = backend.series
     try:
-        values = reader.read(query)
+        values = _read(reader, query, spans_ms)
     except InfluxUnavailable:
         reader = backend.sql_series
-        values = reader.read(query)
+        values = _read(reader, query, spans_ms)
     return Series(
         machine=machine,
         field=field,
@@ -103,6 +108,18 @@ def series(
 def series_fields(_: Viewer, paging: Paging) -> Page[SeriesField]:
     """The fields that pages offer. Any other signal's name is a field too."""
     return paging.cut(list(FIELDS.values()))
+
+
+def _read(
+    reader: SeriesReader, query: SeriesQuery, spans_ms: list[tuple[int, int]]
+) -> list[tuple[int, float]]:
+    """A step that holds parts of several spans gets their sum, or the mean of their means."""
+    steps = defaultdict(list)
+    for start_ms, end_ms in spans_ms:
+        for step_ms, value in reader.read(replace(query, start_ms=start_ms, end_ms=end_ms)):
+            steps[step_ms].append(value)
+    combine = fsum if query.field in SUMMED_FIELDS else fmean
+    return [(step_ms, combine(values)) for step_ms, values in steps.items()]
 
 
 def _round_step_s(shortest_s: int) -> int:

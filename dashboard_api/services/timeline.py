@@ -1,12 +1,13 @@
-"""What has happened to a machine: devices, repower, faults, regenerations and maintenance."""
+"""What has happened to a machine: stays, devices, repower, faults, regenerations and maintenance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime, time
 from enum import StrEnum
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from cleanhours.core.time import now_ms
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
@@ -14,6 +15,8 @@ from dashboard_api.services.paging import Page, Paging
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
+from ingest.hours.visibility import VisibleTimes, file_within
 from ingest.store import registry
 
 
@@ -23,6 +26,8 @@ class EventKind(StrEnum):
     FAULT = "fault"
     REGENERATION = "regeneration"
     MAINTENANCE = "maintenance"
+    STAY = "stay"
+    ABSENCE = "absence"
 
 
 class TimelineEvent(BaseModel):
@@ -39,15 +44,30 @@ def timeline(
 ) -> Page[TimelineEvent]:
     """Newest first. Faults and regenerations are as exact as the records that hold them."""
     with backend.database.read() as connection:
-        registry.select_machines(connection, viewer.visible, machine=machine)
-        found = events_of(backend, connection, registry.load_file(connection, machine))
+        (entry,) = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
+        times = registry.visible_times(connection, entry)
+        found = events_of(backend, connection, registry.load_file(connection, machine), times)
     return paging.cut([event for event in found if kind in (None, event.kind)])
 
 
-def events_of(backend: Backend, connection: Connection, file: MachineFile) -> list[TimelineEvent]:
+def events_of(
+    backend: Backend, connection: Connection, file: MachineFile, times: VisibleTimes | None = None
+) -> list[TimelineEvent]:
+    """With `times`, only what happened within them."""
+    file = file_within(times.file, times.wanted) if times else file
     calendar = SiteCalendar(file.site)
-    events = list(_entered(connection, file, calendar))
-    for start_ms, end_ms, fault, is_open in backend.episodes.of(connection, file.machine.id):
+    jobs = registry.load_entries(connection, Maintenance, file.machine.id)
+    events = [*_entered(file, filter(times.shows, jobs) if times else jobs, calendar), *_whereabouts(file)]
+    episodes = backend.episodes.of(connection, file.machine.id)
+    if times:
+        episodes = [
+            one._replace(
+                start_ms=start_ms, end_ms=end_ms, is_open=one.is_open and times.holds(end_ms, now_ms())
+            )
+            for one in episodes
+            for start_ms, end_ms in times.clipped(one.start_ms, one.end_ms)
+        ]
+    for start_ms, end_ms, fault, is_open in episodes:
         events.append(
             TimelineEvent(
                 kind=EventKind.REGENERATION if fault is None else EventKind.FAULT,
@@ -80,7 +100,36 @@ def describe_device(device: Device) -> str:
     return " · ".join(filter(None, (name, removes and f"removes {removes}")))
 
 
-def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) -> Iterator[TimelineEvent]:
+def _whereabouts(file: MachineFile) -> Iterator[TimelineEvent]:
+    calendar = MachineCalendar(file)
+    for period in (period for period in calendar.periods if period.stay):
+        own, stay = SiteCalendar(period.site), period.stay
+        assert stay is not None
+        meters = {"on arrival": stay.meter_in, "on leaving": stay.meter_out}
+        details = (f"{value:,.10g} h {when}" for when, value in meters.items() if value is not None)
+        yield TimelineEvent(
+            kind=EventKind.STAY,
+            start=local_time(own, stay.start)
+            if isinstance(stay.start, datetime)
+            else own.local(own.start_ms(stay.start)),
+            end=local_time(own, stay.end) if stay.end else None,
+            is_open=stay.end is None,
+            text=stay.site,
+            detail=" · ".join(filter(None, (period.place.contractor, *details))),
+        )
+    for absence in calendar.absences:
+        yield TimelineEvent(
+            kind=EventKind.ABSENCE,
+            start=calendar.local(calendar.start_ms(absence.first_day)),
+            end=calendar.local(calendar.end_ms(absence.last_day) - 1000) if absence.last_day else None,
+            is_open=absence.last_day is None,
+            text="Away",
+        )
+
+
+def _entered(
+    file: MachineFile, jobs: Iterable[Maintenance], calendar: SiteCalendar
+) -> Iterator[TimelineEvent]:
     machine = file.machine
     for device in file.devices:
         yield TimelineEvent(
@@ -99,6 +148,6 @@ def _entered(connection: Connection, file: MachineFile, calendar: SiteCalendar) 
             text="New engine",
             detail=" → ".join(map(describe_engine, engines)),
         )
-    for job in registry.load_entries(connection, Maintenance, machine.id):
+    for job in jobs:
         start = local_time(calendar, job.time)
         yield TimelineEvent(kind=EventKind.MAINTENANCE, start=start, text=job.work, detail=job.by or "")

@@ -12,7 +12,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 
-ASSIGNED_HELP = "A monitor's sites, or an owner's machines."
+ASSIGNED_HELP = "An owner's machines, or a monitor's or a contractor's sites."
 
 
 class Token(BaseModel):
@@ -29,6 +29,7 @@ class Rights(BaseModel):
     role: Role
     assigned: tuple[str, ...] = Field(description=ASSIGNED_HELP)
     disabled: bool
+    contractor: str | None = Field(None, max_length=200, description="For the role `contractor`.")
 
 
 class Person(Rights):

@@ -6,7 +6,7 @@ from cleanhours.protocol.keys import PrivateKey, public_key_text
 from dashboard_api.services.data_entry.held import PendingUploads
 from tests.support.can_logs import log
 from tests.support.office import PASSWORD
-from tests.support.world import MACHINE, SITE, SPARE, UNSENT_TARGET
+from tests.support.world import MACHINE, SITE, SPARE, UNSENT_TARGET, VISITOR
 
 ANYONE = "anyone"
 SIGNED_IN = "anyone signed in"
@@ -76,6 +76,7 @@ NEW_ENTRIES = {
     "machines": (ADMINS, {"id": "Grader", "site": SITE, "method": "in-use", "pm_g_h": 3}),
     "ects": (ADMINS, ITS | {"type": "DOC", "installed": "2024-02-01", "hc_pct": 50}),
     "voiding-faults": (ADMINS, {"spn": "3719", "fmi": "0", "device": "DPF", "credit_lost": "all"}),
+    "stays": (ADMINS, {"machine": VISITOR, "site": SITE, "from": "2020-01-01", "to": "2020-01-31"}),
     "estimates": (WRITERS, ITS | {"from": "2023-05-01", "to": "2023-05-31", "hours": 40}),
     "absences": (WRITERS, ITS | {"from": "2023-05-08", "to": "2023-05-09"}),
     "readings": (WRITERS, ITS | {"time": "2024-02-10", "hour_meter": 120}),
@@ -85,7 +86,7 @@ NEW_ENTRIES = {
 
 def entry_rows(kind, admits, values):
     path = f"{API}/entries/{kind}"
-    of = {"machines": {"machine": SPARE}, "voiding-faults": {}}.get(kind, ITS)
+    of = {"machines": {"machine": SPARE}, "stays": {"machine": VISITOR}, "voiding-faults": {}}.get(kind, ITS)
     stored = of | {"id": id_of(f"entries/{kind}", **of)}
     corrected = values | {"id": SPARE} if kind == "machines" else values
     page = f"/enter/{kind}"
@@ -157,6 +158,7 @@ FLEET = [
     *get(READERS, "/machine", "/machine/series", "/events/machine", **ITS),
     *get(READERS, "/working", f"{API}/working", month="2024-03", **ITS),
     *get(READERS, f"{API}/series", field="fuel_l", **ITS),
+    *get(READERS, f"{API}/missing", site=SITE, month="2024-03", for_neighbour=None),
     *get(SIGNED_IN, f"{API}/series/fields"),
     *send(READERS, "POST", f"{API}/watch", ITS, changes=False),
     *get(ADMINS, f"{API}/set-aside"),

@@ -11,7 +11,7 @@ from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.services.backend import Backend
 from ingest.alerts import notify
-from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site
+from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site, Stay
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.snapshots import snapshot_sqlite
 from ingest.store import gateways, registry, tables
@@ -28,9 +28,10 @@ from tests.support.sticks import stick_file
 from tests.support.web import secret_for
 
 MACHINE, SPARE, SITE = "Zircon Dozer", "Zircon Spare", "Xanadu Pit"
+VISITOR = "Zircon Rental"  # It has a stay, and so the monitor sees it only in part.
 PEOPLE = {
     "admin": ("admin", ()),
-    "owner": ("owner", (MACHINE, SPARE, "Roller 7")),
+    "owner": ("owner", (MACHINE, SPARE, VISITOR, "Roller 7")),
     "monitor": ("monitor", (SITE,)),
     "neighbour": ("owner", ("Roller 7",)),  # At the same site.
     "other owner": ("owner", (quarry.MACHINE,)),
@@ -134,7 +135,7 @@ class World:
     def _register(self):
         with self.database.write() as connection:
             registry.put_site(connection, Site(SITE, "America/Denver"))
-            for machine in (MACHINE, SPARE, "Roller 7"):
+            for machine in (MACHINE, SPARE, VISITOR, "Roller 7"):
                 registry.put_machine(connection, Machine(machine, SITE, Engine(method="in-use", pm_g_h=12)))
             for entry in (
                 Device(MACHINE, "DPF", date(2024, 1, 1), pm_pct=90),
@@ -142,6 +143,7 @@ class World:
                 Absence(MACHINE, date(2024, 1, 8), date(2024, 1, 9)),
                 Reading(MACHINE, date(2024, 2, 1), 100),
                 Maintenance(MACHINE, date(2024, 2, 1), "Oil change"),
+                Stay(VISITOR, SITE, date(2024, 2, 1), date(2024, 2, 9)),
             ):
                 registry.change_entries(connection, added=[entry])
             key = PrivateKey.generate()

@@ -36,14 +36,15 @@ class MachineChoice:
 
 def choose(backend: Backend, viewer: Viewer, machine: str | None, or_the_only: bool = True) -> MachineChoice:
     with backend.database.read() as connection:
-        machines = registry.select_machines(connection, viewer.visible)
+        machines = registry.select_machines(connection, viewer.visible, in_part=True)
         if not machine:
             return MachineChoice(machines, machines[0] if or_the_only and len(machines) == 1 else None)
         # A browser sends each newline of a chosen option as CRLF.
         sent_as = {re.sub(r"\r\n?|\n", "\r\n", each.id): each for each in machines}
         found = (sent_as | {each.id: each for each in machines}).get(machine)
         return MachineChoice(
-            machines, found or registry.select_machines(connection, viewer.visible, machine=machine)[0]
+            machines,
+            found or registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)[0],
         )
 
 

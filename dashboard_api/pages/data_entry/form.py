@@ -18,7 +18,7 @@ from ingest.sources.spreadsheets import Column, ColumnKind, Problem
 from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
 
 CLOCK = "_clock"  # A moment has a second field, for its time of day.
-SITE_SETTINGS = ("timezone", "country", "working_days")
+SITE_SETTINGS = ("timezone", "country", "working_days", "silent_days")
 
 _NOT_ASKED = ("machine", "meaning")
 _RARE = re.compile(r"method|load_factor|sulfur_ppm|hours_at_start|\w+_g_h")

@@ -9,7 +9,7 @@ from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
-from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
 from ingest.imports.stored import GoneError
 from ingest.store import logs, registry
 
@@ -27,21 +27,28 @@ def logs_of(connection: Connection, viewer: Viewer, machine: str | None) -> list
     """Latest first."""
     found = [
         _described(connection, log)
-        for listed in registry.select_machines(connection, viewer.visible, machine=machine)
-        for log in logs.of_machine(connection, listed.id)
+        for listed in registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
+        for log in _visible_logs(connection, listed)
     ]
     return sorted(found, key=lambda log: log.start, reverse=True)
 
 
 def find_log(connection: Connection, viewer: Viewer, machine: str, sha256: str) -> logs.ImportedLog:
-    registry.select_machines(connection, viewer.visible, machine=machine)
-    if (log := logs.with_hash(connection, sha256).get(machine)) is None:
-        raise GoneError
-    return log
+    (listed,) = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
+    for log in _visible_logs(connection, listed):
+        if log.sha256 == sha256:
+            return log
+    raise GoneError
+
+
+def _visible_logs(connection: Connection, listed: registry.ListedMachine) -> list[logs.ImportedLog]:
+    times = registry.visible_times(connection, listed)
+    found = logs.of_machine(connection, listed.id)
+    return [log for log in found if not times or times.holds(times.calendar.instant_ms(log.start))]
 
 
 def _described(connection: Connection, log: logs.ImportedLog) -> CanLogView:
-    calendar = SiteCalendar(registry.site_of(connection, log.machine))
+    calendar = MachineCalendar(registry.load_file(connection, log.machine))
     return CanLogView(
         id=log.sha256,
         machine=log.machine,

@@ -12,10 +12,12 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
+from ingest.imports.history import hidden_changes
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values
 from ingest.programme import change_kinds
 from ingest.store import registry
 from ingest.store.changes import list_changes
+from ingest.store.places import Scope
 
 _KIND_OF_TABLE = {"devices": "ects", "logs": "can-log", "voiding_rules": "voiding-faults"}
 _INTERNAL = ("machine", "options", "imported_ms", "first_stamp_ms", "sha256", "password_hash")
@@ -49,10 +51,13 @@ class Change(BaseModel):
 def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None) -> Page[Change]:
     """Latest first. Changes to sites, people and voiding faults are for admins only."""
     with backend.database.read() as connection:
-        listed = registry.select_machines(connection, viewer.visible, machine=machine)
+        listed = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
         wanted = None if viewer.is_admin and machine is None else [each.id for each in listed]
-        rows, total = list_changes(connection, wanted, paging.offset, paging.limit)
+        hidden = hidden_changes(connection, registry.times_of(connection, listed))
+        rows, total = list_changes(connection, wanted, paging.offset, paging.limit, hidden)
     sites = None if viewer.is_admin else {each.site for each in backend.select(viewer)}
+    if isinstance(viewer.visible, Scope):
+        sites = set(filter(None, viewer.visible.places.sites or ()))
     return paging.page([_change(row, sites) for row in rows], total)
 
 

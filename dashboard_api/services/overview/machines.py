@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
-from ingest.domain.hour_sources import BUS_SOURCES
+from ingest.domain.hour_sources import MEASURED_SOURCES
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
@@ -35,7 +35,7 @@ class FilterHealth(StrEnum):
 
 class FleetMachine(BaseModel):
     id: str
-    site: str
+    site: str = Field(description="Where it is now. Off site, its own.")
     type: str | None
     controls: list[str] = Field(description="The devices fitted now, and 'Repower' after one.")
     state: MachineActivity
@@ -45,6 +45,8 @@ class FleetMachine(BaseModel):
     soot_pct: float | None
     measured_share: float | None
     total: ReportRow | None = Field(description="Null until it has been worked out.")
+    contractor: str | None = None
+    is_on_site: bool = True
 
 
 class Sort(StrEnum):
@@ -114,7 +116,7 @@ _KEY_OF: dict[Sort, Callable[[FleetMachine], Any]] = {
 
 
 def measured_share(hours: Hours) -> float | None:
-    return sum(getattr(hours, name) for name in BUS_SOURCES) / hours.total if hours.total else None
+    return sum(getattr(hours, name) for name in MEASURED_SOURCES) / hours.total if hours.total else None
 
 
 def fleet_machine(
@@ -148,15 +150,16 @@ def fleet_machine(
         soot_pct=values.get("dpf_soot_pct"),
         measured_share=measured_share(total.hours) if total else None,
         total=total,
+        contractor=fitted.machine.contractor,
     )
 
 
 def find(machines: Iterable[FleetMachine], search: str, sort: Sort, descending: bool) -> list[FleetMachine]:
-    """Those with every word in their name, site, type or controls. Unknown values come last either way."""
+    """Those with every word in their name, site, type, contractor or controls. Unknown values come last."""
     words, key = search.casefold().split(), _KEY_OF[sort]
 
     def matches(one: FleetMachine) -> bool:
-        text = " ".join((one.id, one.site, one.type or "", *one.controls)).casefold()
+        text = " ".join((one.id, one.site, one.type or "", one.contractor or "", *one.controls)).casefold()
         return all(word in text for word in words)
 
     found = sorted(filter(matches, machines) if words else machines, key=_KEY_OF[Sort.NAME])

@@ -22,7 +22,7 @@ from tests.support.routes import (
     SIGNED_IN,
     WRITERS,
 )
-from tests.support.world import HIDDEN_FROM, MACHINE, PEOPLE, SITE, SPARE
+from tests.support.world import HIDDEN_FROM, MACHINE, PEOPLE, SITE, SPARE, VISITOR
 
 ROWS = [*routes.ROWS, *(row for module in nrcs372_routes.modules() for row in module.ROWS)]
 RULES = {rules.anyone, rules.reader, rules.writer, rules.admin}
@@ -125,7 +125,7 @@ def test_naming_no_machine_shows_nobody_elses(world, row):
     query = {
         name: v
         for name, v in row.request(world, "owner")["params"].items()
-        if v not in (MACHINE, SPARE, SITE)
+        if v not in (MACHINE, SPARE, VISITOR, SITE)
     }
     for who in OUTSIDERS:
         text = text_of(world.ask(who, "GET", row.url, params=query))

@@ -13,7 +13,7 @@ from dashboard_api.auth import credentials
 from dashboard_api.auth.users import Role, User, add_user
 from tests.support import nrcs372_routes
 from tests.support.office import app_for
-from tests.support.world import MACHINE, SITE
+from tests.support.world import MACHINE, SITE, VISITOR
 
 EXAMPLES = int(os.environ.get("CLEANHOURS_FUZZ_EXAMPLES", 5))
 LEFT_OUT = {("post", "/api/v1/notification-targets")}  # It takes the address of another host.
@@ -44,7 +44,8 @@ def test_no_input_gives_a_server_error(world, schema, method, path):
     if "machine" in real:
         real.pop("site", None)
     if method in ("put", "delete") and "/entries/" in path:
-        real["id"] = world.first_id(path.removeprefix("/api/v1/"), machine=MACHINE)
+        real["machine"] = VISITOR if path.endswith("/stays") else MACHINE
+        real["id"] = world.first_id(path.removeprefix("/api/v1/"), machine=real["machine"])
     if "/issued/" in path:
         real["id"] = world.first_id("issued", machine=MACHINE)
     if "/nrcs372/" in path and any(each.name == "id" for each in operation.query):

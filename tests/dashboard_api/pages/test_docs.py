@@ -11,7 +11,7 @@ def test_the_documentation_has_every_operation_and_who_may_call_it(page):
         return page.locator(f'.opblock-{method} .opblock-summary:has([data-path="{path}"])')
 
     expect(operation("post", "/api/v1/users")).to_contain_text("(admin)")
-    expect(operation("get", "/api/v1/report")).to_contain_text("(admin, monitor, owner)")
+    expect(operation("get", "/api/v1/report")).to_contain_text("(admin, contractor, monitor, owner)")
     expect(operation("post", "/api/v1/enrolment")).to_contain_text("(anyone)")
     operation("get", "/api/v1/users").click()
     expect(page.locator(".opblock.is-open")).to_contain_text("has_password")
