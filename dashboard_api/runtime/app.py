@@ -1,13 +1,16 @@
-"""The web application, and the list of its routers."""
+"""The web application. It serves the `router` of every module under `api` and `pages`."""
 
 from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
+from pkgutil import walk_packages
+from types import ModuleType
 
 from fastapi import APIRouter, FastAPI
 from fastapi.staticfiles import StaticFiles
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
+from dashboard_api import api, pages
 from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.runtime.body_limit import BodyLimit
 from dashboard_api.runtime.errors import Error, handle_errors
@@ -15,33 +18,6 @@ from dashboard_api.runtime.rate_limit import RateLimit, TokenBuckets
 from dashboard_api.services.backend import Backend
 from ingest.programme import load_hooks, registered
 
-API_ROUTERS = (
-    "dashboard_api.api.account",
-    "dashboard_api.api.enrolment",
-    "dashboard_api.api.entries",
-    "dashboard_api.api.imports",
-    "dashboard_api.api.fleet",
-    "dashboard_api.api.records",
-    "dashboard_api.api.reports",
-    "dashboard_api.api.routes",
-    "dashboard_api.api.users",
-)
-PAGE_ROUTERS = (
-    "dashboard_api.pages.account",
-    "dashboard_api.pages.alerts",
-    "dashboard_api.pages.docs",
-    "dashboard_api.pages.data_entry.can_logs",
-    "dashboard_api.pages.data_entry.changes",
-    "dashboard_api.pages.data_entry.entries",
-    "dashboard_api.pages.data_entry.gateways",
-    "dashboard_api.pages.data_entry.reading",
-    "dashboard_api.pages.data_entry.upload",
-    "dashboard_api.pages.fleet",
-    "dashboard_api.pages.health",
-    "dashboard_api.pages.machine",
-    "dashboard_api.pages.records",
-    "dashboard_api.pages.users",
-)
 _VENDOR_FILES: list[str | tuple[str, str]] = [
     ("chartkick", "django/static/chartkick"),
     ("fastapi_swagger", "resources"),
@@ -58,9 +34,9 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit)
     handle_errors(app)
-    for router in _routers(API_ROUTERS, "api_routers"):
+    for router in _routers(api, "api_routers"):
         app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": Error}})
-    for router in _routers(PAGE_ROUTERS, "page_routers"):
+    for router in _routers(pages, "page_routers"):
         app.include_router(router, include_in_schema=False)
     styled = [
         (one.package, "pages/static")
@@ -74,5 +50,6 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     return app
 
 
-def _routers(modules: tuple[str, ...], hook: str) -> list[APIRouter]:
-    return [import_module(module).router for module in modules] + load_hooks(hook)
+def _routers(package: ModuleType, hook: str) -> list[APIRouter]:
+    modules = (import_module(found.name) for found in walk_packages(package.__path__, f"{package.__name__}."))
+    return [module.router for module in modules if hasattr(module, "router")] + load_hooks(hook)
