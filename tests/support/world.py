@@ -18,7 +18,7 @@ from ingest.store import gateways, registry, tables
 from ingest.store.database import Database
 from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.store import projects
-from tests.support import nrcs372_routes
+from tests.support import nrcs372_routes, route_rows
 from tests.support import sender as quarry
 from tests.support.can_logs import log
 from tests.support.enrolment_requests import signed_requests
@@ -154,6 +154,6 @@ class World:
             notify.add_target(connection, UNSENT_TARGET, quarry.MARCH_MS)
             for _ in (nrcs372_routes.OPEN, nrcs372_routes.ACCEPTED):
                 projects.create(connection, MACHINE, REPOWER)
-            for module in nrcs372_routes.modules():
+            for module in route_rows.modules():
                 if hasattr(module, "prepare"):
                     module.prepare(connection, self)

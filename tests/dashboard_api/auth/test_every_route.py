@@ -9,7 +9,7 @@ from fastapi.routing import iter_route_contexts
 from pypdf import PdfReader
 
 from dashboard_api.auth import rules
-from tests.support import nrcs372_routes, routes
+from tests.support import route_rows, routes
 from tests.support.office import app_for
 from tests.support.routes import (
     ADMINS,
@@ -24,7 +24,7 @@ from tests.support.routes import (
 )
 from tests.support.world import HIDDEN_FROM, MACHINE, PEOPLE, SITE, SPARE, VISITOR
 
-ROWS = [*routes.ROWS, *(row for module in nrcs372_routes.modules() for row in module.ROWS)]
+ROWS = [*routes.ROWS, *(row for module in route_rows.modules() for row in module.ROWS)]
 RULES = {rules.anyone, rules.reader, rules.writer, rules.admin}
 RULE_OF = {
     ANYONE: rules.anyone,

@@ -17,6 +17,7 @@ from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Estimate, Maintenance, Reading, Site, Stay
 from ingest.store import registry, tables
 from ingest.timeseries.readers import SqlSeries
+from tests.support import route_rows
 from tests.support.office import app_for
 from tests.support.routes import ROWS
 from tests.support.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, MISSING, record
@@ -42,7 +43,9 @@ _CLOCK = re.compile(
 def questions():
     """Each GET in the table of routes, with this machine and site in the place of its own."""
     for row in (
-        row for row in ROWS if row.method == "GET" and not row.path.startswith(("/static", "/vendor"))
+        row
+        for row in [*ROWS, *route_rows.own_rows()]
+        if row.method == "GET" and not row.path.startswith(("/static", "/vendor"))
     ):
         own = {name: VALUES.get(name, value) for name, value in row.params.items()}
         if not any(map(callable, own.values())):
