@@ -16,7 +16,7 @@ from ingest.imports.tables import import_table
 from ingest.intake.accept import Message, accept
 from ingest.store import registry
 from simulators.chain import ACTOR, Chain, running_chain
-from simulators.demo import farm, live, quarry
+from simulators.demo import farm, jobs, live, quarry
 from simulators.demo.history import make_history
 from simulators.demo.repower import add_repower_project
 from simulators.services import LOOPBACK
@@ -32,6 +32,8 @@ def run_demo(port: int | None, embedded: bool, stop: threading.Event) -> None:
         today = datetime.now(UTC).date()
         machines = [(model, *_add_quarry_machine(chain, model, today)) for model in quarry.MODELS]
         _add_farm(chain, today)
+        with chain.server.database.write(ACTOR) as connection:
+            jobs.add_jobs(connection, now_ms())
         for kind in (TableKind.MACHINES, TableKind.ECTS, TableKind.ESTIMATES, TableKind.ABSENCES):
             import_table(chain.server.database, kind, CROTON / f"{kind}.csv")
         chain.server.backend.published_sites = ("Croton",)
@@ -93,7 +95,8 @@ def _banner(chain: Chain) -> str:
         f"Series:   {series}\n"
         f"Machines: {len(quarry.MODELS)} at work, each with its own agent. "
         f"{unlucky} loses its filter in a minute.\n"
-        "Sites:    a simulated quarry, a simulated farm, and the published Croton project\n"
+        "Sites:    a simulated quarry, farm and two jobs, and the published Croton project\n"
+        f"Jobs:     {jobs.RENTED} has moved from one to the other, and {jobs.SILENT} has gone silent\n"
         f"NRCS 372: the repower of {farm.TRACTOR}, in its third year\n\n"
         f"Open {chain.server.url} (Ctrl-C stops everything)"
     )
