@@ -52,6 +52,7 @@ BUS_SOURCES = tuple(source.name for source in HOUR_SOURCES if source.from_bus)
 
 def with_every_source(model: type[_Model]) -> type[_Model]:
     """Adds a field for each source that the model does not name. It is 0 in what was stored without it."""
-    missing = {name: (float, 0.0) for name in SOURCES if name not in model.model_fields}
+    kind = model.model_fields[SOURCES[0]].annotation
+    missing = {name: (kind, 0.0) for name in SOURCES if name not in model.model_fields}
     about = {"__base__": model, "__doc__": model.__doc__, "__module__": model.__module__}
     return create_model(model.__name__, **about, **missing)  # type: ignore[call-overload, no-any-return]

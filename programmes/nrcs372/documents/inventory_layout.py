@@ -180,8 +180,7 @@ def _hours_table(periods: Sequence[Reductions]) -> Table:
             one,
             f"{one.days_on_record:,} of {one.days:,}",
             Number(one.promised_hours, 1),
-            *(Number(getattr(one.hours, name) if one.measured_tons else None, 1) for name in measured),
-            *(Number(getattr(one.hours, name), 1) for name in others),
+            *(Number(getattr(one.hours, name), 1) for name in measured | others),
         )
 
     header = ["Year", "Days on record", "Promised", *measured.values(), *others.values()]

@@ -8,6 +8,7 @@ from enum import StrEnum
 from pydantic import BaseModel, Field
 
 from ingest.domain.hour_sources import with_every_source
+from ingest.reports.rows import sum_known
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
 from programmes.nrcs372.domain.to_machine import EntryDifference
 
@@ -22,12 +23,14 @@ class PromiseStatus(StrEnum):
 
 @with_every_source
 class InventoryHours(BaseModel):
-    measured: float = Field(description="Observed, meter and reported.")
-    observed: float
-    meter: float
-    reported: float
+    """All but the estimated are null if nothing is on record."""
+
+    measured: float | None = Field(description="From every source but estimates.")
+    observed: float | None
+    meter: float | None
+    reported: float | None
     estimated: float = Field(description="Shown, and never counted.")
-    lost_credit: float = Field(description="Of the measured: with a voiding fault, or the device off.")
+    lost_credit: float | None = Field(description="Of the measured: with a voiding fault, or the device off.")
 
 
 class Reductions(BaseModel):
@@ -89,7 +92,9 @@ def add_up(parts: Sequence[Reductions], year: int | None = None) -> Reductions:
         return {name: sum(one[name] for one in each) for name in POLLUTANTS}
 
     known = [part.measured_tons for part in parts if part.measured_tons is not None]
-    names = InventoryHours.model_fields
+    hours = {
+        name: sum_known(getattr(one.hours, name) for one in parts) for name in InventoryHours.model_fields
+    }
     return Reductions(
         year=year,
         days=sum(part.days for part in parts),
@@ -97,7 +102,7 @@ def add_up(parts: Sequence[Reductions], year: int | None = None) -> Reductions:
         promised_hours=sum(part.promised_hours for part in parts),
         promised_tons=tons([part.promised_tons for part in parts]),
         promised_on_record_tons=tons([part.promised_on_record_tons for part in parts]),
-        hours=InventoryHours(**{name: sum(getattr(part.hours, name) for part in parts) for name in names}),
+        hours=InventoryHours.model_validate(hours),
         measured_tons=tons(known) if known else None,
         partial=any(part.partial for part in parts),
         baseline_assumed=any(part.baseline_assumed for part in parts),

@@ -149,6 +149,9 @@ def _year(year: int, days: list[date], earned: Earned, work: Installed, evidence
     calculation, on_record = work.rates.calculation, len(evidence.covered.intersection(days))
     share, share_on_record = (count / (365 + isleap(year)) for count in (len(days), on_record))
     measured_h = sum(earned.hours[source] for source in MEASURED_SOURCES)
+    is_known = bool(on_record or measured_h)
+    hours = {"measured": measured_h, "lost_credit": earned.lost_credit_h, **earned.hours}
+    unknown = {} if is_known else dict.fromkeys(("measured", "lost_credit", *MEASURED_SOURCES))
     return Reductions(
         year=year,
         days=len(days),
@@ -158,8 +161,8 @@ def _year(year: int, days: list[date], earned: Earned, work: Installed, evidence
         promised_on_record_tons={
             name: tons * share_on_record for name, tons in calculation.reduction_tons.items()
         },
-        hours=InventoryHours(measured=measured_h, lost_credit=earned.lost_credit_h, **earned.hours),
-        measured_tons=earned.tons if on_record or measured_h else None,
+        hours=InventoryHours.model_validate(hours | unknown),
+        measured_tons=earned.tons if is_known else None,
         partial=on_record < len(days) or earned.unrated_h > 0,
         baseline_assumed=work.rates.baseline_hours_per_hour != 1,
     )

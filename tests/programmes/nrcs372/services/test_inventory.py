@@ -48,7 +48,7 @@ def test_a_gap_is_no_shortfall_and_an_estimate_is_no_measurement(farm):
     found = farm.inventory(farm.project(), datetime(2025, 2, 1, tzinfo=UTC))
     first, second = found.years
     assert (first.measured_tons, first.promised_on_record_tons) == (tons(62), tons(800 * 31 / 366))
-    assert (second.measured_tons, second.hours.measured) == (None, 0)
+    assert (second.measured_tons, second.hours.measured) == (None, None)
     assert (second.hours.estimated, second.promised_tons) == (pytest.approx(70), tons(800 * 32 / 365))
     assert (found.total.measured_tons, found.total.partial) == (tons(62), True)
     assert (found.term.days_on_record, found.term.elapsed_days) == (31, 398)
