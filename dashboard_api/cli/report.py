@@ -122,8 +122,8 @@ def missing(
     months = Months(month, month)
     with open_home() as database:
         found = ReportService(database).missing(months, site, contractor)
-    header = list(MissingMachine.model_fields)
-    rows = [list(one.model_dump(mode="json").values()) for one in found]
+    header = [name for name in MissingMachine.model_fields if name != "months"]
+    rows = [list(one.model_dump(mode="json", include=set(header)).values()) for one in found]
     if form is ListFormat.JSON:
         print(Missing(machines=found).model_dump_json(indent=2))
     elif form is ListFormat.CSV:

@@ -25,7 +25,6 @@ from dashboard_api.documents.quantities import percent
 from dashboard_api.services.records.content import (
     Covered,
     Document,
-    Figures,
     FiveYearRecord,
     FiveYears,
     Period,
@@ -34,6 +33,7 @@ from dashboard_api.services.records.content import (
 from dashboard_api.services.records.record import YEARS_KEPT
 from ingest.emissions.lines import CO2
 from ingest.reports.export import EMISSIONS
+from ingest.reports.groups import GroupBy
 from ingest.reports.text import LABELS
 
 _NO_HOURS = Text(
@@ -50,6 +50,9 @@ def lay_out(document: Document) -> Layout:
     else:
         title, subject, sections = "Site report", document.site or "All sites", _site_report(document)
         machines, signers = [one.equipment for one in document.machines], ["Prepared by", "Approved by"]
+        subject += f", {document.contractor}" if document.contractor else ""
+    if document.missing:
+        sections.insert(1, Section("Missing data", [tables.missing_table(document.missing)]))
     if document.flags:
         sections.append(Section("Flags", [tables.flag_table(document)]))
     sections.append(Section("Method and limits", [notes.limits(document, machines)]))
@@ -77,6 +80,7 @@ def _record(record: FiveYearRecord) -> list[Section]:
     sections = [
         Section("Summary", summary),
         Section("Equipment", [tables.engine_table([equipment]), devices]),
+        *_places(record),
     ]
     for name, periods in (("year", record.years), ("month", record.months)):
         if periods:
@@ -109,9 +113,10 @@ def _site_report(report: SiteReport) -> list[Section]:
     fitted = sum(bool(one.devices or one.repowered) for one in machines)
     facts = [("Machines", f"{len(machines):,}, of which {fitted:,} retrofitted or repowered")]
     engines = _or_text(tables.engine_table(machines), "No machine is on record.")
+    stays = [(one.equipment.machine, stay) for one in report.machines for stay in one.stays]
     sections = [
         Section("Summary", [_tiles(report), FactList(facts + notes.quality(report))]),
-        Section("Equipment", [engines]),
+        Section("Equipment", [engines, *([tables.stay_table(stays)] if stays else [])]),
     ]
     devices = _or_text(tables.device_table(machines), "No retrofit device is on record.")
     if report.total.figures is None:
@@ -126,7 +131,12 @@ def _site_report(report: SiteReport) -> list[Section]:
     cumulative: list[Block] = [
         *(_cumulative_chart(report, name) for name in names),
         *tables.emission_tables(report, "Emissions by year", report.years),
-        _reduced_by_machine(report, names),
+        tables.reductions_table(
+            report,
+            "machine",
+            [([one.equipment.machine], one.figures) for one in report.machines],
+            ["Machine"],
+        ),
     ]
     return [
         *sections,
@@ -134,6 +144,7 @@ def _site_report(report: SiteReport) -> list[Section]:
         Section("Factors and devices", [_factors(report, names), devices]),
         Section("Baseline against actual", monthly),
         Section("Cumulative reductions", cumulative),
+        *_contractors(report),
     ]
 
 
@@ -148,6 +159,8 @@ def _tiles(document: Document) -> Block:
         if name != CO2 and reduced is not None:
             side = "above" if reduced < 0 else "below"
             note = f"{percent(abs(reduced) / baseline)} {side} baseline" if baseline else ""
+            if name in total.covered_share:
+                note = ", ".join(filter(None, (note, f"in {tables.share(total, name)} of the hours")))
             figure = tables.mass(document, reduced, name in total.partial)
             tiles.append(Tile(f"{LABELS[name]} reduced", figure, document.mass_unit, note))
     return Tiles(tiles)
@@ -179,20 +192,28 @@ def _factors(report: SiteReport, names: Sequence[str]) -> Table:
     return Table("Baseline rates in g/h, as a mean over each machine's hours", header, rows, sheet="Factors")
 
 
-def _reduced_by_machine(report: SiteReport, names: Sequence[str]) -> Table:
-    def row(label: str, figures: Figures | None, style: str = "") -> TableRow:
-        if figures is None:
-            return TableRow([label, "No hours on record"], "gap")
-        masses = (tables.mass(report, figures.reduced[name], name in figures.partial) for name in names)
-        return TableRow([label, Number(figures.hours.total, 1), *masses], style)
+def _contractors(report: SiteReport) -> list[Section]:
+    parts = [
+        ([one.contractor or GroupBy.CONTRACTOR.without, ", ".join(one.machines)], one.figures)
+        for one in report.contractors
+    ]
+    table = tables.reductions_table(report, "contractor", parts, ["Contractor", "Machines"])
+    return [Section("Contractors", [table])] if parts else []
 
-    rows = [row(one.equipment.machine, one.figures) for one in report.machines]
-    return Table(
-        f"Reduced by machine, in {report.mass_unit}",
-        ["Machine", "Hours", *(LABELS[name] for name in names)],
-        [*rows, row("Total", report.total.figures, "total")],
-        sheet="Reduced by machine",
-    )
+
+def _places(record: FiveYearRecord) -> list[Section]:
+    """A machine that has never moved or been away needs none."""
+    if not record.stays and all(one.site for one in record.places):
+        return []
+    parts = [
+        ([one.site or GroupBy.SITE.without, one.contractor or UNKNOWN], one.figures) for one in record.places
+    ]
+    stays = [(record.equipment.machine, stay) for stay in record.stays]
+    blocks = [
+        tables.reductions_table(record, "site", parts, ["Site", "Contractor"]),
+        tables.stay_table(stays),
+    ]
+    return [Section("Sites", [table for table in blocks if table.rows])]
 
 
 def _monthly_chart(report: SiteReport, name: str) -> Chart:

@@ -63,6 +63,7 @@ def content_disposition(document: Document, form: FileFormat) -> str:
         "issued" if document.issued_by is not None else None,
         document.kind,
         re.sub(r"\W+", "-", subject)[:_LONGEST_NAME].strip("-"),
+        re.sub(r"\W+", "-", getattr(document, "contractor", None) or "")[:_LONGEST_NAME].strip("-"),
         document.first,
         document.last,
     )

@@ -16,7 +16,7 @@ from dashboard_api.services.records.content import Document, Figures, FiveYearRe
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units, Value, write_csv
-from ingest.reports.rows import Hours
+from ingest.reports.rows import SHARE_NAMES, Hours
 
 CREATOR = "cleanhours"
 
@@ -97,7 +97,16 @@ def _flat(
         if key == "month":
             kinds = ("maintenance", "flags") if isinstance(document, FiveYearRecord) else ("flags",)
             row |= {kind: "\n".join(remarks[kind, period.period]) for kind in kinds}
-        return row | {"simulated": _yes(document.simulated)}
+        row["simulated"] = _yes(document.simulated)
+        for name in SHARE_NAMES:
+            row[f"{name}_covered_share"] = period.figures.share_of(name) if period.figures else None
+        if key == "month" and machine is None:
+            row["missing_data"] = "\n".join(
+                one.machine for one in document.missing if period.period in one.months
+            )
+        if not isinstance(document, FiveYearRecord) and machine is None:
+            row["contractor"] = document.contractor
+        return row
 
     return [list(fields(document.total)), *(list(fields(period).values()) for period in periods)]
 

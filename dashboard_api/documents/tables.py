@@ -11,16 +11,19 @@ from dashboard_api.services.records.content import (
     EquipmentFacts,
     Figures,
     Period,
+    StayFacts,
 )
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
 from dashboard_api.services.records.restatement import Restatement
 from ingest.domain.hour_sources import SOURCE_LABELS
-from ingest.emissions.lines import FIGURES
+from ingest.emissions.lines import CO2, FIGURES
 from ingest.reports.export import EMISSIONS, Units
-from ingest.reports.text import LABELS
+from ingest.reports.report import MissingMachine
+from ingest.reports.text import LABELS, SHARE_LABELS, share_text
 
 _POLLUTANTS_PER_TABLE = 3
+_COVERS = "covers"
 
 
 def mass(document: Document, value: float | None, partial: bool = False) -> Number:
@@ -33,11 +36,73 @@ def pollutants(document: Document) -> list[str]:
     return [name for name in FIGURES if total and (total.baseline[name], total.actual[name]) != (None, None)]
 
 
+def partly_covered(document: Document, names: Sequence[str]) -> list[str]:
+    """Those whose total leaves some hours out."""
+    total = document.total.figures
+    return [name for name in names if total and name in total.covered_share]
+
+
+def share(figures: Figures, name: str) -> str:
+    """Of the hours, that this figure covers."""
+    covered = figures.share_of(name)
+    return UNKNOWN if covered is None else "100%" if covered == 1 else share_text(covered)
+
+
+def reductions_table(
+    document: Document, what: str, parts: Sequence[tuple[Sequence[str], Figures | None]], keys: Sequence[str]
+) -> Table:
+    """Hours and reductions for each of `parts`, whose labels go under `keys`, and the total."""
+    names = [name for name in pollutants(document) if name != CO2]
+    shared = partly_covered(document, names)
+
+    def row(labels: Sequence[str], figures: Figures | None, style: str = "") -> TableRow:
+        if figures is None:
+            return TableRow([labels[0], "No hours on record"], "gap")
+        masses = (mass(document, figures.reduced[name], name in figures.partial) for name in names)
+        shares = (share(figures, name) for name in shared)
+        return TableRow([*labels, Number(figures.hours.total, 1), *masses, *shares], style)
+
+    total = row(["Total", *[""] * (len(keys) - 1)], document.total.figures, "total")
+    return Table(
+        f"Reduced by {what}, in {document.mass_unit}",
+        [*keys, "Hours", *(LABELS[name] for name in names), *(f"{LABELS[name]} covers" for name in shared)],
+        [*(row(*part) for part in parts), total],
+        sheet=f"Reduced by {what}",
+    )
+
+
+def stay_table(stays: Sequence[tuple[str, StayFacts]]) -> Table:
+    rows = [
+        TableRow(
+            [machine, one.site, one.contractor or UNKNOWN, str(one.first_day), str(one.last_day or UNKNOWN)]
+        )
+        for machine, one in stays
+    ]
+    return Table("Stays", ["Machine", "Site", "Contractor", "Arrived", "Left"], rows, sheet="Stays")
+
+
+def missing_table(missing: Sequence[MissingMachine]) -> Table:
+    rows = [
+        TableRow(
+            [
+                one.machine,
+                Number(one.missing_days, 0),
+                *(str(day or UNKNOWN) for day in (one.first_missing, one.last_missing, one.last_data)),
+            ]
+        )
+        for one in missing
+    ]
+    header = ["Machine", "Days", "First", "Last", "Last data"]
+    return Table("Working days on site that nothing covers", header, rows, sheet="Missing days")
+
+
 def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Table:
     total = document.total.figures
     fuels, has_kwh = (list(total.fuel), total.kwh is not None) if total else ([], False)
     energy = [f"{fuel.capitalize().replace('Lpg', 'LPG')}, {document.volume_unit}" for fuel in fuels]
     energy += ["kWh"] * has_kwh
+    shared = partly_covered(document, ("fuel", "kwh"))
+    energy += [f"{SHARE_LABELS[name].capitalize()} covers" for name in shared]
     keys = ["Period", "Covered"] if document.kind == "record" else ["Period"]
 
     def cells(period: Period, figures: Figures) -> list[Cell]:
@@ -46,6 +111,7 @@ def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Ta
             *(Number(getattr(figures.hours, name), 1) for name in HOURS),
             *(Number(figures.fuel.get(fuel), 1, "fuel" in figures.partial) for fuel in fuels),
             *([Number(figures.kwh, 1, "kwh" in figures.partial)] if has_kwh else []),
+            *(share(figures, name) for name in shared),
         ]
 
     groups = [("", len(keys) + 1), ("By source", len(SOURCE_LABELS)), ("By ECT class", 3), ("Of “with”", 1)]
@@ -55,18 +121,23 @@ def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Ta
 
 def emission_tables(document: Document, title: str, periods: Sequence[Period]) -> list[Table]:
     def table(names: list[str]) -> Table:
+        shared = partly_covered(document, names)
+        columns = {name: [*EMISSIONS, *[_COVERS] * (name in shared)] for name in names}
+
         def cells(_: Period, figures: Figures) -> list[Cell]:
             return [
-                mass(document, getattr(figures, column)[name], name in figures.partial)
+                share(figures, name)
+                if column == _COVERS
+                else mass(document, getattr(figures, column)[name], name in figures.partial)
                 for name in names
-                for column in EMISSIONS
+                for column in columns[name]
             ]
 
         return Table(
             f"{title}: {', '.join(LABELS[name] for name in names)}, in {document.mass_unit}",
-            ["Period", *(column.capitalize() for _ in names for column in EMISSIONS)],
+            ["Period", *(column.capitalize() for name in names for column in columns[name])],
             period_rows(document, periods, cells),
-            [("", 1), *((LABELS[name], len(EMISSIONS)) for name in names)],
+            [("", 1), *((LABELS[name], len(columns[name])) for name in names)],
         )
 
     shown = pollutants(document)

@@ -10,7 +10,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.issuing import issue_chosen, issued_report
-from dashboard_api.documents.tables import restatement_tables
+from dashboard_api.documents.tables import missing_table, restatement_tables
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import Document, FiveYearRecord
@@ -19,6 +19,7 @@ from dashboard_api.web import IssueNumber, Offset, UseBackend, UseChoice
 from ingest.domain.fleet import Machine
 from ingest.reports.export import Units
 from ingest.store import registry
+from ingest.store.places import places_by_machine
 
 router = APIRouter()
 
@@ -39,12 +40,19 @@ def records_page(
 
     with backend.database.read() as connection:
         listed = registry.select_machines(connection, viewer.visible, in_part=True)
-        machines = registry.load_machines(connection)
-    found = sorted((one for one in listed if matches(one.id, one.site)), key=lambda one: (one.site, one.id))
+        machines, places = registry.load_machines(connection), places_by_machine(connection)
+    found = sorted(
+        {
+            (place.site, one.id)
+            for one in listed
+            for place in places[one.id]
+            if place.site and (one.part is None or place in one.part) and matches(one.id, place.site)
+        }
+    )
     end = offset + _MACHINES_PER_PAGE
     sites: dict[str, list[Machine]] = {}
-    for entry in found[offset:end]:
-        sites.setdefault(entry.site, []).append(machines[entry.id])
+    for site, machine in found[offset:end]:
+        sites.setdefault(site, []).append(machines[machine])
     issues = issuing.list_issued(library_for(backend, viewer))
     return page(
         request,
@@ -76,12 +84,18 @@ def record_page(
 
 @router.get("/site-report")
 def site_report_page(
-    request: Request, backend: UseBackend, viewer: Reader, choice: UseChoice, site: str = "", of: str = ""
+    request: Request,
+    backend: UseBackend,
+    viewer: Reader,
+    choice: UseChoice,
+    site: str = "",
+    of: str = "",
+    contractor: str = "",
 ) -> Response:
     if not site:
-        return _named_in(of, "site", request, choice)
-    document = site_report(backend, viewer, site, choice)
-    return _document_page(request, backend, viewer, document, {"site": site}, choice)
+        return _named_in(of, "site", request, choice, contractor=contractor or None)
+    document = site_report(backend, viewer, site, choice, contractor=contractor or None)
+    return _document_page(request, backend, viewer, document, {"site": site}, choice, contractor or None)
 
 
 @router.get("/issued")
@@ -93,20 +107,33 @@ def issued_page(request: Request, backend: UseBackend, viewer: Reader, number: I
 
 @router.post("/issued")
 def issue_form(
+    request: Request,
     backend: UseBackend,
     viewer: Writer,
     choice: UseChoice,
     machine: str | None = None,
     site: str | None = None,
-) -> RedirectResponse:
-    issued = issue_chosen(backend, viewer, choice, machine, site)
+    allow_missing: bool = True,
+) -> Response:
+    try:
+        issued = issue_chosen(backend, viewer, choice, machine, site, allow_missing)
+    except issuing.MissingDataError as error:
+        subject = {"machine": machine} if site is None else {"site": site}
+        table = missing_table(error.missing)
+        return page(
+            request, "issue_missing.html", subject=subject, query=subject | _query(choice), table=table
+        )
     return go_to("/issued", id=issued.id)
 
 
-def _named_in(of: str, key: str, request: Request, choice: RecordQuery) -> RedirectResponse:
+def _named_in(
+    of: str, key: str, request: Request, choice: RecordQuery, **more: str | None
+) -> RedirectResponse:
     """The form of months and units sends the name percent-encoded, as `of`."""
     names = parse_qs(of.removeprefix("?")).get(key)
-    return go_to(request.url.path, **{key: names[0]}, **_query(choice)) if names else go_to("/records")
+    return (
+        go_to(request.url.path, **{key: names[0]}, **_query(choice), **more) if names else go_to("/records")
+    )
 
 
 def _query(choice: RecordQuery) -> dict[str, str | None]:
@@ -120,15 +147,17 @@ def _document_page(
     document: Document,
     subject: dict[str, str],
     choice: RecordQuery,
+    contractor: str | None = None,
 ) -> HTMLResponse:
-    may_issue = viewer.may_write and (isinstance(document, FiveYearRecord) or document.whole_site)
+    is_whole = isinstance(document, FiveYearRecord) or (document.whole_site and contractor is None)
+    may_issue = viewer.may_write and is_whole
     return page(
         request,
         "document.html",
         document=document,
         layout=lay_out(document),
         subject=subject,
-        query=subject | _query(choice),
+        query=subject | _query(choice) | {"contractor": contractor},
         asked=choice.months,
         to_issue=issuing.months_to_issue(document, choice.months) if may_issue else None,
         issues=issuing.list_issued(library_for(backend, viewer), **subject),

@@ -71,6 +71,7 @@ class MissingMachine(BaseModel):
     first_missing: date
     last_missing: date
     last_data: date | None = Field(description="Null if it has sent nothing from here.")
+    months: list[str] = Field(description="Those with a missing day.")
 
     @classmethod
     def of(
@@ -85,13 +86,14 @@ class MissingMachine(BaseModel):
             first_missing=days[0],
             last_missing=days[-1],
             last_data=last_data,
+            months=sorted({month_of(day) for day in {day.replace(day=1) for day in days}}),
         )
 
     def flag(self) -> ReportFlag:
         text = (
             f"Nothing covers {self.missing_days:,} working day(s) from {self.first_missing} to "
-            f"{self.last_missing}, so the figures may be too low. Enter a reading, or that the machine "
-            "was away or is retired."
+            f"{self.last_missing}, so the figures may be too low. Enter a meter reading, or record that "
+            "the machine was away, has left or is retired."
         )
         return ReportFlag(machine=self.machine, day=self.first_missing, kind=FlagKind.MISSING_DATA, text=text)
 

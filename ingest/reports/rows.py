@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from cleanhours.core.units import HP_PER_KW
-from ingest.domain.hour_sources import with_every_source
+from ingest.domain.hour_sources import MEASURED_SOURCES, with_every_source
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
 from ingest.reports.line_totals import BY_WORK, LACKING, SIDES, LineTotals, Sums, tally_of
 from ingest.reports.line_totals import difference as difference
@@ -42,6 +42,10 @@ class Hours(BaseModel):
     idle: float | None = Field(
         description="The part of observed spent at idle speed. Null with none observed."
     )
+
+    @property
+    def measured(self) -> float:
+        return fsum(getattr(self, name) for name in MEASURED_SOURCES)
 
 
 _HOURS = tuple(Hours.model_fields)

@@ -35,6 +35,13 @@ class Figures(BaseModel):
     partial: list[str] = Field(description="Pollutants, 'fuel' or 'kwh', if they leave some hours out.")
     covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
 
+    def share_of(self, name: str) -> float | None:
+        """Of one of SHARE_NAMES. None if there is no such total, or an old issue does not give its share."""
+        amounts = {"fuel": max(self.fuel.values(), default=None), "kwh": self.kwh, "idle": self.hours.idle}
+        if all(totals.get(name) is None for totals in (amounts, self.baseline, self.actual)):
+            return None
+        return self.covered_share.get(name, None if name in self.partial else 1.0)
+
 
 class Covered(StrEnum):
     FULL = "full"
