@@ -12,15 +12,9 @@ from starlette.requests import ClientDisconnect
 from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.web import UseBackend
-from programmes.nrcs372.domain import media
-from programmes.nrcs372.domain.attachment import (
-    JPEG,
-    MOST_FILE_BYTES,
-    SUFFIXES,
-    AttachmentLabel,
-    Topic,
-    safe_name,
-)
+from ingest.domain.media_types import JPEG, MOST_FILE_BYTES, SUFFIXES, safe_name
+from ingest.sources import media
+from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.services.attachments import Attached, attach
 from programmes.nrcs372.services.projects import visible_project
 from programmes.nrcs372.store import attachments

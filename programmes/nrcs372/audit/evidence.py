@@ -8,7 +8,8 @@ from sqlalchemy import Connection, select
 from cleanhours.core.errors import UserError
 from ingest.audit import archive
 from ingest.audit.layout import ATTACHED_FILES, BundleModel
-from programmes.nrcs372.domain.attachment import SUFFIXES, Attachment, Topic
+from ingest.domain.media_types import SUFFIXES
+from programmes.nrcs372.domain.attachment import Attachment, Topic
 from programmes.nrcs372.store import attachments, projects, tables
 
 FIRST_FORMAT_WITH_PROJECTS = 2

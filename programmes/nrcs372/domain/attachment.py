@@ -1,23 +1,16 @@
 """A photograph or PDF in a project: what it is about, its label and its time stamp."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
 
 from cleanhours.core.time import to_datetime
+from ingest.domain.media_types import PDF
 from programmes.nrcs372.domain.fields import Line, ProjectSection
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.rules import DisposalMethod
-
-JPEG, PNG, HEIC, PDF = "image/jpeg", "image/png", "image/heic", "application/pdf"
-SUFFIXES = {JPEG: ".jpg", PNG: ".png", HEIC: ".heic", PDF: ".pdf"}
-MOST_FILE_BYTES = 25 * 10**6
-
-_LONGEST_STEM = 100
-_USUAL_SUFFIX = re.compile(r"\.(jpe?g|jfif|mpo|png|hei[cf]|hif|pdf)$", re.IGNORECASE)
 
 
 class Topic(StrEnum):
@@ -118,11 +111,3 @@ def default_serial(project: Project, topic: Topic) -> str | None:
             return project.disposal.displaced.serial if is_reused else existing
         case Topic.SOURCE_TEST:
             return None
-
-
-def safe_name(name: str, media_type: str) -> str:
-    """With no folder and nothing that Windows refuses, and ending as its content says."""
-    last = re.split(r"[/\\]", name)[-1]
-    plain = "".join(letter if letter.isprintable() and letter not in '<>:"|?*' else " " for letter in last)
-    stem = _USUAL_SUFFIX.sub("", " ".join(plain.split()))[:_LONGEST_STEM].strip(". ")
-    return (stem or "file") + SUFFIXES[media_type]

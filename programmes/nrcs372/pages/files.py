@@ -16,9 +16,10 @@ from dashboard_api.pages.data_entry.common import typed_fields
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
+from ingest.domain.media_types import MOST_FILE_BYTES
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain import assessment
-from programmes.nrcs372.domain.attachment import MOST_FILE_BYTES, AttachmentLabel, Topic, default_serial
+from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic, default_serial
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.services.attachments import attach
 from programmes.nrcs372.services.projects import visible_project

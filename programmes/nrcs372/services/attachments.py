@@ -8,7 +8,8 @@ from pydantic import BaseModel, Field
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
-from programmes.nrcs372.domain import assessment, media
+from ingest.sources import media
+from programmes.nrcs372.domain import assessment
 from programmes.nrcs372.domain.attachment import Attachment, AttachmentLabel, Topic
 from programmes.nrcs372.domain.checks import ADVICE, Check
 from programmes.nrcs372.store import attachments, projects

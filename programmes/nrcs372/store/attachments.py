@@ -6,20 +6,18 @@ Of a project's rows with one hash, the first holds the bytes and the rest are em
 from dataclasses import fields, replace
 from datetime import datetime
 from hashlib import sha256
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from ingest.domain.media_types import Media, safe_name
 from ingest.store import registry
 from ingest.store.changes import actor_of, log_changes
-from programmes.nrcs372.domain.attachment import Attachment, AttachmentLabel, Topic, default_serial, safe_name
+from programmes.nrcs372.domain.attachment import Attachment, AttachmentLabel, Topic, default_serial
 from programmes.nrcs372.store import tables
 from programmes.nrcs372.store.projects import StoredProject
-
-if TYPE_CHECKING:
-    from programmes.nrcs372.domain.media import Media
 
 CHANGE_KIND = "attachment"
 MOST_PER_PROJECT = 200
@@ -48,7 +46,7 @@ def add(
     project: StoredProject,
     topic: Topic,
     name: str,
-    media: "Media",
+    media: Media,
     label: AttachmentLabel | None = None,
 ) -> tuple[Attachment, bool]:
     """The attachment, and whether it is new. One that the topic has takes only what its label lacks."""

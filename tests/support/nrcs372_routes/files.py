@@ -1,4 +1,4 @@
-from programmes.nrcs372.domain import media
+from ingest.sources import media
 from programmes.nrcs372.domain.attachment import Topic
 from programmes.nrcs372.store import attachments, projects
 from tests.support.nrcs372 import pictures

@@ -19,12 +19,12 @@ from ingest.recovery.backup import back_up
 from ingest.recovery.moving import move_to_postgresql
 from ingest.recovery.rebuild import rebuild
 from ingest.recovery.restore import restore
+from ingest.sources.media import examine
 from ingest.store import registry
 from ingest.store.database import Database
 from programmes.nrcs372.audit.checks import check_projects
 from programmes.nrcs372.audit.evidence import ATTACHMENTS, PLANS, PROJECTS
 from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
-from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import About, Project
 from programmes.nrcs372.store import attachments, plans, projects
 from programmes.nrcs372.store import tables as project_tables

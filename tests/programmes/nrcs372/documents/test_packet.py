@@ -7,9 +7,9 @@ import pytest
 from pypdf import PdfReader
 
 from ingest.domain.fleet import Reading
+from ingest.sources.media import examine
 from ingest.store import registry
 from programmes.nrcs372.domain.attachment import Topic
-from programmes.nrcs372.domain.media import examine
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.machine_update import update_machine
 from programmes.nrcs372.store import attachments, plans, projects

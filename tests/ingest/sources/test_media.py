@@ -11,8 +11,8 @@ import pytest
 from PIL import Image, ImageCms
 
 from cleanhours.core.errors import UserError
-from programmes.nrcs372.domain.attachment import safe_name
-from programmes.nrcs372.domain.media import examine
+from ingest.domain.media_types import safe_name
+from ingest.sources.media import examine
 from tests.support.nrcs372.pictures import exif, jpeg, pdf, picture, png, saved
 
 # picture((128, 64)) with exif(offset="-07:00", orientation=6), encoded by pillow-heif.

@@ -4,7 +4,6 @@ import logging
 import re
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import sha256
 from io import BytesIO
@@ -14,7 +13,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from cleanhours.core.errors import TooLargeError, UserError
-from programmes.nrcs372.domain.attachment import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG
+from ingest.domain.media_types import HEIC, JPEG, MOST_FILE_BYTES, PDF, PNG, Media
 
 MOST_PIXELS = 70_000_000
 MOST_PDF_PAGES = 500
@@ -36,15 +35,6 @@ logging.getLogger("pypdf").setLevel(logging.ERROR)  # It warns of every flaw tha
 class FileTooLargeError(TooLargeError):
     def __init__(self) -> None:
         super().__init__(f"A file may have {MOST_FILE_BYTES // 10**6} MB at most. Save a smaller copy.")
-
-
-@dataclass(frozen=True)
-class Media:
-    media_type: str
-    sha256: str
-    taken: datetime | None  # By the camera's clock, with a zone only if the camera gave one.
-    content: bytes = field(repr=False)
-    preview: bytes | None = field(repr=False)  # None for a PDF.
 
 
 def examine(content: bytes) -> Media:
