@@ -28,10 +28,10 @@ class SecuredServer:
         self.home = folder / "server"
         self.mosquitto = Mosquitto(folder / "mosquitto")
         self.broker = self.mosquitto.secure(self.home)
-        self._key = public_key_text(load_or_create_key(self.home / SERVER_KEY_NAME))
         self._gateways = 0
         with Database(self.home) as database, database.write() as connection:
             registry.put_site(connection, Site("Quarry", "UTC"))
+        self._key = public_key_text(load_or_create_key(self.home / SERVER_KEY_NAME))
 
     def certify(self, gateway: str, identity_file: Path) -> None:
         authority, key = CertificateAuthority(self.home), new_tls_key()

@@ -11,16 +11,23 @@ import typer
 from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
 from ingest.settings import load_settings
+from ingest.store.database import Database
+from ingest.store.registry import load_machines
 
 File = Annotated[Path, typer.Argument(metavar="FILE", show_default=False)]
 
 
-def backup(file: File) -> None:
+def backup(
+    file: File,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace FILE even if it is another home's backup.")
+    ] = False,
+) -> None:
     """Write the database, keys and certificates to one file. The server may be running."""
     from ingest.recovery.backup import back_up
 
     _clean_up_on_sigterm()
-    manifest = back_up(load_settings().home, file)
+    manifest = back_up(load_settings().home, file, overwrite=overwrite)
     print(f"Wrote and checked {file}: the database as of {manifest.made}.")
     print(f"Keys and certificates: {', '.join(manifest.keys) or 'none'}")
     print("It is not encrypted. Keep it private, and on another computer.")
@@ -47,6 +54,15 @@ def restore(file: File) -> None:
         "was shut out since then is let in again: revoke it again now."
     )
     print(paragraph(warning), file=sys.stderr)
+
+
+def init() -> None:
+    """Start an empty database in a home that has a key and no backup. Other commands do so in a new home."""
+    settings = load_settings()
+    with Database(settings.home, url=settings.database_url, may_be_lost=True) as database:
+        with database.read() as connection:
+            machines = len(load_machines(connection))
+        print(f"The database {database.label} is ready, and has {machines:,} machine(s).")
 
 
 def rebuild() -> None:

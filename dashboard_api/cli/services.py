@@ -12,7 +12,8 @@ import typer
 from cleanhours.core.console import log_to_stderr, printable, stop_on_signal
 from cleanhours.core.errors import UserError
 from ingest.settings import Settings, load_settings
-from ingest.store.database import Database
+from ingest.store.database import DATABASE_NAME, Database
+from ingest.store.drivers.sqlite_copy import is_read_only
 from ingest.store.locks import sole_server
 
 _INTAKE_CHECK_S = 1.0
@@ -33,6 +34,7 @@ def serve(
 
     changes = {name: value for name, value in {"port": port, "host": host}.items() if value is not None}
     settings = load_settings().model_copy(update=changes)
+    _require_writable(settings)
     with ExitStack() as stack:
         if not no_ingest:
             stack.enter_context(_alone_if_embedded(settings))
@@ -56,6 +58,7 @@ def ingest() -> None:
     from ingest.timeseries.latest import LatestRecords
 
     settings = load_settings()
+    _require_writable(settings)
     with ExitStack() as stack:
         stack.enter_context(_alone_if_embedded(settings))
         log_in_lines()
@@ -68,6 +71,12 @@ def ingest() -> None:
         while not stop.wait(_INTAKE_CHECK_S):
             if not service.intake_is_alive():  # The broker would go on dealing it a share.
                 raise UserError("Intake has stopped, for the reason above. Start this worker again.")
+
+
+def _require_writable(settings: Settings) -> None:
+    database = settings.home / DATABASE_NAME
+    if not settings.database_url and is_read_only(database):
+        raise UserError(f"{database} or its folder is read-only. Run as its owner, or on a copy of the home.")
 
 
 def _alone_if_embedded(settings: Settings) -> AbstractContextManager[None]:

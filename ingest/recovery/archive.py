@@ -72,7 +72,13 @@ class Backup:
                 self.manifest = _checked_manifest(archive)
 
     def unpack(self, folder: Path) -> None:
-        """Into an empty folder, laid out as a home, and checks the database."""
+        """As `extract`, and checks the database."""
+        self.extract(folder)
+        if fault := database_fault(folder / DATABASE_NAME, self._label):
+            raise damaged(self._label, f"its database {fault}")
+
+    def extract(self, folder: Path) -> None:
+        """Into an empty folder, laid out as a home."""
         with self._refusing(), ZipFile(self._path) as archive:
             needed_bytes = sum(member.file_size for member in archive.infolist())
             if needed_bytes > shutil.disk_usage(folder).free:
@@ -83,7 +89,6 @@ class Backup:
             _extract(archive, DATABASE_NAME, folder / DATABASE_NAME, 0o600)
             for name, mode in self.manifest.keys.items():
                 _extract(archive, f"keys/{name}", folder / name, mode & 0o644 | 0o600)
-            self._check_database(folder / DATABASE_NAME)
 
     def _check_sum(self) -> None:
         if self._path.exists() and not self._path.is_file():
@@ -93,26 +98,9 @@ class Backup:
             if header is None:
                 raise UserError(f"{self._label} is not a backup. Name a file that 'cleanhours backup' wrote.")
             if int(header[1]) > VERSION:
-                raise self._later(f"format {int(header[1])}")
+                raise _later(self._label, f"format {int(header[1])}")
             if header[0] != _header(hashlib.file_digest(file, "sha256").hexdigest()):
                 raise _DamageError("its checksum does not match")
-
-    def _check_database(self, path: Path) -> None:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as database:
-            database.execute("PRAGMA trusted_schema = OFF")
-            code = "type NOT IN ('table', 'index') OR sql LIKE 'CREATE VIRTUAL%'"
-            if database.execute(f"SELECT 1 FROM sqlite_master WHERE {code}").fetchone():
-                raise _DamageError("its database holds a trigger or a view, which cleanhours never makes")
-            revision = str(database.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0])
-            if not re.fullmatch("[0-9]{4}", revision) or revision == "0000":
-                raise _DamageError("its database has no format number")
-            if revision > SCHEMA_REVISION:
-                raise self._later(f"a database of format {revision}")
-            if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
-                raise _DamageError("its database fails SQLite's integrity check")
-
-    def _later(self, what: str) -> UserError:
-        return UserError(f"{self._label} has {what}, from a later release. Upgrade cleanhours.")
 
     @contextmanager
     def _refusing(self) -> Iterator[None]:
@@ -120,14 +108,47 @@ class Backup:
             yield
         except _DamageError as error:
             raise damaged(self._label, str(error)) from None
-        except sqlite3.Error:
-            raise damaged(self._label, "its database cannot be read") from None
         except (BadZipFile, zlib.error, EOFError, KeyError, ValueError, OverflowError, RuntimeError):
             raise damaged(self._label, "its archive cannot be read") from None
 
 
+class DamagedBackupError(UserError):
+    def __init__(self, label: str, why: str) -> None:
+        super().__init__(f"{label} is damaged: {why}. Nothing was changed. Use another backup.")
+        self.why = why
+
+
 def damaged(label: str, why: str) -> UserError:
-    return UserError(f"{label} is damaged: {why}. Nothing was changed. Use another backup.")
+    return DamagedBackupError(label, why)
+
+
+def open_unchanging(database: Path) -> closing[sqlite3.Connection]:
+    connection = sqlite3.connect(f"{database.absolute().as_uri()}?immutable=1", uri=True)
+    connection.execute("PRAGMA trusted_schema = OFF")
+    return closing(connection)
+
+
+def database_fault(path: Path, label: str) -> str | None:
+    """What is wrong with it, if anything. Raises UserError for one of a later release."""
+    try:
+        with open_unchanging(path) as database:
+            code = "type NOT IN ('table', 'index') OR sql LIKE 'CREATE VIRTUAL%'"
+            if database.execute(f"SELECT 1 FROM sqlite_master WHERE {code}").fetchone():
+                return "holds a trigger or a view, which cleanhours never makes"
+            revision = str(database.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0])
+            if not re.fullmatch("[0-9]{4}", revision) or revision == "0000":
+                return "has no format number"
+            if revision > SCHEMA_REVISION:
+                raise _later(label, f"a database of format {revision}")
+            if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
+                return "fails SQLite's integrity check"
+    except (sqlite3.Error, ValueError):
+        return "cannot be read"
+    return None
+
+
+def _later(label: str, what: str) -> UserError:
+    return UserError(f"{label} has {what}, from a later release. Upgrade cleanhours.")
 
 
 def _checked_manifest(archive: ZipFile) -> BackupManifest:

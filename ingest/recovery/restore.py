@@ -17,10 +17,12 @@ from ingest.recovery.files import REPLACED_PREFIX, WORK_PREFIX, dated_path, key_
 from ingest.store import tables
 from ingest.store.database import (
     DATABASE_NAME,
+    FIRST_EPOCH_FACT,
     KEY_FACT,
     Database,
     Store,
     StoreUnavailableError,
+    first_epoch,
     get_fact,
     open_postgres,
     set_fact,
@@ -65,6 +67,7 @@ def _prepare(staged: Path, file: Path) -> None:
         with Database.scratch(staged) as database, database.write() as connection:
             for table in tables.metadata.tables.values():
                 connection.execute(select(table).limit(0))
+            set_fact(connection, FIRST_EPOCH_FACT, first_epoch(connection) or random_id())
             set_fact(connection, "epoch", random_id())
             start_series_again(connection)
             # Sessions end. So do links: one that was used after the backup would work a second time.

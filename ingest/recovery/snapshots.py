@@ -1,7 +1,5 @@
 """A database as of one instant, as a SQLite file. Writers do not wait for it, and it migrates nothing."""
 
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from sqlalchemy import URL, MetaData
@@ -10,7 +8,6 @@ from cleanhours.core.errors import UserError
 from ingest.recovery.copying import copy_tables
 from ingest.store.database import (
     KEY_FACT,
-    LOCK_TIMEOUT_S,
     SCHEMA_REVISION,
     Store,
     get_fact,
@@ -19,19 +16,11 @@ from ingest.store.database import (
 )
 from ingest.store.drivers import location
 from ingest.store.drivers.sqlite import Sqlite
+from ingest.store.drivers.sqlite_copy import copy_database
 
 
 def snapshot_sqlite(database: Path, copy: Path) -> None:
-    try:
-        with (
-            closing(sqlite3.connect(database, LOCK_TIMEOUT_S)) as source,
-            closing(sqlite3.connect(copy)) as target,
-        ):
-            source.backup(target)
-    except sqlite3.Error as error:
-        raise UserError(
-            f"Cannot copy the database {database} to {copy.parent.parent}: {error}. Check both disks."
-        ) from error
+    copy_database(database, copy)
 
 
 def snapshot_postgres(home: Path, url: URL, copy: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Self
 
 from sqlalchemy import URL, Connection, exc, inspect, select, text
 
-from cleanhours.core.errors import UserError, file_errors
+from cleanhours.core.errors import UserError
 from cleanhours.core.home import make_home
 from cleanhours.core.ids import random_id
 from ingest.store import tables
@@ -19,10 +19,12 @@ from ingest.store.drivers.base import StoreUnavailableError as StoreUnavailableE
 from ingest.store.drivers.location import CONFIGURED, GivenUrl
 from ingest.store.drivers.location import DATABASE_NAME as DATABASE_NAME
 from ingest.store.drivers.sqlite import Sqlite
+from ingest.store.drivers.sqlite_copy import ReadOnlySqlite, is_read_only
 from ingest.store.locks import require_whole, shared_use
 
 SCHEMA_REVISION = "0006"
 KEY_FACT = "server_key"  # The public key of the server that a PostgreSQL database belongs to.
+FIRST_EPOCH_FACT = "first_epoch"  # Kept by a restore, which starts another. It tells databases apart.
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _SQLSTATE_TOO_LARGE = "54"
@@ -33,14 +35,16 @@ def require_database(home: Path, url: GivenUrl = CONFIGURED) -> None:
     """For commands to which a new, empty database would be a wrong answer."""
     require_whole(home)
     server = location.choose(home, url)
-    with file_errors(f"use {home}"):
-        if server is None and not (home / DATABASE_NAME).is_file():
-            raise UserError(f"There is no database in {home}. Set CLEANHOURS_HOME to the server's folder.")
+    if server is None and not location.has_sqlite_file(home):
+        if location.has_key(home):
+            raise location.refuse_lost(home, None)
+        raise UserError(f"There is no database in {home}. Set CLEANHOURS_HOME to the server's folder.")
     if server is not None:
         with Store(open_postgres(server)) as store, store.read() as connection:
             if revision_of(connection) is None:
                 raise UserError(
-                    f"There is no database of cleanhours in {store.label}. Correct {location.URL_VARIABLE}."
+                    f"There is no database of cleanhours in {store.label}. Correct {location.URL_VARIABLE}, "
+                    "or run 'cleanhours restore FILE'."
                 )
 
 
@@ -133,22 +137,32 @@ class Store:
 
 
 class Database(Store):
-    def __init__(self, home: Path, has_sole_use: bool = False, *, url: GivenUrl = CONFIGURED) -> None:
+    def __init__(
+        self, home: Path, has_sole_use: bool = False, *, url: GivenUrl = CONFIGURED, may_be_lost: bool = False
+    ) -> None:
         """On PostgreSQL at `url`, which is CLEANHOURS_DATABASE_URL unless given. None means SQLite.
 
         While it is open, no restore or rebuild starts. Those pass `has_sole_use`.
+        A home that has a key and no database gets an empty one only if it `may_be_lost`.
+        A read-only home is read as it stood when it was opened.
         """
         self.url = location.choose(home, url)
         self.home = make_home(home)
         self.path = home / DATABASE_NAME  # On PostgreSQL, not in use.
-        super().__init__(open_postgres(self.url, has_sole_use) if self.url else Sqlite(self.path))
-        try:
+        is_home = url is not location.SCRATCH
+        with ExitStack() as stack:  # The home stays locked until the database is closed.
             if not has_sole_use:
-                self._share_home()
-            self._bring_up_to_date()
-        except BaseException:
-            self.close()
-            raise
+                stack.enter_context(shared_use(home))
+            must_exist = is_home and not may_be_lost and location.has_key(home)
+            driver = self._new_driver(has_sole_use, must_exist)
+            super().__init__(driver)
+            stack.push(self._open)
+            self._bring_up_to_date(must_exist, may_be_lost)
+            if isinstance(driver, ReadOnlySqlite):
+                driver.seal()
+            elif is_home:
+                location.make_key(home)
+            self._open = stack.pop_all()
 
     @classmethod
     def scratch(cls, folder: Path) -> Self:
@@ -159,20 +173,26 @@ class Database(Store):
     def is_sqlite(self) -> bool:
         return self.url is None
 
-    def _share_home(self) -> None:
-        stack = ExitStack()
-        stack.enter_context(shared_use(self.home))
-        stack.push(self._open)  # The home stays locked until the database is closed.
-        self._open = stack
+    def _new_driver(self, has_sole_use: bool, must_exist: bool) -> Driver:
+        if self.url:
+            return open_postgres(self.url, has_sole_use)
+        # Before SQLite sees it: beside an empty file, it would delete what is left of the write-ahead log.
+        if must_exist and not location.has_sqlite_file(self.home):
+            raise location.refuse_lost(self.home, None)
+        return (
+            ReadOnlySqlite(self.path) if is_read_only(self.path) and not has_sole_use else Sqlite(self.path)
+        )
 
-    def _bring_up_to_date(self) -> None:
+    def _bring_up_to_date(self, must_exist: bool, may_be_lost: bool) -> None:
         was_marked = location.is_marked(self.home)  # First: a mark follows the commit that it tells of.
         with self.read() as connection:
-            if self.url and was_marked and revision_of(connection) is None:
+            if self.url and was_marked and not may_be_lost and revision_of(connection) is None:
                 raise location.refuse_empty(self.home, self.url)
             is_ready = self._is_ready(connection)
         if not is_ready:
             with self.write() as connection:
+                if must_exist and revision_of(connection) is None:  # Here, another first start has ended.
+                    raise location.refuse_lost(self.home, self.url)
                 if not self._is_ready(connection):
                     self._prepare(connection)
         if self.url:
@@ -198,6 +218,10 @@ class Database(Store):
 def get_fact(connection: Connection, name: str) -> str | None:
     value: str | None = connection.scalar(select(tables.facts.c.value).where(tables.facts.c.name == name))
     return value
+
+
+def first_epoch(connection: Connection) -> str | None:
+    return get_fact(connection, FIRST_EPOCH_FACT) or get_fact(connection, "epoch")
 
 
 def set_fact(connection: Connection, name: str, value: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
@@ -106,16 +107,42 @@ def public_key(home: Path) -> str:
     return public_key_text(load_or_create_key(home / SERVER_KEY_NAME))
 
 
+def has_key(home: Path) -> bool:
+    return os.path.lexists(home / SERVER_KEY_NAME)
+
+
+def make_key(home: Path) -> None:
+    """Made with the database, so that a home which has lost that is not taken for a new one."""
+    if not has_key(home):
+        with suppress(UserError):  # A report must not fail for it, as on a full disk.
+            public_key(home)
+
+
+def has_sqlite_file(home: Path) -> bool:
+    with file_errors(f"use {home}"):
+        return (home / DATABASE_NAME).is_file() and (home / DATABASE_NAME).stat().st_size > 0
+
+
+def refuse_lost(home: Path, url: URL | None) -> UserError:
+    where = f"{label_of(url)} is empty" if url else f"its database {DATABASE_NAME} is missing or empty"
+    return UserError(
+        f"{home} has a server's key, but {where}. {f'Check {URL_VARIABLE}. ' if url else ''}"
+        "Run 'cleanhours restore FILE' with your latest backup. "
+        "If there is none, 'cleanhours init' starts an empty database with the same key."
+    )
+
+
 def refuse_empty(home: Path, url: URL) -> UserError:
     return UserError(
         f"{label_of(url)} is empty, but {home} has used PostgreSQL before, as its file {MARK_NAME} says. "
-        f"Correct {URL_VARIABLE}, or run 'cleanhours restore FILE'."
+        f"Correct {URL_VARIABLE}, or run 'cleanhours restore FILE'. "
+        "With no backup, run 'cleanhours init'."
     )
 
 
 def require_key(home: Path, url: URL, owner: str) -> None:
     """Gateways trust one server key. With another, none would take this process's receipts."""
-    if not os.path.lexists(home / SERVER_KEY_NAME) or public_key(home) != owner:
+    if not has_key(home) or public_key(home) != owner:
         raise UserError(
             f"{label_of(url)} belongs to a server whose {SERVER_KEY_NAME} is not in {home}. Correct "
             f"CLEANHOURS_HOME or {URL_VARIABLE}, or copy that server's keys and certificates here."

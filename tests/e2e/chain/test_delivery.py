@@ -10,6 +10,7 @@ from cleanhours.protocol.messages import Batch, Receipt
 from cleanhours.protocol.topics import TopicKind, topic
 from ingest.intake.endpoint import server_key
 from ingest.store import tables
+from ingest.store.database import Database
 from tests.support.chain import connected_server, fetch, server_settings
 from tests.support.real_agent import Gateway, play, settle, shift
 from tests.support.sender import GATEWAY, MARCH_MS, hex_id, record
@@ -146,6 +147,7 @@ def test_a_new_epoch_makes_the_gateway_resend_what_was_settled(settings, gateway
     kept_key = (settings.home / "server.key").read_bytes()
     lose_everything(settings.home)
     (settings.home / "server.key").write_bytes(kept_key)
+    Database(settings.home, may_be_lost=True).close()
     gateway.register(settings)
 
     with connected_server(settings) as server, gateway.agent() as agent:
