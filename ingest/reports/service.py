@@ -18,6 +18,7 @@ from ingest.reports.report import MissingMachine, Months, Report, ReportBuilder
 from ingest.reports.summary import AsOf, Body, Summary, summary_version
 from ingest.reports.summary_cache import MOST_ACCOUNTS, SummaryCache
 from ingest.store import registry
+from ingest.store.arrivals import last_change
 from ingest.store.database import Database
 from ingest.store.registry import ListedMachine
 
@@ -40,6 +41,7 @@ class ReportService:
     def __init__(self, database: Database, most_accounts: int = MOST_ACCOUNTS) -> None:
         self._database = database
         self._reporters = lru_cache(_MOST_SELECTIONS)(lambda _machines: ReportBuilder())
+        self._selections = lru_cache(_MOST_SELECTIONS)(lambda *_asked: list[ListedMachine]())
         self._slow_turn = threading.Lock()
         self.cache = SummaryCache(
             database,
@@ -60,7 +62,22 @@ class ReportService:
     ) -> list[ListedMachine]:
         """As `registry.select_machines`."""
         with self._database.read() as connection:
-            return registry.select_machines(connection, visible, site, machine, contractor, in_part=in_part)
+            if machine is not None or site is contractor is None:
+                return registry.select_machines(
+                    connection, visible, site, machine, contractor, in_part=in_part
+                )
+            # Reading every stay would take longer than the report, and only a logged change can alter them.
+            asked = visible if visible is None else frozenset(visible), getattr(visible, "places", None)
+            known = self._selections(asked, site, contractor, in_part, last_change(connection))
+            if not known:
+                known[:] = registry.select_machines(
+                    connection, visible, site, None, contractor, in_part=in_part
+                )
+            revisions = {one.id: one.revision for one in registry.list_machines(connection)}
+        return [
+            one if one.revision == revisions[one.id] else one._replace(revision=revisions[one.id])
+            for one in known
+        ]
 
     def report(
         self,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, select
+from sqlalchemy import Connection, Row, bindparam, func, select
 
 from ingest.hours.usage import DatedRecord
 from ingest.store import records, tables
@@ -50,3 +50,8 @@ def records_from(
             rows[row.machine].append(row)
         for machine, own in rows.items():
             yield machine, [records.dated(row) for row in own if row.start_ms >= from_ms[machine]]
+
+
+def last_change(connection: Connection) -> int:
+    """The id of the latest change to anything that people enter."""
+    return connection.scalar(select(func.max(tables.changes.c.id))) or 0
