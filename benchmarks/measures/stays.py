@@ -1,5 +1,8 @@
 """What stays cost a site's report. Each machine has a year of monthly readings, and ten stays or none."""
 
+import os
+import subprocess
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -54,9 +57,13 @@ def _reports_ms(folder: Path, machines: int, stays: int) -> dict[str, float]:
             return (time.perf_counter() - began_s) * 1000
 
         first_ms, restarted = timed_ms(ReportService(database)), ReportService(database)
+        began_s, home = time.perf_counter(), os.environ | {"CLEANHOURS_HOME": name}
+        command = [sys.executable, "-m", "dashboard_api", "report", "--site", "Job"]
+        subprocess.run(command, env=home, check=True, capture_output=True)
         return {
             "from nothing": first_ms,
-            "after a restart": timed_ms(restarted),
+            "as a command, from stored figures": (time.perf_counter() - began_s) * 1000,
+            "from stored figures, without Python's start": timed_ms(restarted),
             "with nothing changed": median(timed_ms(restarted) for _ in range(9)),
         }
 
