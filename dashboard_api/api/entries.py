@@ -1,5 +1,6 @@
 """Lists, adds, corrects and withdraws single entries. Each kind's routes come from its columns."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends
@@ -10,27 +11,34 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import list_entries, save_entry, withdraw
+from dashboard_api.services.data_entry.origins import Provenance, provenance_of
 from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.paging import Page
 from dashboard_api.web import EntryId, UseBackend, UsePaging, rule_for
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
+from ingest.imports.forms import EntryResult
 from ingest.imports.stored import StoredRow, text_of
 from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Problem
 from ingest.sources.spreadsheets.model import NUMBER_KINDS
+from ingest.store.changes import Via
 
 router = APIRouter(tags=["entries"])
 
 
-class Entry(BaseModel):
+class Entry(Provenance):
     id: str
     values: dict[str, int | float | str] = Field(description="By the columns of its kind of file.")
 
     @classmethod
-    def of(cls, stored: StoredRow) -> "Entry":
+    def of(cls, stored: StoredRow, provenance: Provenance | None = None) -> "Entry":
         values = {name: v if isinstance(v, int | float) else text_of(v) for name, v in stored.values.items()}
-        return cls(id=stored.id, values=values)
+        return cls(id=stored.id, values=values, **dict(provenance or ()))
+
+
+def described(backend: Backend, viewer: Viewer, stored: Sequence[StoredRow]) -> list[Entry]:
+    return list(map(Entry.of, stored, provenance_of(backend, viewer, stored)))
 
 
 class Saved(BaseModel):
@@ -55,11 +63,17 @@ def _save(
         if len(named) != 1:
             raise UserError("machine: name one machine, in the query or the body.")
         machine = named.pop()
-    entered = save_entry(backend, viewer, kind, machine, texts, correcting, dry_run)
+    entered = save_entry(backend, viewer, kind, machine, texts, correcting, dry_run, Via.API)
+    return saved(backend, viewer, entered, dry_run)
+
+
+def saved(backend: Backend, viewer: Viewer, entered: EntryResult, dry_run: bool) -> Saved:
+    """Raises UserError if it was refused."""
     if entered.effect is None or entered.stored is None:
         raise UserError("; ".join(map(_line, entered.errors)))
     warnings = [_line(warning) for warning in entered.warnings]
-    return Saved(effect=entered.effect, dry_run=dry_run, entry=Entry.of(entered.stored), warnings=warnings)
+    entry = Entry.of(entered.stored) if dry_run else described(backend, viewer, [entered.stored])[0]
+    return Saved(effect=entered.effect, dry_run=dry_run, entry=entry, warnings=warnings)
 
 
 def _line(problem: Problem) -> str:
@@ -92,7 +106,7 @@ def _add_routes(kind: TableKind) -> None:
         backend: UseBackend, viewer: Reader, paging: UsePaging, machine: str | None = None
     ) -> Page[Entry]:
         stored = list_entries(backend, viewer, kind, machine)
-        return paging.page([Entry.of(each) for each in paging.of(stored)], len(stored))
+        return paging.page(described(backend, viewer, paging.of(stored)), len(stored))
 
     @router.post(path, name=f"add to {kind}")
     def add(
@@ -119,10 +133,14 @@ def _add_routes(kind: TableKind) -> None:
 
     @router.delete(path, name=f"withdraw from {kind}")
     def remove(
-        backend: UseBackend, viewer: Annotated[Viewer, rule], entry_id: EntryId, machine: str | None = None
+        backend: UseBackend,
+        viewer: Annotated[Viewer, rule],
+        entry_id: EntryId,
+        machine: str | None = None,
+        reason: str = "",
     ) -> Entry:
         """The history keeps its values."""
-        return Entry.of(withdraw(backend, viewer, kind, machine, entry_id))
+        return Entry.of(withdraw(backend, viewer, kind, machine, entry_id, Via.API, reason))
 
 
 for _kind in TableKind:

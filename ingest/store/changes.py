@@ -32,6 +32,7 @@ class Origin(NamedTuple):
     import_id: int | None = None
     file_row: int | None = None
     attachment: int | None = None
+    link: str | None = None  # The id of a reading link.
 
 
 @contextmanager
@@ -63,7 +64,7 @@ def log_changes(
     )
     rows = [
         common
-        | {"machine": machine, "earlier": _plain(earlier), "later": _plain(later)}
+        | {"machine": machine, "earlier": as_logged(earlier), "later": as_logged(later)}
         | (own or usual)._asdict()
         for (machine, earlier, later), own in zip(changes, chain(origins, repeat(None)), strict=False)
     ]
@@ -99,5 +100,5 @@ def actor_of(connection: Connection) -> str:
         return "(command line)"
 
 
-def _plain(value: Value) -> Any:
+def as_logged(value: Value) -> Any:
     return None if value is None else json.loads(json.dumps(value, default=str))

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from http import HTTPStatus
 from typing import Annotated
+from zoneinfo import available_timezones
 
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
@@ -15,6 +17,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.permissions import may_enter
 from dashboard_api.services.paging import Paging
 from ingest.store import registry
+from ingest.store.places import list_contractors
 from ingest.store.registry import ListedMachine
 
 PER_PAGE = 25
@@ -48,6 +51,22 @@ def choose(backend: Backend, viewer: Viewer, machine: str | None, or_the_only: b
         )
 
 
+def place_suggestions(backend: Backend) -> dict[str, list[str]]:
+    """By column. They name every site and contractor, and so are for admins."""
+    with backend.database.read() as connection:
+        return {
+            "site": sorted(registry.load_sites(connection)),
+            "contractor": list_contractors(connection),
+            "timezone": _place_zones(),
+            "working_days": ["mon-fri", "mon-sat", "all"],
+        }
+
+
+@cache
+def _place_zones() -> list[str]:
+    return sorted(zone for zone in available_timezones() if "/" in zone and not zone.startswith("Etc/"))
+
+
 def paging_at(offset: int) -> Paging:
     return Paging(offset, PER_PAGE)
 
@@ -63,4 +82,4 @@ TypedFields = Annotated[dict[str, str], Depends(typed_fields)]
 def show(request: Request, template: str, **context: object) -> HTMLResponse:
     """A form that comes back with errors is a page like any other, so its status is 200."""
     words = {"about": labels.about, "caption": labels.caption, "shown": labels.shown, "may_enter": may_enter}
-    return page(request, f"entering/{template}.html", HTTPStatus.OK, **words, **context)
+    return page(request, f"entering/{template}.html", HTTPStatus.OK, **words, GROUPS=labels.GROUPS, **context)

@@ -1,18 +1,18 @@
 """The hub, and for each kind its form and its stored entries."""
 
-from functools import cache
 from typing import Annotated, Literal
-from zoneinfo import available_timezones
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.pages.data_entry.attachment import SentAttachment
 from dashboard_api.pages.data_entry.common import (
     MachineChoice,
     TypedFields,
     choose,
     paging_at,
+    place_suggestions,
     show,
 )
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
@@ -20,15 +20,28 @@ from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
+from dashboard_api.services.data_entry.origins import provenance_of
 from dashboard_api.web import EntryId, Offset, UseBackend, rule_for
 from ingest.emissions.tables import table
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.stored import StoredRow
+from ingest.store.changes import Via
 
 router = APIRouter()
 
-_LISTED_OF_MACHINES = ("id", "site", "type", "make", "model", "rated_hp", "fuel", "repowered")
+_LISTED_OF_MACHINES = (
+    "id",
+    "site",
+    "contractor",
+    "type",
+    "make",
+    "model",
+    "rated_hp",
+    "fuel",
+    "repowered",
+    "retired",
+)
 _DEVICES = ("DPF", "SCR", "DOC", "DPF+SCR", "DPF+DOC", "other")
 
 CorrectedId = Annotated[str | None, Query(alias="id")]
@@ -67,8 +80,9 @@ def _page(
         form=form,
         earlier=earlier,
         placeholders={name: earlier.values.get(name) for name in SITE_SETTINGS} if earlier else {},
-        suggestions=_suggestions(kind, choice, stored),
+        suggestions=_suggestions(backend, viewer, kind, stored),
         rows=rows,
+        provenance=provenance_of(backend, viewer, rows),
         columns=[name for name in names if any(name in row.values for row in rows)],
         paging=paging,
         total=len(stored),
@@ -76,24 +90,15 @@ def _page(
     )
 
 
-def _suggestions(kind: TableKind, choice: MachineChoice, stored: list[StoredRow]) -> dict[str, list[str]]:
-    if kind is TableKind.MACHINES:
+def _suggestions(
+    backend: Backend, viewer: Viewer, kind: TableKind, stored: list[StoredRow]
+) -> dict[str, list[str]]:
+    if kind in (TableKind.MACHINES, TableKind.STAYS) and viewer.is_admin:
         types = [row["word"] for row in table("equipment_aliases")]
-        return {
-            "site": sorted({machine.site for machine in choice.machines}),
-            "timezone": _place_zones(),
-            "working_days": ["mon-fri", "mon-sat", "all"],
-            "type": types,
-            "old_type": types,
-        }
+        return place_suggestions(backend) | {"type": types, "old_type": types}
     if kind is TableKind.MAINTENANCE:  # The same words are what marks a job as done again.
         return {name: sorted({e.values[name] for e in stored if name in e.values}) for name in ("work", "by")}
     return {"type": list(_DEVICES)} if kind is TableKind.ECTS else {}
-
-
-@cache
-def _place_zones() -> list[str]:
-    return sorted(zone for zone in available_timezones() if "/" in zone and not zone.startswith("Etc/"))
 
 
 def _add_routes(kind: TableKind) -> None:
@@ -120,10 +125,11 @@ def _add_routes(kind: TableKind) -> None:
         backend: UseBackend,
         viewer: Annotated[Viewer, rule],
         typed: TypedFields,
+        attachment: SentAttachment,
         machine: str | None = None,
         entry_id: CorrectedId = None,
     ) -> Response:
-        choice, form = _choose(backend, viewer, kind, machine), Form(kind, typed)
+        choice, form = _choose(backend, viewer, kind, machine), Form(kind, typed, attachment=attachment)
         earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
         texts = form.texts(earlier, choice.zone)
         if "site" in texts and texts["site"] not in (sites := {each.site for each in choice.machines}):
@@ -146,13 +152,25 @@ def _add_routes(kind: TableKind) -> None:
         choice = _choose(backend, viewer, kind, machine)
         values = find_entry(backend, viewer, kind, choice.id, entry_id).values
         facts = [(caption(kind, name), shown(value)) for name, value in values.items()]
-        return show(request, "withdraw", kind=kind.value, machine=choice.id, id=entry_id, facts=facts)
+        return show(
+            request,
+            "withdraw",
+            kind=kind.value,
+            machine=choice.id,
+            id=entry_id,
+            facts=facts,
+            takes_reason=True,
+        )
 
     @router.post(f"{path}/withdraw")
     def remove(
-        backend: UseBackend, viewer: Annotated[Viewer, rule], entry_id: EntryId, machine: str | None = None
+        backend: UseBackend,
+        viewer: Annotated[Viewer, rule],
+        typed: TypedFields,
+        entry_id: EntryId,
+        machine: str | None = None,
     ) -> Response:
-        withdraw(backend, viewer, kind, machine, entry_id)
+        withdraw(backend, viewer, kind, machine, entry_id, Via.FORM, typed.get("reason", ""))
         return go_to(path, machine=machine if kind in ENTRY_KINDS else None, done="withdrawn")
 
 

@@ -2,20 +2,24 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.labels import ColumnLabel, caption, label_of
+from dashboard_api.pages.data_entry.attachment import AttachmentField
+from dashboard_api.pages.data_entry.labels import GROUPS, ColumnLabel, caption, label_of
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import save_entry
 from dashboard_api.services.data_entry.wording import for_page
 from ingest.imports.columns import COLUMNS, OLD, TableKind
+from ingest.imports.forms import EntryResult
 from ingest.imports.stored import StoredRow
 from ingest.sources.spreadsheets import Column, ColumnKind, Problem
 from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
+from ingest.store.changes import Via
+from ingest.store.entry_attachments import NewAttachment
 
 CLOCK = "_clock"  # A moment has a second field, for its time of day.
 SITE_SETTINGS = ("timezone", "country", "working_days", "silent_days")
@@ -32,6 +36,9 @@ _PLAINER = {
     "the row has no hour_meter, fuel or kwh": "type the hour meter, or the fuel or electricity used",
     "in at least one of pm_pct, nox_pct, hc_pct and co_pct": "of at least one pollutant",
     "and kwh gives": "and electricity gives",
+    "needs its end in to": "needs its last day",
+    "after from,": "after the first day,",
+    " If it moved on a date, undo this and enter stays.": "",
 }
 
 
@@ -55,6 +62,7 @@ class Form:
     typed: Mapping[str, str] = field(default_factory=dict)
     errors: Sequence[Problem] = ()
     warnings: Sequence[Problem] = ()
+    attachment: AttachmentField = field(default_factory=AttachmentField)
 
     @property
     def columns(self) -> list[Column]:
@@ -82,8 +90,8 @@ class Form:
     def groups(self) -> dict[str, list[FormField]]:
         groups: dict[str, list[FormField]] = {}
         for name, each in self.fields.items():
-            groups.setdefault(_group_of(name) if self.kind is TableKind.MACHINES else "", []).append(each)
-        return groups
+            groups.setdefault(_group_of(self.kind, name), []).append(each)
+        return {name: groups[name] for name in GROUPS if name in groups}
 
     @property
     def general(self) -> list[str]:
@@ -106,10 +114,31 @@ class Form:
         correcting: str | None = None,
     ) -> StoredRow | None:
         """None if there is an error, or a warning that has not been confirmed."""
-        for dry_run in (False,) if self.typed.get("confirmed") == self.digest else (True, False):
-            entered = save_entry(backend, viewer, self.kind, machine, texts, correcting, dry_run)
-            if entered.errors or (dry_run and entered.warnings and entered.effect != "unchanged"):
+        return self.submit(
+            backend,
+            viewer,
+            lambda dry_run, attachment: save_entry(
+                backend, viewer, self.kind, machine, texts, correcting, dry_run, Via.FORM, attachment
+            ),
+        )
+
+    def submit(
+        self, backend: Backend, viewer: Viewer, enter: Callable[[bool, NewAttachment | None], EntryResult]
+    ) -> StoredRow | None:
+        """`save`, by a function that is told whether it is a dry run."""
+        self.attachment.fetch_held(backend, viewer)
+        attachment = self.attachment.examined()
+        is_refused = self.attachment.error is not None
+        is_confirmed = self.typed.get("confirmed") == self.digest and not is_refused
+        for dry_run in (False,) if is_confirmed else (True, False):
+            entered = enter(dry_run, None if dry_run else attachment)
+            if (
+                is_refused
+                or entered.errors
+                or (dry_run and entered.warnings and entered.effect != "unchanged")
+            ):
                 self.errors, self.warnings = entered.errors, entered.warnings
+                self.attachment.hold(backend, viewer)
                 return None
         return entered.stored
 
@@ -163,9 +192,17 @@ def typed_moment(name: str, moment: date) -> dict[str, str]:
     }
 
 
-def _group_of(name: str) -> str:
+def _group_of(kind: TableKind, name: str) -> str:
+    if name == "reason":
+        return "evidence"
+    if kind is TableKind.READINGS:
+        return "counter" if name.startswith("fuel_total_") else "new_meter" if name == "old_meter" else ""
+    if kind is TableKind.STAYS:
+        return "new_site" if name in SITE_SETTINGS else "meters" if name.startswith("meter_") else ""
+    if kind is not TableKind.MACHINES:
+        return ""
     if name == "repowered" or name.startswith(OLD):
         return "repower"
-    if name in ("id", "site", *SITE_SETTINGS):
-        return "site"
-    return "rare" if _RARE.fullmatch(name) else "engine"
+    if name in ("id", "site", "contractor", "retired"):
+        return "name"
+    return "site" if name in SITE_SETTINGS else "rare" if _RARE.fullmatch(name) else "engine"

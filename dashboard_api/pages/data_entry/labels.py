@@ -22,13 +22,46 @@ class ColumnLabel(NamedTuple):
     choices: Choices | None = None
 
 
+class GroupLabel(NamedTuple):
+    title: str
+    text: str = ""
+    is_folded: bool = False  # Until one of its fields has a value or a message.
+
+
+# In the order of a form.
+GROUPS = {
+    "": GroupLabel(""),
+    "name": GroupLabel("Name, site and contractor"),
+    "site": GroupLabel(
+        "The site's settings", "They hold for the whole site. Left empty, they stay as they are."
+    ),
+    "engine": GroupLabel("Engine"),
+    "rare": GroupLabel("Method and measured rates", is_folded=True),
+    "repower": GroupLabel(
+        "Repower: the engine that was replaced",
+        "The fields above then describe the new engine or motor.",
+        True,
+    ),
+    "meters": GroupLabel("Hour meter", "With both, the site gets exactly the hours that were run there."),
+    "new_site": GroupLabel("A new site", "Only for a site that is not on record yet.", True),
+    "counter": GroupLabel(
+        "Lifetime fuel counter", "In place of the fuel used since the reading before.", True
+    ),
+    "new_meter": GroupLabel(
+        "The hour meter was replaced", "\u201cHour meter\u201d above is then the new one's value.", True
+    ),
+    "evidence": GroupLabel("Reason and evidence", "Both are optional, and the history keeps them."),
+}
+
 ABOUT = {
     "readings": KindLabel("Meter readings", "reading", "The hour meter, and the fuel or electricity used."),
     "maintenance": KindLabel("Maintenance", "job", "Work that was done, and when it is due again."),
     "estimates": KindLabel(
         "Estimated hours", "estimate", "For a period with no meter readings and no gateway."
     ),
-    "absences": KindLabel("Absences", "absence", "Days on which a machine was away from its site."),
+    "absences": KindLabel(
+        "Absences", "absence", "A pause in a stay, as for a repair. A move to another site is a stay."
+    ),
     "stays": KindLabel("Stays", "stay", "When a machine was at which site, and whose it was."),
     "can-log": KindLabel("CAN logs", "CAN log", "Recordings of an engine's bus, made with a logger."),
     "machines": KindLabel("Machines", "machine", "Each machine's engine, its site, and any repower."),
@@ -91,13 +124,13 @@ _LABELS = {
     "kwh": ColumnLabel("Electricity", _SINCE, "kWh"),
     "fuel_total_l": ColumnLabel("Lifetime fuel", "A counter, as the display shows it.", "litres"),
     "fuel_total_gal": ColumnLabel("Lifetime fuel", "Give gallons or litres, not both.", "US gallons"),
-    "old_meter": ColumnLabel("Replaced meter", "Only if the meter was replaced: its last value.", "h"),
-    "meter_in": ColumnLabel("Meter on arrival", unit="h"),
-    "meter_out": ColumnLabel("Meter on leaving", unit="h"),
-    "contractor": ColumnLabel("Contractor", "Who runs it."),
+    "old_meter": ColumnLabel("Old meter", "Its last value. No hours are lost between the two.", "h"),
+    "meter_in": ColumnLabel("Meter on arrival", "At the start of the first day.", "h"),
+    "meter_out": ColumnLabel("Meter on leaving", "At the end of the last day.", "h"),
+    "contractor": ColumnLabel("Contractor", "Who runs it, unless a stay names another."),
     "retired": ColumnLabel("Retired on", "No data is expected after this day."),
     "silent_days": ColumnLabel("Alert after", "With no data from a machine. 0 is never.", "days"),
-    "reason": ColumnLabel("Reason", "Why this is entered or corrected. The history keeps it."),
+    "reason": ColumnLabel("Reason", "Why this is entered or corrected."),
     "work": ColumnLabel("Work done", "Such as Oil change or DPF cleaning."),
     "by": ColumnLabel("Done by"),
     "interval_hours": ColumnLabel("Due again after", "Running hours. An alert opens when it is due.", "h"),
@@ -107,7 +140,14 @@ _LABELS = {
     "credit_lost": ColumnLabel("Credit lost", "all, or any of pm, nox, hc, co and rog."),
 }
 _OWN_LABELS = {
-    ("ects", "type"): ColumnLabel("Kind of device", "DPF (filter), SCR, DOC, or several joined by +.")
+    ("ects", "type"): ColumnLabel("Kind of device", "DPF (filter), SCR, DOC, or several joined by +."),
+    ("machines", "site"): ColumnLabel("Site", "Its farm, yard or job site. A new name makes a new site."),
+    ("absences", "to"): ColumnLabel("Last day", "This day counts too. Leave it empty while it is away."),
+    ("stays", "from"): ColumnLabel("First day", "With no time, from the start of that day."),
+    ("stays", "to"): ColumnLabel("Last day", "Leave it empty while the machine is still there."),
+    ("stays", "contractor"): ColumnLabel(
+        "Contractor", "Only if it is not the machine's own, as for a rental."
+    ),
 }
 
 
@@ -117,7 +157,7 @@ def about(kind: str) -> KindLabel:
 
 
 def label_of(kind: str, column: str) -> ColumnLabel:
-    name = column.removeprefix(OLD)
+    name = column if column in _LABELS else column.removeprefix(OLD)
     plain = name.replace("_", " ")
     return _OWN_LABELS.get((kind, name)) or _LABELS.get(name) or ColumnLabel(plain[:1].upper() + plain[1:])
 
@@ -125,7 +165,8 @@ def label_of(kind: str, column: str) -> ColumnLabel:
 def caption(kind: str, column: str) -> str:
     """The label with its unit, for where no heading says which engine it is."""
     label = label_of(kind, column)
-    return "Old engine: " * column.startswith(OLD) + label.text + (f" ({label.unit})" if label.unit else "")
+    is_old_engine = column.startswith(OLD) and column not in _LABELS
+    return "Old engine: " * is_old_engine + label.text + (f" ({label.unit})" if label.unit else "")
 
 
 def shown(value: object) -> str:

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.pages.data_entry.attachment import SentAttachment
 from dashboard_api.pages.data_entry.common import MachineChoice, TypedFields, choose, show
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.pages.rendering import go_to
@@ -16,6 +17,7 @@ from dashboard_api.services.data_entry.entries import list_entries, withdraw
 from dashboard_api.web import EntryId, UseBackend
 from ingest.imports.columns import TableKind
 from ingest.store import registry
+from ingest.store.changes import Via
 
 router = APIRouter()
 
@@ -38,10 +40,15 @@ def reading_page(
 
 @router.post("/reading")
 def save_reading(
-    request: Request, backend: UseBackend, viewer: Writer, typed: TypedFields, machine: str
+    request: Request,
+    backend: UseBackend,
+    viewer: Writer,
+    typed: TypedFields,
+    attachment: SentAttachment,
+    machine: str,
 ) -> Response:
     """The time is part of the form, so a second tap sends the same reading, which changes nothing."""
-    choice, form = choose(backend, viewer, machine), Form(_KIND, typed)
+    choice, form = choose(backend, viewer, machine), Form(_KIND, typed, attachment=attachment)
     stored = form.save(backend, viewer, choice.id, form.texts())
     if stored is None:
         return _page(request, backend, viewer, choice, form)
@@ -50,7 +57,7 @@ def save_reading(
 
 @router.post("/reading/undo")
 def undo_reading(backend: UseBackend, viewer: Writer, machine: str, entry_id: EntryId) -> Response:
-    withdraw(backend, viewer, _KIND, machine, entry_id)
+    withdraw(backend, viewer, _KIND, machine, entry_id, Via.FORM)
     return go_to("/reading", machine=machine, undone="true")
 
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, JsonValue, TypeAdapter
 from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.data_entry.origins import ChangeOrigin, origins_of
 from dashboard_api.services.paging import Page, Paging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
@@ -20,7 +21,7 @@ from ingest.store.changes import list_changes
 from ingest.store.places import Scope
 
 _KIND_OF_TABLE = {"devices": "ects", "logs": "can-log", "voiding_rules": "voiding-faults"}
-_INTERNAL = ("machine", "options", "imported_ms", "first_stamp_ms", "sha256", "password_hash")
+_INTERNAL = ("machine", "options", "imported_ms", "first_stamp_ms", "sha256", "password_hash", "ordinal")
 _NAMING_FIELDS = {
     "ects": ("type", "installed"),
     "maintenance": ("work", "time"),
@@ -43,9 +44,10 @@ class Change(BaseModel):
     actor: str
     machine: str | None
     kind: str
-    action: Literal["added", "corrected", "withdrawn"]
+    action: Literal["added", "corrected", "withdrawn", "annotated"]
     subject: dict[str, JsonValue] = Field(description="The fields that say which entry it is.")
     fields: list[FieldChange] = Field(description="Only those that changed.")
+    origin: ChangeOrigin | None = None
 
 
 def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | None = None) -> Page[Change]:
@@ -55,22 +57,26 @@ def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | Non
         wanted = None if viewer.is_admin and machine is None else [each.id for each in listed]
         hidden = hidden_changes(connection, registry.times_of(connection, listed))
         rows, total = list_changes(connection, wanted, paging.offset, paging.limit, hidden)
+        origins = origins_of(connection, rows)
     sites = None if viewer.is_admin else {each.site for each in backend.select(viewer)}
     if isinstance(viewer.visible, Scope):
         sites = set(filter(None, viewer.visible.places.sites or ()))
-    return paging.page([_change(row, sites) for row in rows], total)
+    return paging.page([_change(row, sites, origins[row.id]) for row in rows], total)
 
 
-def _change(row: Any, sites: Collection[str] | None) -> Change:
+def _change(row: Any, sites: Collection[str] | None, origin: ChangeOrigin) -> Change:
     kind = _KIND_OF_TABLE.get(row.kind, row.kind)
     earlier, later = _flat(row.earlier or {}, sites), _flat(row.later or {}, sites)
+    is_note = row.earlier == row.later and (row.reason or row.attachment)
+    kept: Literal["annotated", "corrected"] = "annotated" if is_note else "corrected"
     return Change(
         id=row.id,
         time=to_datetime(row.changed_ms),
         actor=row.actor,
         machine=row.machine,
         kind=kind,
-        action="added" if row.earlier is None else "withdrawn" if row.later is None else "corrected",
+        action="added" if row.earlier is None else "withdrawn" if row.later is None else kept,
+        origin=origin,
         subject={
             name: value
             for name in _NAMING_FIELDS.get(kind, _USUAL_NAMING_FIELDS)

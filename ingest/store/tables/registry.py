@@ -113,7 +113,7 @@ changes = Table(
     *required(Text, "actor", "kind"),
     Column("machine", Text),
     *optional(JSON(none_as_null=True), "earlier", "later"),
-    *optional(Text, "via", "reason"),
+    *optional(Text, "via", "reason", "link"),
     *optional(BigInteger, "import_id", "file_row", "attachment"),  # The last is an id in `entry_attachments`.
     Index("ix_changes_machine", "machine", "id"),
     Index("ix_changes_import", "import_id"),

@@ -17,7 +17,7 @@ def upgrade() -> None:
         "machines": [Column("contractor", Text), Column("retired", Date)],
         "users": optional(Text, "contractor"),
         "changes": [
-            *optional(Text, "via", "reason"),
+            *optional(Text, "via", "reason", "link"),
             *optional(BigInteger, "import_id", "file_row", "attachment"),
         ],
         "readings": [

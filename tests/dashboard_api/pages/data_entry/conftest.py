@@ -71,6 +71,8 @@ def as_a_browser_sends(page):
     form = re.search(r'<form class="card entry.*?</form>', page.text, re.DOTALL)[0]
     fields = {}
     for tag in re.findall(r"<(?:input|button)[^>]* name=[^>]*>", form):
+        if 'type="file"' in tag:
+            continue
         fields[re.search(r' name="(\w+)"', tag)[1]] = html.unescape(re.search(r' value="([^"]*)"', tag)[1])
     for name, options in re.findall(r'<select[^>]* name="(\w+)"(.*?)</select>', form, re.DOTALL):
         fields[name] = re.search(r'value="([^"]*)" selected', options)[1]
