@@ -12,10 +12,18 @@ from cryptography.exceptions import InvalidSignature
 
 from cleanhours.core.errors import UserError
 from cleanhours.protocol.keys import PrivateKey, parse_public_key
-from ingest.audit.layout import ATTACHED_FILES, FORMAT, MANIFEST, SIGNATURE, SIGNED_PREFIX, BundleManifest
+from ingest.audit.layout import (
+    ATTACHED_FILES,
+    ENTRY_FILES,
+    FORMAT,
+    MANIFEST,
+    SIGNATURE,
+    SIGNED_PREFIX,
+    BundleManifest,
+)
 
 MAX_FILES = 500  # Attachments aside.
-MAX_ATTACHMENTS = 100_000
+MAX_ATTACHMENTS = 100_000  # Of projects, and as many of entries.
 MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_RATIO = 200  # Unpacked to packed, beyond SMALL_BYTES.
 SMALL_BYTES = 20 * 10**6
@@ -68,10 +76,11 @@ class Bundle:
         entries = archive.infolist()
         self.names = {entry.filename for entry in entries if not entry.filename.endswith("/")}
         self.attachments = {name for name in self.names if name.startswith(ATTACHED_FILES)}
+        self.entry_files = {name for name in self.names if name.startswith(ENTRY_FILES)}
         # An archiver adds an entry for each project's folder.
-        if sum(not entry.filename.startswith(ATTACHED_FILES) for entry in entries) > MAX_FILES:
+        if sum(not entry.filename.startswith((ATTACHED_FILES, ENTRY_FILES)) for entry in entries) > MAX_FILES:
             raise UnreadableBundleError(f"it holds more than {MAX_FILES} files")
-        if len(self.attachments) > MAX_ATTACHMENTS:
+        if max(len(self.attachments), len(self.entry_files)) > MAX_ATTACHMENTS:
             raise UnreadableBundleError(f"it holds more than {MAX_ATTACHMENTS:,} attachments")
         if len({entry.filename for entry in entries}) < len(entries):
             raise UnreadableBundleError("it holds two files of one name")

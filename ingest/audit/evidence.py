@@ -12,10 +12,12 @@ from cleanhours.core.errors import ForbiddenError
 from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
+from ingest.audit.origins import OriginExporter
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.history import hidden_changes
 from ingest.programme import change_kinds, load_hooks
 from ingest.store import registry, tables
+from ingest.store.changes import Origin
 
 RULES = TypeAdapter(tuple[VoidingRule, ...])
 
@@ -65,7 +67,9 @@ class EvidenceExporter:
     def write(self, bundle: BundleWriter) -> None:
         for table, columns in layout.REGISTRY.items():
             bundle.add_lines(layout.registry_file(table.name), self._rows(table, columns))
-        bundle.add_lines(layout.CHANGES, self._changes())
+        origins = OriginExporter(self._connection)
+        bundle.add_lines(layout.CHANGES, map(origins.line_of, self._changes()))
+        origins.write(bundle)
         bundle.add(layout.VOIDING_RULES, RULES.dump_json(registry.voiding_rules(self._connection)))
         bundle.add_lines(layout.BATCHES, self._batches())
         bundle.add_lines(layout.LOGS, self._rows(tables.logs, tables.logs.c.keys()))
@@ -91,7 +95,7 @@ class EvidenceExporter:
         for row in self._connection.execute(query.order_by(*table.primary_key)):
             yield json.dumps(row._asdict(), default=lambda moment: moment.isoformat())
 
-    def _changes(self) -> Iterator[str]:
+    def _changes(self) -> Iterator[ChangeLine]:
         # Users, tokens and alert targets belong to no machine, and so are never among these.
         which = _change.machine.in_(self._machines) | _change.kind.in_(("sites", "voiding_rules", "gateways"))
         of_programmes = change_kinds()
@@ -106,10 +110,10 @@ class EvidenceExporter:
                     continue
                 values["machine"] = "another machine"  # A placement that was withdrawn.
             if self._visible is not None and row.machine is None:  # As on the pages, these are for admins.
-                values |= {"actor": None, "earlier": None, "later": None}
+                values |= dict.fromkeys(("actor", "earlier", "later", *Origin._fields))
             elif self._visible is not None:
                 values |= {side: self._masked(values[side]) for side in ("earlier", "later")}
-            yield ChangeLine(**values).model_dump_json()
+            yield ChangeLine(**values)
 
     def _masked(self, value: dict[str, Any] | None) -> dict[str, Any] | None:
         if value is None:

@@ -23,6 +23,7 @@ class FindingKind(StrEnum):
     HOLE = "hole"
     FIGURE = "figure"
     ISSUED = "issued"
+    ATTACHMENT = "attachment"
     vars().update({kind.upper(): kind for one in registered() for kind in one.finding_kinds})
 
 

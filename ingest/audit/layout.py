@@ -28,6 +28,9 @@ CHANGES = "registry/changes.jsonl"
 VOIDING_RULES = "registry/voiding-rules.json"
 FACTORS = "factors/"
 ATTACHED_FILES = "attachments/"  # A programme lists their hashes. The manifest does not.
+IMPORTS = "registry/imports.jsonl"
+ENTRY_ATTACHMENTS = "registry/attachments.jsonl"
+ENTRY_FILES = "entry-attachments/"  # ENTRY_ATTACHMENTS lists their hashes.
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
 
@@ -114,6 +117,31 @@ class ChangeLine(BundleModel):
     machine: str | None
     earlier: dict[str, Any] | None
     later: dict[str, Any] | None
+    via: str | None = None
+    reason: str | None = None
+    import_id: int | None = None
+    file_row: int | None = None
+    attachment: int | None = None
+    link: str | None = None
+
+
+class ImportLine(BundleModel):
+    id: int
+    imported_ms: int
+    actor: str
+    kind: str
+    file: str
+    sha256: str | None
+    undone_ms: int | None
+
+
+class EntryAttachmentLine(BundleModel):
+    id: int
+    name: str
+    media_type: str
+    sha256: str
+    size_bytes: int
+    file: str | None  # None if the bundle had no room for it.
 
 
 def factor_tables() -> dict[str, bytes]:

@@ -60,7 +60,9 @@ class IssueCheck:
         pdf_sha256 = self._bundle.digest(layout.ISSUED_PDF)
         if pdf_sha256 != self._issue.pdf_sha256:
             findings.add(FindingKind.ISSUED, "its PDF is not the one that was issued")
-        entered = Counter(change.kind for change in self._later if change.kind not in _NO_CAUSE)
+        entered = Counter(
+            change.kind for change in self._later if change.kind not in _NO_CAUSE and not _is_note(change)
+        )
         causes = [f"{count:,} change(s) to {kind}" for kind, count in sorted(entered.items())]
         if late := self._replay.batches - self._batches_then:
             causes.append(f"{late:,} batch(es) came")
@@ -105,3 +107,8 @@ class IssueCheck:
             )
         )
         return connection.scalar(query.limit(1)) is not None
+
+
+def _is_note(change: ChangeLine) -> bool:
+    """It only gave an entry a reason or an attachment."""
+    return change.earlier is not None and change.earlier == change.later

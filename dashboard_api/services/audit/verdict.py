@@ -65,6 +65,7 @@ class _Evidence(BaseModel):
     server_key_was_given: bool
     gateways: list[GatewaySummary]
     batches: int
+    entry_attachments: int = 0  # Photographs and PDFs in the bundle.
     hours: HoursBasis
     recomputed_total: ReportRow
     issue: IssueSummary | None
@@ -107,6 +108,11 @@ def _lines(verdict: BundleVerdict) -> Iterator[str]:
     for name, kg in verdict.recomputed_total.reduced_kg:
         if kg is not None:
             yield f"{kg:14,.3f} kg {name} reduced"
+    if verdict.entry_attachments:
+        yield from (
+            "",
+            f"{verdict.entry_attachments:,} attachment(s) of entries were compared with their SHA-256",
+        )
     if verdict.issue:
         yield from _issue_lines(verdict.issue)
     for part in _PARTS:

@@ -28,6 +28,7 @@ from ingest.audit.earlier_formats import CORRECTED_METHODS_NOTE, FIRST_FORMAT_WI
 from ingest.audit.findings import FindingKind, Findings, differences
 from ingest.audit.history import check_history
 from ingest.audit.layout import BundleManifest, ChangeLine
+from ingest.audit.origins import check_origins
 from ingest.audit.replay import BundleReplay
 from ingest.domain.places import PlaceFilter
 from ingest.emissions.account import month_of
@@ -98,7 +99,12 @@ def _verify(
     check_history(connection, changes, replay.gateways, manifest.machines, findings)
     checks.check_counted(connection, bundle, findings)
     parts = {part.field: part.check(bundle, changes, findings) for part in load_hooks("bundle_parts")}
+    attached = check_origins(bundle, changes, findings)
     notes = replay.notes
+    if left_out := sum(one.file is None for one in attached):
+        notes.append(
+            f"It had no room for {left_out:,} of the entries' attachments, and gives only their SHA-256."
+        )
     for gateway in replay.gateways:
         notes += checks.check_sequence(connection, gateway.id, findings)
 
@@ -132,6 +138,7 @@ def _verify(
         server_key_was_given=server_key is not None,
         gateways=[_summary(connection, gateway) for gateway in replay.gateways],
         batches=replay.batches,
+        entry_attachments=len(attached) - left_out,
         hours=_basis(replay, manifest, report.total.hours.total),
         recomputed_total=report.total,
         issue=issue_summary,
