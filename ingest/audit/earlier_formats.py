@@ -6,7 +6,7 @@ from ingest.hours.flags import FlagKind
 
 FIRST_FORMAT_WITH_STAYS = 3
 FIRST_DOCUMENT_WITH_STAYS = 2
-LATER_TABLES: set[str] = set()  # Of factors, by their names in a bundle.
+LATER_TABLES = {"factors/rental_types.csv"}  # Of factors, by their names in a bundle.
 CORRECTED_METHODS_NOTE = (
     "It was made before some methods were corrected, as docs/guides/operations.md lists. "
     "If figures differ, verify it with the release that made it."

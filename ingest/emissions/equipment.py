@@ -51,7 +51,7 @@ def _by_key() -> dict[str, EquipmentType]:
     ]
     aliases = [
         EquipmentType(row["word"], row["nonroad"], row["nrcs372"] or None)
-        for row in table("equipment_aliases")
+        for row in (*table("rental_types"), *table("equipment_aliases"))
     ]
     return {_key(equipment.word): equipment for equipment in (*listed, *aliases)}
 

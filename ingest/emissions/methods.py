@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from ingest.domain.fleet import Engine, Machine
 from ingest.emissions.electric import ElectricRates
-from ingest.emissions.fuels import SPARK_FUELS
+from ingest.emissions.fuels import DIESEL_FUELS, SPARK_FUELS
 from ingest.emissions.in_use import InUseRates, has_measured_rates
 from ingest.emissions.nonroad import NonroadRates
 from ingest.emissions.nrcs372 import Nrcs372Rates
 from ingest.emissions.rates import NoFactorError, Rates
-from ingest.emissions.tiers import one_of
+from ingest.emissions.tiers import STAGES, one_of, tier_name, tier_of_stage
 
 _RATES_BY_METHOD: dict[str, Callable[[Engine, tuple[str, ...]], Rates]] = {
     "in-use": InUseRates,
@@ -83,4 +83,8 @@ def _rates(engine: Engine, method: str) -> Rates:
     if has_measured_rates(engine) and (engine.is_electric or method != "in-use"):
         reason = "the motor is electric" if engine.is_electric else f"the method is {method}"
         notes = (f"The measured rates in g/h are not used, because {reason}.",)
+    if engine.tier in STAGES and engine.fuel in DIESEL_FUELS:
+        tier = tier_of_stage(engine.tier, engine.rated_hp)
+        notes += (f"EU {engine.tier} is taken as {tier_name(tier)}, the nearest EPA tier.",)
+        engine = replace(engine, tier=tier)
     return ElectricRates(method, notes) if engine.is_electric else _RATES_BY_METHOD[method](engine, notes)

@@ -67,7 +67,9 @@ def row_hp(rated_hp: float) -> int:
 
 def _ignition(fuel: str) -> str:
     if fuel not in DIESEL_FUELS + SPARK_FUELS:
-        raise NoFactorError("fuel", f"NRCS 372 has factors for {one_of(DIESEL_FUELS + SPARK_FUELS)}")
+        raise NoFactorError(
+            "fuel", f"NRCS 372 has factors for {one_of(('diesel', 'biodiesel', *SPARK_FUELS))}"
+        )
     return "diesel" if fuel in DIESEL_FUELS else "spark"
 
 

@@ -24,10 +24,23 @@ _PATTERNS = {
     "uncontrolled": "uncontrolled",
 }
 
+# The tier with the nearest limits: up to 75 hp, from there to 750 hp, and above.
+_TIERS_OF_STAGE = {
+    "Stage I": ("1", "1", "1"),
+    "Stage II": ("2", "2", "2"),
+    "Stage IIIA": ("2", "3", "2"),  # The tables have Tier 3 only in the middle.
+    "Stage IIIB": ("4f", "4i", "4i"),  # From 37 to 56 kW, it has the PM limit of the final Tier 4.
+    "Stage IV": ("4f", "4f", "4f"),
+    "Stage V": ("4f", "4f", "4f"),
+}
+STAGES = tuple(_TIERS_OF_STAGE)
+_STAGE = re.compile(r"(?:\beu[\s_-]*)?stage[\s_-]*(iv|v|i{1,3}|[1-5])[\s_-]*([ab])?\b", re.IGNORECASE)
+_NUMERALS = {"1": "I", "2": "II", "3": "III", "4": "IV", "5": "V"}
+
 
 def tier_name(tier: str) -> str:
     """As an emission label has it."""
-    return tier if tier in SPARK_TIERS else f"Tier {_TIER_4_NAMES.get(tier, tier)}"
+    return tier if tier in SPARK_TIERS + STAGES else f"Tier {_TIER_4_NAMES.get(tier, tier)}"
 
 
 def parse_tier(text: str) -> str:
@@ -39,6 +52,23 @@ def parse_tier(text: str) -> str:
     if re.fullmatch(_FOUR, compact):
         raise ValueError("Tier 4 has two stages: write 4i for interim or 4f for final")
     raise ValueError(f"write {one_of(DIESEL_TIERS)}, or for a spark engine {one_of(SPARK_TIERS)}")
+
+
+def parse_tier_or_stage(text: str) -> str:
+    """As `parse_tier`, or one of STAGES. A label that names both counts as its tier."""
+    found = _STAGE.search(text)
+    if found is None:
+        return parse_tier(text)
+    if rest := _STAGE.sub("", text).strip(" /,&+()-"):
+        return parse_tier(rest)
+    stage = f"Stage {_NUMERALS.get(found[1], found[1].upper())}{(found[2] or '').upper()}"
+    if stage not in STAGES:
+        raise ValueError(f"write {one_of(STAGES)}")
+    return stage
+
+
+def tier_of_stage(stage: str, rated_hp: float | None) -> str:
+    return _TIERS_OF_STAGE[stage][1 if rated_hp is None else (rated_hp > 75) + (rated_hp > 750)]
 
 
 def diesel_tier(tier: str, existing: Iterable[str], rated_hp: float) -> str:

@@ -13,7 +13,9 @@ from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.readings import TimedReading
 
 # Generous: at 0.408 lb/hp-h, NONROAD's thirstier diesels burn 0.22 L. A litre of gas is no amount.
-_MOST_L_PER_HP_H = {"diesel": 0.3, "biodiesel": 0.3, "gasoline": 0.6, "lpg": 0.7}
+_MOST_DIESEL_L_PER_HP_H = 0.3
+_MOST_L_PER_HP_H = {"gasoline": 0.6, "lpg": 0.7}
+_GASES = ("natural gas", "biogas")
 _METER_SLACK_H = 1  # People write down whole hours.
 _CHECK = "Check the number and its unit"
 _FIRST_PERIOD_H = 31 * 24  # What a first reading is taken to cover at most.
@@ -30,10 +32,12 @@ class ExcessFuel(NamedTuple):
 def excess_fuel(machine: Machine, readings: Sequence[TimedReading]) -> Iterator[ExcessFuel]:
     """`readings` are in order of time."""
     engines = [engine for engine in (machine.engine, machine.old_engine) if engine and not engine.is_electric]
-    if not engines or any(engine.fuel not in _MOST_L_PER_HP_H for engine in engines):
+    if not engines or any(engine.fuel in _GASES for engine in engines):
         return
     most_l_per_h = max(
-        engine.rated_hp * _MOST_L_PER_HP_H[engine.fuel] if engine.rated_hp else MAX_FUEL_RATE_L_PER_H
+        engine.rated_hp * _MOST_L_PER_HP_H.get(engine.fuel, _MOST_DIESEL_L_PER_HP_H)
+        if engine.rated_hp
+        else MAX_FUEL_RATE_L_PER_H
         for engine in engines
     )
     for before, last, litres, advice in _amounts(readings):

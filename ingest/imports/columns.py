@@ -12,8 +12,9 @@ from ingest.emissions.devices import parts_of
 from ingest.emissions.fuels import parse_fuel
 from ingest.emissions.methods import parse_method
 from ingest.emissions.rates import POLLUTANTS
-from ingest.emissions.tiers import parse_tier
+from ingest.emissions.tiers import parse_tier_or_stage
 from ingest.hours.calendar import NO_HOLIDAYS, parse_working_days
+from ingest.imports.synonyms import SYNONYMS
 from ingest.sources.spreadsheets import Column, ColumnKind
 
 OLD = "old_"
@@ -109,7 +110,7 @@ _SITE_COLUMNS = (
     Column("working_days", ColumnKind.TEXT, parse=_working_days),
 )
 _FUEL_COLUMNS = tuple(
-    Column(f"{stem}_{unit}", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=words)
+    Column(f"{stem}_{unit}", ColumnKind.NUMBER, minimum=0, maximum=1e9, unit_words=words, is_reading=True)
     for stem in ("fuel", "fuel_total")
     for unit, words in (("l", ("l", "litres", "liters")), ("gal", ("gal", "gallons")))
 )
@@ -129,7 +130,7 @@ ENGINE_COLUMNS = (
         unit_words=("hp", "bhp"),
     ),
     Column("fuel", ColumnKind.TEXT, aliases=("fuel_type",), parse=parse_fuel),
-    Column("tier", ColumnKind.TEXT, parse=parse_tier),
+    Column("tier", ColumnKind.TEXT, parse=parse_tier_or_stage),
     Column("method", ColumnKind.TEXT, parse=parse_method),
     Column("load_factor", ColumnKind.FRACTION, minimum=0.01),
     Column("sulfur_ppm", ColumnKind.NUMBER, minimum=0, maximum=50_000, unit_words=("ppm",)),
@@ -175,11 +176,11 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
     TableKind.READINGS: (
         _MACHINE,
         _TIME,
-        _HOUR_METER,
+        replace(_HOUR_METER, is_reading=True),
         *_FUEL_COLUMNS[:2],
-        Column("kwh", ColumnKind.NUMBER, minimum=0, maximum=1e10, unit_words=("kwh",)),
+        Column("kwh", ColumnKind.NUMBER, minimum=0, maximum=1e10, unit_words=("kwh",), is_reading=True),
         *_FUEL_COLUMNS[2:],
-        replace(_HOUR_METER, name="old_meter", aliases=()),
+        replace(_HOUR_METER, name="old_meter", aliases=(), is_reading=True),
         _REASON,
     ),
     TableKind.MAINTENANCE: (
@@ -209,3 +210,18 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         _REASON,
     ),
 }
+
+_RATED_KW = Column("rated_kw", ColumnKind.NUMBER, minimum=0.1, maximum=7456, unit_words=("kw",))
+
+
+def file_columns(kind: TableKind) -> list[Column]:
+    """With what only a file may have: the trade's headers, times such as 5:42 PM EDT, and power in kW."""
+    more = (_RATED_KW, replace(_RATED_KW, name=OLD + _RATED_KW.name)) if kind is TableKind.MACHINES else ()
+    return [
+        replace(
+            column,
+            takes_zone_name=column.kind is ColumnKind.MOMENT,
+            synonyms=SYNONYMS.get(f"{kind}.{column.name}") or SYNONYMS.get(column.name, ()),
+        )
+        for column in (*COLUMNS[kind], *more)
+    ]

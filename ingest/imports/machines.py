@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
+from math import isclose
 from typing import Any
 
 from sqlalchemy import Connection, select
 
+from cleanhours.core.units import HP_PER_KW
 from ingest.domain.fleet import Engine, Machine, Site
 from ingest.emissions.fuels import SPARK_FUELS
 from ingest.emissions.in_use import has_measured_rates
@@ -16,6 +18,7 @@ from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.plausible import tier_doubts
 from ingest.imports.sites import described_sites, warn_of_lookalikes
 from ingest.imports.stored import Edit, row_origin
+from ingest.imports.zone_names import settle_zone_names
 from ingest.sources.outcome import ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store import logs, records, registry, tables
@@ -35,10 +38,16 @@ _SITE_ADVICE = (
 def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = None) -> ImportOutcome:
     """Stores nothing if it, or the reader before it, has found an error."""
     stored, stored_sites = registry.load_machines(connection), registry.load_sites(connection)
+    _power_in_hp(sheet)
+    if not sheet.columns & _ENGINE_COLUMN_NAMES:  # Such a file can only mean stored machines.
+        for row in (row for row in sheet.rows if "id" in row.values and row.values["id"] not in stored):
+            row.values["id"] = registry.spelled_as_in(stored, row.values["id"])
     rows = [(row, _site_name(row, stored)) for row in sheet.rows]
     sites = described_sites(sheet, rows, stored_sites)
     machines: dict[str, tuple[SheetRow, Machine]] = {}
     for row, site_name in rows:
+        if site_name in sites:
+            settle_zone_names(sheet, row, sites[site_name])
         if row.ok and (machine := _machine(sheet, row, site_name, stored.get(row.values["id"]))):
             first_row, first = machines.setdefault(machine.id, (row, machine))
             if first != machine:
@@ -97,6 +106,20 @@ def follow_time_zones(connection: Connection, machines: dict[str, Machine], site
         if name in guests or sites_now[now[name].site].timezone != sites[machines[name].site].timezone:
             logs.redate_local_logs(connection, name)
             records.refile_days(connection, name)
+
+
+def _power_in_hp(sheet: Sheet) -> None:
+    for kw, hp in ((prefix + "rated_kw", prefix + "rated_hp") for prefix in ("", OLD)):
+        if kw in sheet.columns:
+            sheet.columns.add(hp)
+        for row in (row for row in sheet.rows if kw in row.values):
+            converted_hp = round(row.values.pop(kw) * HP_PER_KW, 2)
+            row.texts.setdefault(hp, f"{row.texts[kw]} kW")
+            if not isclose(row.values.setdefault(hp, converted_hp), converted_hp, rel_tol=0.03, abs_tol=1):
+                text = (
+                    f"it is {converted_hp:.0f} hp, and is not read: {hp} gives {row.values[hp]:g}. Check both"
+                )
+                sheet.warnings.append(problem(row, kw, text))
 
 
 def _site_name(row: SheetRow, stored: dict[str, Machine]) -> str:

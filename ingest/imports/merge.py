@@ -20,6 +20,7 @@ from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.readings import numbered
 from ingest.imports.stays import sites_of_stays
 from ingest.imports.stored import COLUMN_OF_FIELD, Edit, row_origin, text_of
+from ingest.imports.zone_names import settle_zone_names
 from ingest.sources.outcome import Effect, ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store import logs, registry
@@ -48,7 +49,10 @@ def import_entries(
     for done, (name, rows) in enumerate(rows_of.items()):
         progress(done / len(rows_of))
         calendar = calendars[machines[name].site]
-        row_of = _entries(sheet, kind, rows, calendar)
+        for row in (row for row in rows if row.zone_names):
+            site = (sites | new_sites).get(row.values.get("site", ""), sites[machines[name].site])
+            settle_zone_names(sheet, row, site)
+        row_of = _entries(sheet, kind, [row for row in rows if row.ok], calendar)
         stored = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], name))
         if times := registry.visible_times(connection, listed[name]):
             _refuse_elsewhere(sheet, row_of, times)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ingest.domain.fleet import Engine, Machine, Reading
 from ingest.emissions.fuels import DIESEL_FUELS
 from ingest.emissions.tables import spans, table
+from ingest.emissions.tiers import STAGES, tier_of_stage
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.fuel_limits import excess_fuel
 from ingest.hours.readings import TimedReading
@@ -31,7 +32,8 @@ def _first_year_of_tier(engine: Engine) -> int | None:
     rows = table("nrcs372/tier_by_year")
     band = [row for row in rows if spans(row, "hp", round(engine.rated_hp or 0))]
     # The table starts at 50 hp. The smallest engines met the final Tier 4 when others met the interim one.
-    column = f"tier_{'4i' if engine.tier == '4f' and not band else engine.tier}_from"
+    tier = tier_of_stage(engine.tier, engine.rated_hp) if engine.tier in STAGES else engine.tier
+    column = f"tier_{'4i' if tier == '4f' and not band else tier}_from"
     return min((int(row[column]) for row in band or rows if row.get(column)), default=None)
 
 

@@ -7,10 +7,11 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.messages import CommandHint, Message
-from ingest.imports.columns import COLUMNS, TableKind
+from ingest.imports.columns import COLUMNS, TableKind, file_columns
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.machines import import_machines
 from ingest.imports.merge import import_entries
+from ingest.imports.sites import warn_of_lookalikes
 from ingest.imports.stored import Edit
 from ingest.imports.voiding import import_voiding_faults
 from ingest.sources.can_log import file_hash
@@ -19,6 +20,7 @@ from ingest.sources.spreadsheets import Problem, ReadOptions, Sheet, read_sheet
 from ingest.sources.spreadsheets.header import Names
 from ingest.store.database import Database
 from ingest.store.imports import recording_import
+from ingest.store.places import list_contractors
 from ingest.store.registry import Visible
 
 
@@ -46,7 +48,7 @@ def import_table(
 
 
 def read_kind(kind: TableKind, path: Path, options: ReadOptions) -> Sheet:
-    sheet = read_sheet(path, COLUMNS[kind], options, sheet_hint=kind.value)
+    sheet = read_sheet(path, file_columns(kind), options, sheet_hint=kind.value)
     _warn_of_another_kind(kind, sheet)
     return sheet
 
@@ -78,6 +80,8 @@ def merge_sheet(
     """
     if visible is not None and (kind is TableKind.STAYS or kind not in ENTRY_KINDS):
         raise UserError(f"Only an admin can change {kind}.")
+    if named := {row.values["contractor"]: row for row in reversed(sheet.rows) if "contractor" in row.values}:
+        warn_of_lookalikes(sheet, "contractor", named, list_contractors(connection))
     if kind in ENTRY_KINDS:
         return import_entries(connection, kind, sheet, progress, visible, edit)
     if kind is TableKind.MACHINES:

@@ -67,6 +67,8 @@ def import_can_log(
     settings = settings or MeterSettings()
     sha256 = file_hash(path)
     with database.read() as connection:
+        known = [entry.id for entry in registry.select_machines(connection, visible, in_part=True)]
+        machine = registry.spelled_as_in(known, machine)
         (listed,) = registry.select_machines(connection, visible, machine=machine, in_part=True)
         file, times = registry.load_file(connection, machine), registry.visible_times(connection, listed)
         registered, calendar = file.machine, MachineCalendar(file)

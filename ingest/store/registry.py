@@ -169,6 +169,12 @@ def calendars_of(connection: Connection, machines: Collection[str]) -> dict[str,
     return {machine: MachineCalendar(file) for machine, file in files.items()}
 
 
+def spelled_as_in(known: Collection[str], name: str) -> str:
+    """The known name that differs only in case, if there is just one."""
+    alike = [] if name in known else [other for other in known if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
 def require_machine(connection: Connection, machine: str) -> None:
     if connection.scalar(select(tables.machines.c.id).where(tables.machines.c.id == machine)) is None:
         raise UnknownNameError("machine", machine, [entry.id for entry in list_machines(connection)])

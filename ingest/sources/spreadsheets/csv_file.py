@@ -10,11 +10,13 @@ from itertools import islice
 from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import (
     EMPTY,
+    MAX_COLUMNS,
     Cell,
     Grid,
     GridLine,
     UnreadableSheetError,
     check_row_count,
+    too_wide,
     trimmed,
 )
 from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names
@@ -60,11 +62,13 @@ def read_csv(content: bytes, encoding: str | None, names: Names) -> Grid:
 
 
 def _fit(text_lines: list[str], separator: str, names: Names) -> int:
-    top = islice(_lines(text_lines, separator, []), SEARCHED_LINES)
+    top = islice(_lines(text_lines, separator, [], is_trial=True), SEARCHED_LINES)
     return max((len(names.known_in(line)) for line in top), default=0)
 
 
-def _lines(text_lines: list[str], separator: str, errors: list[Problem]) -> Iterator[GridLine]:
+def _lines(
+    text_lines: list[str], separator: str, errors: list[Problem], is_trial: bool = False
+) -> Iterator[GridLine]:
     for number, (fields, written) in enumerate(_records(text_lines, separator), start=1):
         if fields is None:
             errors.append(Problem(number, None, written.strip(), _BROKEN_QUOTE))
@@ -72,6 +76,10 @@ def _lines(text_lines: list[str], separator: str, errors: list[Problem]) -> Iter
                 errors.append(Problem(number, None, None, "Mend the quotes so that the rest can be read."))
                 return
             continue
+        if len(fields) > MAX_COLUMNS:
+            if not is_trial and "".join(fields[MAX_COLUMNS:]).strip():
+                raise too_wide(number)
+            del fields[MAX_COLUMNS:]
         in_quotes = set(written.split('"')[1::2]) if '"' in written else ()
         cells = [
             Cell(text, None, None, separator == "," and field not in in_quotes)

@@ -33,6 +33,7 @@ _TIME = re.compile(
     r"(?: ?(?P<sign>[+-])(?P<offset_h>\d\d?)(?::?(?P<offset_min>[0-5]\d))?)?$",
     re.ASCII,
 )
+_ZONE_NAME = re.compile(r"(.*\d(?::\d\d|\s?[ap]\.?m\.?))\s+\(?(?!gmt)([a-z]{1,4}t|msk)\)?", re.IGNORECASE)
 _WEEKDAY = re.compile(rf"({'|'.join(_WEEKDAYS)})\b[., ]*")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of\b)?")
 _COMPACT_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
@@ -82,6 +83,14 @@ def read_moment(text: str, date_order: str | None) -> date | Meanings:
     if clock is not None:
         days = {order: datetime.combine(day, clock) for order, day in days.items()}
     return days.get(_ANY_ORDER) or dict(days)
+
+
+def split_zone_name(text: str) -> tuple[str, str] | None:
+    """The moment and the abbreviation, if its time ends in one such as EDT."""
+    zoned = _ZONE_NAME.fullmatch(text) if text[-1] in "tTkK)" and len(text) <= _LONGEST_DATE else None
+    if zoned is None or (clock := _TIME.search(" ".join(zoned[1].lower().split()))) is None:
+        return None
+    return None if clock["utc"] or clock["sign"] else (zoned[1], zoned[2].upper())
 
 
 def from_serial(serial: float, first_serial_day: date) -> date:

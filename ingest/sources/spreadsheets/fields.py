@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ingest.sources.spreadsheets.grid import Cell, trimmed
+from ingest.sources.spreadsheets.grid import LONGEST_CELL, TOO_LONG, Cell, trimmed
 from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet, SheetRow
 from ingest.sources.spreadsheets.values import ValueReader
 
-LONGEST_FIELD = 2000
+LONGEST_FIELD = LONGEST_CELL
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
@@ -19,7 +19,7 @@ def read_fields(texts: Mapping[str, str], columns: Sequence[Column]) -> Sheet:
     for column in columns:
         text, fault = trimmed(texts.get(column.name, "")), None
         if len(text) > LONGEST_FIELD:
-            text, fault = "", f"This is too long. Write at most {LONGEST_FIELD:,} characters."
+            text, fault = "", TOO_LONG
         elif _UNSTORABLE.search(text):
             text, fault = "", "This holds a character that is not text. Type it again."
         elif column.required and not text:

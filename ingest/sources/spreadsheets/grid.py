@@ -9,6 +9,11 @@ from ingest.sources.spreadsheets.model import Problem
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
+MAX_COLUMNS = 500  # Empty ones beyond it do no harm.
+MAX_CELLS = 20_000_000  # Of a workbook, with the empty ones before each row's last.
+LONGEST_CELL = 2000
+TOO_LONG = f"This is too long. Write at most {LONGEST_CELL:,} characters."
+NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "\u2013", "\u2014"}
 
 # Text that is pasted from a web page or joined from two files brings invisible characters with it.
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
@@ -45,6 +50,12 @@ class Grid:
 def trimmed(text: str) -> str:
     text = text.strip()
     return text if text.isascii() else text.strip(_INVISIBLE).strip()
+
+
+def too_wide(row: int) -> UnreadableSheetError:
+    return UnreadableSheetError(
+        f"row {row} has something beyond column {MAX_COLUMNS}. Delete the columns that are not needed."
+    )
 
 
 def check_row_count(rows: int) -> None:

@@ -35,6 +35,9 @@ class Column:
     maximum: float | None = None
     unit_words: tuple[str, ...] = ()  # allowed after a number, or in the header
     parse: Callable[[str], object] | None = None  # for TEXT; raises ValueError(what to write)
+    synonyms: tuple[str, ...] = ()  # read only if the file has no surer title for the column
+    is_reading: bool = False  # a row in which all such columns are empty is skipped
+    takes_zone_name: bool = False  # for MOMENT; the caller must settle SheetRow.zone_names
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class SheetRow:
     values: dict[str, Any] = field(default_factory=dict)  # without empty and unreadable cells
     texts: dict[str, str] = field(default_factory=dict)  # every cell that is not empty, trimmed
     ok: bool = True  # if so, every required column is in values
+    # By column, as EDT after a time. The value is then the bare clock, until the caller settles its zone.
+    zone_names: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass

@@ -19,6 +19,11 @@ PLAIN_CHARACTERS = {
 _PLAIN = re.compile(r"[0-9]+(\.[0-9]{1,2})?")  # most cells, and never a group of thousands
 _NUMBER_AND_UNIT = re.compile(r"([+-]?[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)([eE][+-]?[0-9]{1,3})? *(.*)")
 _UNIT = re.compile(r"%|[^\W\d_][\w/ .-]*")
+_HOURS_AND_MINUTES = re.compile(
+    r"([0-9]{1,9}|[1-9][0-9]{0,2}(?:[,.' ][0-9]{3}){1,2}) ?(?:h|hrs?|hours?)[.,]? ?"
+    r"([0-5]?[0-9]) ?(?:m|mins?|minutes?)?\.?",
+    re.IGNORECASE,
+)
 _MARK = {"point": ".", "comma": ","}
 _SPELLING = {
     "point": re.compile(r"[+-]?(?:[0-9]*|[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*)(?:\.[0-9]*)?"),
@@ -32,6 +37,8 @@ def read_number(text: str, column: Column) -> float | Meanings:
     if simple := _PLAIN.fullmatch(text):
         return {"point": float(text)} if simple[1] else float(text)
     plain = text if text.isascii() else text.translate(PLAIN_CHARACTERS)
+    if "h" in column.unit_words and (time := _HOURS_AND_MINUTES.fullmatch(plain)):
+        return int(re.sub(r"\D", "", time[1])) + int(time[2]) / 60
     parts = _NUMBER_AND_UNIT.fullmatch(plain) if len(plain) <= _LONGEST_NUMBER else None
     if not parts:
         raise ValueError(_NOT_A_NUMBER)

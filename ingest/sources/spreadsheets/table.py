@@ -9,11 +9,11 @@ from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import EMPTY, Grid, GridLine, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
 from ingest.sources.spreadsheets.model import NUMBER_KINDS, Column, Problem, ReadOptions, Sheet, SheetRow
+from ingest.sources.spreadsheets.other_rows import with_units, without_other_rows
 from ingest.sources.spreadsheets.values import ValueReader
 
 _SPLIT_AT_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}(?:\.\d+)?")
 _SPLIT_AT_ANY_COMMA = re.compile(r"\d+,\d+(?:\.\d+)?")
-_LAST_LETTERED_COLUMN = 18_278  # ZZZ
 _TOO_MANY_CELLS = (
     "The row has more cells than the header. Put quotes around a value that holds the separator, "
     'as in "1,234", or give the column a name.'
@@ -29,12 +29,19 @@ def read_table(grid: Grid, names: Names, options: ReadOptions) -> Sheet:
             )
         raise names.no_header()
     sheet = Sheet()
-    placed = names.place_columns(header, sheet)
-    header_is_sound = not sheet.errors
-    sheet.errors += grid.errors
     body = [line for line in grid.lines if line.number > header.number]
     body = [line for line in body if not _repeats(header, line, names)]
+    titles = with_units(header, body[0], names) if body else None
+    if titles:
+        sheet.warnings.append(
+            Problem(body.pop(0).number, None, None, "This row gives units, and is skipped.")
+        )
+    placed = names.place_columns(titles or header, sheet)
+    header_is_sound = not sheet.errors
+    sheet.errors += grid.errors
     overfull = dict(_overfull_lines(header, body, placed, grid.separator))
+    if header_is_sound and not overfull:
+        body = without_other_rows(body, placed, sheet.warnings)
 
     reader = ValueReader(options, grid.first_serial_day, sheet)
     for number, cells in body:
@@ -101,8 +108,7 @@ def _data_above(header: GridLine, lines: list[GridLine]) -> Iterator[Problem]:
 
 
 def _unnamed_columns(header: GridLine, body: list[GridLine]) -> Iterator[Problem]:
-    width = min(_named_width(header), _LAST_LETTERED_COLUMN)
-    unnamed = {index for index in range(width) if not header.cells[index].text}
+    unnamed = {index for index in range(_named_width(header)) if not header.cells[index].text}
     for number, cells in body if unnamed else ():
         for index, cell in enumerate(cells):
             if cell.text and index in unnamed:

@@ -13,8 +13,8 @@ from ingest.sources.spreadsheets.conventions import (
     refuse_together,
     settle,
 )
-from ingest.sources.spreadsheets.dates import checked_moment, from_serial, read_moment
-from ingest.sources.spreadsheets.grid import Cell
+from ingest.sources.spreadsheets.dates import checked_moment, from_serial, read_moment, split_zone_name
+from ingest.sources.spreadsheets.grid import LONGEST_CELL, NO_VALUE, TOO_LONG, Cell
 from ingest.sources.spreadsheets.header import unit_advice, unit_keys
 from ingest.sources.spreadsheets.model import (
     DATE_KINDS,
@@ -27,7 +27,6 @@ from ingest.sources.spreadsheets.model import (
 )
 from ingest.sources.spreadsheets.numbers import checked_number, has_percent_sign, read_number, shifted
 
-_NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "\u2013", "\u2014"}
 _COMPACT_DATE_DIGITS = len("20060304")
 _NO_BREAK_SPACES = str.maketrans("\u00a0\u202f\u2007", "   ")
 # A date cell that lost its format is saved as Excel's count of days.
@@ -54,7 +53,9 @@ class ValueReader:
         try:
             if cell.fault:
                 raise ValueError(cell.fault)
-            if not cell.text or (column.kind is not ColumnKind.TEXT and cell.text.lower() in _NO_VALUE):
+            if len(cell.text) > LONGEST_CELL:
+                raise ValueError(TOO_LONG)
+            if not cell.text or (column.kind is not ColumnKind.TEXT and cell.text.lower() in NO_VALUE):
                 if column.required:
                     raise ValueError("This cell needs a value. Fill it in, or remove the row.")
             elif column.kind is ColumnKind.TEXT:
@@ -80,6 +81,8 @@ class ValueReader:
             self._warnings.append(Problem(first.number, name, first.texts[name], text + extent))
 
     def _read_moment(self, row: SheetRow, column: Column, cell: Cell) -> None:
+        if column.takes_zone_name and cell.stored is None and (zoned := split_zone_name(cell.text)):
+            cell, row.zone_names[column.name] = Cell(zoned[0]), zoned[1]
         if isinstance(cell.stored, date):
             self._store(row, column, cell.stored)
         elif cell.stored is not None and self._first_serial_day and not _is_compact_date(cell.text):

@@ -12,16 +12,21 @@ from itertools import islice
 from typing import Any
 
 from openpyxl import load_workbook
+from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.worksheet._reader import WorkSheetParser
 
 from cleanhours.core.messages import Message, Option
 from ingest.sources.spreadsheets.grid import (
     EMPTY,
+    MAX_CELLS,
+    MAX_COLUMNS,
     MAX_UNPACKED_BYTES,
     Cell,
     Grid,
     GridLine,
     UnreadableSheetError,
     check_row_count,
+    too_wide,
     trimmed,
 )
 from ingest.sources.spreadsheets.header import SEARCHED_LINES, Names, name_key
@@ -97,16 +102,35 @@ def _titles(pages: list[Any]) -> str:
     return ", ".join(quoted(page.title) for page in pages)
 
 
-def _rows(page: Any) -> Iterator[tuple[int, Any]]:
-    page.reset_dimensions()  # some programs declare a smaller sheet than they write
-    return enumerate(page.iter_rows(), start=1)
+def _rows(page: Any) -> Iterator[tuple[int, dict[int, Any]]]:
+    """The cells that hold something, by place. `iter_rows` would make one for each empty place too."""
+    book = page.parent
+    with page._get_source() as source:
+        parser = WorkSheetParser(
+            source,
+            page._shared_strings,
+            book.data_only,
+            book.epoch,
+            book._date_formats,
+            book._timedelta_formats,
+        )
+        for number, cells in parser.parse():
+            held = (cell for cell in cells if cell["value"] is not None or cell["data_type"] == "str")
+            yield number, {cell["column"] - 1: ReadOnlyCell(page, **cell) for cell in held}
+
+
+def _line(number: int, cells: dict[int, Cell]) -> GridLine:
+    """Without what lies beyond MAX_COLUMNS, and so perhaps with no cell."""
+    filled = {index: cell for index, cell in cells.items() if cell.text and index < MAX_COLUMNS}
+    line = GridLine(number, [EMPTY] * (max(filled, default=-1) + 1))
+    for index, cell in filled.items():
+        line.cells[index] = cell
+    return line
 
 
 def _lines(page: Any) -> Iterator[GridLine]:
-    for number, row in _rows(page):
-        cells = [to_cell(cell) for cell in row]
-        if any(cell.text for cell in cells):
-            yield GridLine(number, cells)
+    lines = (_line(number, {i: to_cell(cell) for i, cell in row.items()}) for number, row in _rows(page))
+    return (line for line in lines if line.cells)
 
 
 def _page_lines(page: Any, archive: zipfile.ZipFile, content: bytes) -> list[GridLine]:
@@ -117,18 +141,23 @@ def _page_lines(page: Any, archive: zipfile.ZipFile, content: bytes) -> list[Gri
     # Libraries that cannot calculate store 0 for each formula and leave the work to the spreadsheet.
     zero_is_placeholder = bool(_CALCULATE_ON_LOAD.search(archive.read("xl/workbook.xml")))
 
-    lines = []
+    lines, cell_count = [], 0
     for number, row in _rows(page):
-        cells = [to_cell(cell) for cell in row]
+        cells = {index: to_cell(cell) for index, cell in row.items()}
         for index, formula in formulas.get(number, ()):
-            no_result = row[index].value is None and row[index].data_type != "str"
-            if no_result or (zero_is_placeholder and row[index].value == 0):
+            if index not in row or (zero_is_placeholder and row[index].value == 0):
                 cells[index] = EMPTY._replace(text=formula, fault=NOT_CALCULATED)
-        for index, cell in enumerate(cells if merged else ()):
-            if cell.text and row[index].coordinate in merged:
-                cells[index] = cell._replace(fault=MERGED)
-        if any(cell.text for cell in cells):
-            lines.append(GridLine(number, cells))
+        for index, cell in row.items() if merged else ():
+            if cell.coordinate in merged:
+                cells[index] = cells[index]._replace(fault=MERGED)
+        if any(index >= MAX_COLUMNS and cell.text for index, cell in cells.items()):
+            raise too_wide(number)
+        if (line := _line(number, cells)).cells:
+            lines.append(line)
+        if (cell_count := cell_count + len(line.cells)) > MAX_CELLS:
+            raise UnreadableSheetError(
+                f"its rows span more than {MAX_CELLS:,} cells. Delete the columns that are not needed."
+            )
     return lines
 
 
@@ -138,7 +167,7 @@ def _formulas(content: bytes, title: str) -> dict[int, list[tuple[int, str]]]:
         return {
             number: [
                 (index, cell.value if isinstance(cell.value, str) else "=")
-                for index, cell in enumerate(row)
+                for index, cell in row.items()
                 if cell.data_type == "f"
             ]
             for number, row in _rows(book[title])

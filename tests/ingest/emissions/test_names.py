@@ -3,7 +3,7 @@ from importlib.resources import files
 import pytest
 
 from ingest.emissions.equipment import equipment_named
-from ingest.emissions.fuels import KG_CO2_PER_LITRE, parse_fuel
+from ingest.emissions.fuels import FUELS, KG_CO2_PER_LITRE, parse_fuel
 from ingest.emissions.methods import parse_method
 from ingest.emissions.rates import NoFactorError
 from ingest.emissions.tables import table
@@ -104,7 +104,7 @@ def test_cells_as_people_write_them(parse, spellings, expected):
         (parse_tier, "4;4.0;Tier 4;T4;Tier IV", "4i for interim or 4f for final"),
         (parse_tier, ";5;-1;3.5;10;2/3;2-3;Stage II;tier", "write 0, 1, 2, 3, 4i or 4f"),
         (parse_fuel, "gas;GAS", "write gasoline, lpg, natural gas or biogas"),
-        (parse_fuel, "B20;b5", "blend"),
+        (parse_fuel, "B200;b2.5;B5-B20", "blend"),
         (parse_fuel, ";coal;diesel electric", "write diesel, biodiesel"),
         (parse_method, ";moves", "write in-use, nonroad or nrcs372"),
     ],
@@ -123,7 +123,7 @@ def test_co2_agrees_with_heat_content_times_co2_per_heat(fuel, mmbtu_per_gallon,
 
 
 def test_a_litre_of_gas_has_no_co2_factor():
-    assert set(KG_CO2_PER_LITRE) == {"diesel", "biodiesel", "gasoline", "lpg"}
+    assert set(FUELS) - set(KG_CO2_PER_LITRE) == {"natural gas", "biogas", "electric"}
 
 
 def test_every_table_names_its_source():
