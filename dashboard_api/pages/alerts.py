@@ -1,6 +1,6 @@
 """The alerts page."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
@@ -13,44 +13,73 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Admin, Reader
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.rendering import go_to, page, render, stream
+from dashboard_api.pages.rendering import go_to, link, page, render, stream
 from dashboard_api.services import alerts as api
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.overview.machines import natural
 from dashboard_api.services.paging import Paging
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.alerts import notify
 from ingest.store import registry
+from ingest.store.places import places_seen
 
 router = APIRouter()
 
 _PER_PAGE = 50
 
 
+@dataclass(frozen=True)
+class AlertQuery:
+    state: api.AlertState = "open"
+    site: str | None = None
+    contractor: str | None = None
+
+    def link(self, path: str = "/alerts", **changes: object) -> str:
+        return link(path, **{name: value or None for name, value in (vars(self) | changes).items()})
+
+
 @router.get("/alerts")
 def alerts_page(
-    request: Request, backend: UseBackend, viewer: Reader, paging: UsePaging, state: api.AlertState = "open"
+    request: Request,
+    backend: UseBackend,
+    viewer: Reader,
+    paging: UsePaging,
+    state: api.AlertState = "open",
+    site: str | None = None,
+    contractor: str | None = None,
 ) -> HTMLResponse:
-    return _page(request, backend, viewer, paging, state)
+    return _page(request, backend, viewer, paging, AlertQuery(state, site, contractor))
 
 
 @router.get("/events/alerts")
 def alert_events(
-    request: Request, backend: UseBackend, _: Reader, paging: UsePaging, state: api.AlertState = "open"
+    request: Request,
+    backend: UseBackend,
+    _: Reader,
+    paging: UsePaging,
+    state: api.AlertState = "open",
+    site: str | None = None,
+    contractor: str | None = None,
 ) -> StreamingResponse:
+    query = AlertQuery(state, site, contractor)
     return stream(
-        request, lambda viewer: render("alerts_list.html", **_listing(backend, viewer, paging, state))
+        request, lambda viewer: render("alerts_list.html", **_listing(backend, viewer, paging, query))
     )
 
 
 @router.post("/alerts/targets")
 def add_target(
-    request: Request, backend: UseBackend, viewer: Admin, url: Annotated[str, Form()] = ""
+    request: Request,
+    backend: UseBackend,
+    viewer: Admin,
+    url: Annotated[str, Form()] = "",
+    contractor: Annotated[str, Form()] = "",
 ) -> Response:
     try:
         with backend.database.write(viewer.name) as connection:
-            notify.add_target(connection, url, now_ms())
+            notify.add_target(connection, url, now_ms(), contractor or None)
     except UserError as error:
-        return _page(request, backend, viewer, Paging(), "open", url, str(error))
+        return _page(request, backend, viewer, Paging(), AlertQuery(), url, contractor, str(error))
     return go_to("/alerts#targets")
 
 
@@ -65,22 +94,38 @@ def _page(
     backend: Backend,
     viewer: Viewer,
     paging: Paging,
-    state: api.AlertState,
+    query: AlertQuery,
     url: str = "",
+    contractor: str = "",
     error: str | None = None,
 ) -> HTMLResponse:
-    targets = api.targets(backend, viewer, Paging()).items if viewer.is_admin else []
-    status = HTTPStatus.UNPROCESSABLE_ENTITY if error else HTTPStatus.OK
-    listing = _listing(backend, viewer, paging, state)
-    return page(request, "alerts.html", status, targets=targets, url=url, error=error, **listing)
+    listing = _listing(backend, viewer, paging, query)
+    with backend.database.read() as connection:
+        contractors = {place.contractor for place in places_seen(connection, viewer.visible)}
+    return page(
+        request,
+        "alerts.html",
+        HTTPStatus.UNPROCESSABLE_ENTITY if error else HTTPStatus.OK,
+        targets=api.targets(backend, viewer, Paging(limit=notify.MAX_TARGETS)).items
+        if viewer.is_admin
+        else [],
+        contractors=[(name, name) for name in sorted(filter(None, contractors), key=natural)],
+        url=url,
+        contractor=contractor,
+        error=error,
+        **listing,
+    )
 
 
-def _listing(backend: Backend, viewer: Viewer, paging: Paging, state: api.AlertState) -> dict[str, object]:
-    alerts = api.alerts(backend, viewer, replace(paging, limit=_PER_PAGE), state)
+def _listing(backend: Backend, viewer: Viewer, paging: Paging, query: AlertQuery) -> dict[str, object]:
+    paging = replace(paging, limit=_PER_PAGE)
+    alerts = api.alerts(
+        backend, viewer, paging, query.state, query.site or None, None, query.contractor or None
+    )
     with backend.database.read() as connection:
         sites = registry.load_sites(connection)
 
     def local(moment: datetime, site: str) -> str:
         return f"{moment.astimezone(ZoneInfo(sites[site].timezone)):%Y-%m-%d %H:%M %Z}"
 
-    return {"alerts": alerts, "state": state, "local": local}
+    return {"alerts": alerts, "query": query, "local": local}

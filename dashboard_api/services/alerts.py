@@ -14,20 +14,14 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 from ingest.alerts import notify, store
-from ingest.alerts.manager import STATE
+from ingest.alerts.audience import place_of, text_within
 from ingest.alerts.store import AlertKind, list_alerts
+from ingest.domain.places import Place
 from ingest.store import registry
+from ingest.store.places import contractors_by_machine
 from ingest.store.registry import ListedMachine, Visible
 
 AlertState = Literal["open", "closed"]
-
-_OF_THE_PRESENT = (
-    AlertKind.FILTER_FAULT,
-    AlertKind.HIGH_SOOT,
-    AlertKind.REGENERATION_INHIBITED,
-    AlertKind.GATEWAY_SILENT,
-)
-_WITHHELD = "The details take in times that the machine spent elsewhere. An admin can see them."
 
 
 class AlertView(BaseModel):
@@ -38,10 +32,14 @@ class AlertView(BaseModel):
     text: str
     opened: datetime
     closed: datetime | None
+    contractor: str | None = None
 
 
 class NewTarget(BaseModel):
     url: Annotated[str, Field(max_length=2000, description="An apprise address.")]
+    contractor: str | None = Field(
+        None, max_length=200, description="Only the alerts of machines while they are this contractor's."
+    )
 
 
 def alerts(
@@ -58,22 +56,24 @@ def alerts(
         listed = registry.select_machines(connection, viewer.visible, site, machine, contractor, in_part=True)
         found = alerts_of(connection, listed, viewer.visible, is_open=state == "open")
         calendars = registry.calendars_of(connection, {alert.machine for alert in found})
+        contractor_of = contractors_by_machine(connection)
     site_of = {entry.id: entry.site for entry in listed}
 
-    def site_at(alert: store.Alert) -> str:
-        calendar = calendars.get(alert.machine)
-        site = (
-            calendar
-            and calendar.period_at(now_ms() if alert.closed_ms is None else alert.opened_ms).place.site
-        )
-        return site or site_of[alert.machine]
+    def place_at(alert: store.Alert) -> Place:
+        calendar, own = calendars.get(alert.machine), site_of[alert.machine]
+        if place := place_of(alert):
+            return place
+        if calendar is None:
+            return Place(own, contractor_of.get(alert.machine))
+        place = calendar.period_at(now_ms() if alert.closed_ms is None else alert.opened_ms).place
+        return place._replace(site=place.site or own)
 
     if state == "open":
         found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
     items = [
         AlertView(
             **vars(alert),
-            site=site_at(alert),
+            **place_at(alert)._asdict(),
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
         )
@@ -90,17 +90,12 @@ def alerts_of(
     found = list_alerts(connection, frozenset(entry.id for entry in listed) - times.keys(), is_open)
     for alert in list_alerts(connection, frozenset(times), is_open=None) if times else ():
         time_ms = now_ms()
-        if parts := times[alert.machine].clipped(
-            alert.opened_ms, max(alert.closed_ms or time_ms, alert.opened_ms + 1)
-        ):
-            is_here = alert.closed_ms is None and times[alert.machine].holds(time_ms)
-            # A text is kept up to date, and most sum up weeks of hours.
-            may_read = (
-                visible is None
-                or alert.machine in visible
-                or (is_here and alert.kind in _OF_THE_PRESENT and alert.subject == STATE)
-            )
-            text = alert.text if may_read else _WITHHELD
+        own, place = times[alert.machine], place_of(alert)
+        parts = own.clipped(alert.opened_ms, max(alert.closed_ms or time_ms, alert.opened_ms + 1))
+        if parts and (place is None or place in own.wanted):
+            is_here = alert.closed_ms is None and own.holds(time_ms)
+            is_whole = visible is None or alert.machine in visible
+            text = alert.text if is_whole else text_within(alert, own, time_ms)
             if is_here == is_open:
                 found.append(
                     replace(
@@ -116,9 +111,9 @@ def targets(backend: Backend, _: Viewer, paging: Paging) -> Page[notify.Target]:
 
 
 def add_target(backend: Backend, viewer: Viewer, target: NewTarget) -> None:
-    """Every machine's alerts go to it, after a first message that tries it."""
+    """Every machine's alerts go to it, or one contractor's, after a first message that tries it."""
     with backend.database.write(viewer.name) as connection:
-        notify.add_target(connection, target.url, now_ms())
+        notify.add_target(connection, target.url, now_ms(), target.contractor)
 
 
 def remove_target(backend: Backend, viewer: Viewer, target: str) -> None:

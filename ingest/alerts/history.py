@@ -13,6 +13,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.hours.flags import FlagKind
 from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.service_intervals import Interval, due_texts, job_name
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.usage import DayUsage
 
 RECENT = timedelta(days=31)
@@ -37,7 +38,7 @@ def judge_history(
     planned: Sequence[Interval] = (),
 ) -> tuple[list[AlertEvent], AlertCondition]:
     """A job that is `planned` is judged by its plan alone."""
-    calendar = SiteCalendar(file.site)
+    calendar = MachineCalendar(file)
     today = calendar.day_of(now_ms)
     in_a_plan = {job_name(interval.work) for interval in planned}
     services = [one for one in _services(maintenance, calendar) if job_name(one[0]) not in in_a_plan]
@@ -68,7 +69,7 @@ def first_day_judged(
     file: MachineFile, maintenance: Sequence[Maintenance], now_ms: int, planned: Sequence[Interval] = ()
 ) -> date:
     """Years of usage would give the same recent hours, slowly."""
-    calendar = SiteCalendar(file.site)
+    calendar = MachineCalendar(file)
     served_on = (calendar.day_of(done_ms) for _, done_ms, _ in _services(maintenance, calendar))
     planned_from = (calendar.day_of(interval.since_ms) for interval in planned)
     since = min([calendar.day_of(now_ms) - RECENT, *served_on, *planned_from])

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
+from ingest.alerts.audience import for_contractor
 from ingest.alerts.history import AlertEvent
 from ingest.alerts.hooks import ProgrammeAlert
-from ingest.alerts.notify import queue_notifications
+from ingest.alerts.notify import has_contractor_targets, queue_notifications
+from ingest.alerts.silence import Silence
 from ingest.alerts.states import AlertCondition
-from ingest.alerts.store import Alert, AlertKind, list_alerts
+from ingest.alerts.store import EVENT, STATE, Alert, AlertKind, list_alerts
 from ingest.alerts.vins import VinChange
 from ingest.hours.calendar import SiteCalendar
 from ingest.store import tables
 
-STATE, EVENT = "state", "event"  # An alert's subject: what closes it.
 EVENT_OPEN_MS = 7 * 86_400_000
 
 _alerts = tables.alerts
@@ -70,6 +71,17 @@ class AlertManager:
             if is_event and self._now_ms - _told_until_ms(alert) >= EVENT_OPEN_MS:
                 self._close(alert)
 
+    def apply_silence(self, silence: Silence | None, may_open: bool = True) -> None:
+        """Each site and contractor has an alert of its own."""
+        subject = json.dumps(silence and silence.place)
+        if (alert := self._open_alert(AlertKind.NO_DATA)) and alert.subject != subject:
+            self._close(alert)
+            alert = None
+        if silence and alert is None and may_open:
+            self._open(AlertKind.NO_DATA, subject, silence.text)
+        elif silence and alert and alert.text != silence.text:
+            self._update(replace(alert, text=silence.text))
+
     def apply_vin_changes(self, changes: list[VinChange], calendar: SiteCalendar) -> None:
         """Each VIN is news once. The alert closes after a week, or once a move or repower explains it."""
         last, alert = self._latest.get(AlertKind.VIN_CHANGED), self._open_alert(AlertKind.VIN_CHANGED)
@@ -99,7 +111,7 @@ class AlertManager:
         elif (alert.subject, alert.text) != (subject, text):
             self._update(replace(alert, subject=subject, text=text))
             if not set(keys) <= set(json.loads(alert.subject)):
-                queue_notifications(self._connection, f"{self._machine}: {kind.label}", text, self._now_ms)
+                self._notify(self._latest[kind])
 
     def _open_alert(self, kind: AlertKind) -> Alert | None:
         alert = self._latest.get(kind)
@@ -110,14 +122,21 @@ class AlertManager:
         insert = _alerts.insert().values(values | {"opened_ms": self._now_ms}).returning(_alerts.c.id)
         number = self._connection.execute(insert).scalar_one()
         self._latest[kind] = Alert(number, self._machine, kind, subject, text, self._now_ms, None, None)
-        queue_notifications(self._connection, f"{self._machine}: {kind.label}", text, self._now_ms)
+        self._notify(self._latest[kind])
 
     def _close(self, alert: Alert) -> None:
         self._update(replace(alert, closed_ms=self._now_ms))
-        title = f"{self._machine}: {alert.kind.label} (closed)"
-        queue_notifications(
-            self._connection, title, f"This alert has closed. It said: {alert.text}", self._now_ms
-        )
+        self._notify(self._latest[alert.kind])
+
+    def _notify(self, alert: Alert) -> None:
+        title, opening = f"{self._machine}: {alert.kind.label}", ""
+        if alert.closed_ms is not None:
+            title, opening = f"{title} (closed)", "This alert has closed. It said: "
+        connection, now_ms = self._connection, self._now_ms
+        queue_notifications(connection, title, opening + alert.text, now_ms)
+        if has_contractor_targets(connection) and (theirs := for_contractor(connection, alert, now_ms)):
+            contractor, text = theirs
+            queue_notifications(connection, title, opening + text, now_ms, contractor)
 
     def _update(self, alert: Alert) -> None:
         self._latest[alert.kind] = alert

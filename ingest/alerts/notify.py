@@ -13,12 +13,15 @@ from cleanhours.core.errors import UserError
 from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.database import Database, get_fact, set_fact
+from ingest.store.places import list_contractors
+from ingest.store.registry import UnknownNameError
 
-MAX_TARGETS = 20
+MAX_TARGETS = 100
 FIRST_RETRY_MS = 60_000
 LONGEST_RETRY_MS = 3_600_000
 
 _TARGETS_FACT = "notification_targets"
+_CONTRACTORS_FACT = "notification_contractors"  # Of the targets that are limited to one.
 _queue = tables.notifications
 
 
@@ -28,50 +31,70 @@ class Target:
     address: str  # With its secrets masked.
     waiting: int
     problem: str | None
+    contractor: str | None = None  # It gets only the alerts of machines while they are this one's.
 
 
 def list_targets(connection: Connection) -> list[Target]:
     unsent = connection.execute(
         select(_queue.c.target, _queue.c.problem).where(_queue.c.sent_ms.is_(None))
     ).all()
+    contractors = _contractors(connection)
     return [
         Target(
             target,
             _masked(url),
             waiting=sum(row.target == target for row in unsent),
             problem=next((row.problem for row in unsent if row.target == target and row.problem), None),
+            contractor=contractors.get(target),
         )
         for target, url in _urls(connection).items()
     ]
 
 
-def add_target(connection: Connection, url: str, now_ms: int) -> None:
+def add_target(connection: Connection, url: str, now_ms: int, contractor: str | None = None) -> None:
     """Also queues a first message, which shows whether the address works."""
     url, urls = url.strip(), _urls(connection)
     address = _masked(url)
-    target = hashlib.sha256(url.encode()).hexdigest()[:16]
+    if contractor is not None and contractor not in (known := list_contractors(connection)):
+        raise UnknownNameError("contractor", contractor, known)
+    target = hashlib.sha256("\n".join(filter(None, (url, contractor))).encode()).hexdigest()[:16]
     if target in urls:
         return
     if len(urls) >= MAX_TARGETS:
         raise UserError(f"There can be {MAX_TARGETS} addresses at most. Remove one first.")
     set_fact(connection, _TARGETS_FACT, json.dumps(urls | {target: url}))
-    log_changes(connection, "notification_targets", [(None, None, {"address": address})])
-    _queue_one(connection, target, "cleanhours", "Alerts will be sent to this address.", now_ms)
+    if contractor:
+        set_fact(connection, _CONTRACTORS_FACT, json.dumps(_contractors(connection) | {target: contractor}))
+    log_changes(connection, "notification_targets", [(None, None, _logged(address, contractor))])
+    whose = f" for the machines of {contractor}" if contractor else ""
+    _queue_one(connection, target, "cleanhours", f"Alerts{whose} will be sent to this address.", now_ms)
 
 
 def remove_target(connection: Connection, target: str) -> bool:
     urls = _urls(connection)
     if target not in urls:
         return False
-    log_changes(connection, "notification_targets", [(None, {"address": _masked(urls.pop(target))}, None)])
+    contractors = _contractors(connection)
+    earlier = _logged(_masked(urls.pop(target)), contractors.pop(target, None))
+    log_changes(connection, "notification_targets", [(None, earlier, None)])
+    set_fact(connection, _CONTRACTORS_FACT, json.dumps(contractors))
     set_fact(connection, _TARGETS_FACT, json.dumps(urls))
     connection.execute(_queue.delete().where(_queue.c.target == target, _queue.c.sent_ms.is_(None)))
     return True
 
 
-def queue_notifications(connection: Connection, title: str, body: str, now_ms: int) -> None:
+def queue_notifications(
+    connection: Connection, title: str, body: str, now_ms: int, contractor: str | None = None
+) -> None:
+    """To that contractor's targets alone, or else to those that get everything."""
+    contractors = _contractors(connection)
     for target in _urls(connection):
-        _queue_one(connection, target, title, body, now_ms)
+        if contractors.get(target) == contractor:
+            _queue_one(connection, target, title, body, now_ms)
+
+
+def has_contractor_targets(connection: Connection) -> bool:
+    return bool(_contractors(connection))
 
 
 def deliver_next(database: Database, now_ms: int) -> bool:
@@ -110,6 +133,15 @@ def _queue_one(connection: Connection, target: str, title: str, body: str, now_m
 def _urls(connection: Connection) -> dict[str, str]:
     urls: dict[str, str] = json.loads(get_fact(connection, _TARGETS_FACT) or "{}")
     return urls
+
+
+def _contractors(connection: Connection) -> dict[str, str]:
+    contractors: dict[str, str] = json.loads(get_fact(connection, _CONTRACTORS_FACT) or "{}")
+    return contractors
+
+
+def _logged(address: str, contractor: str | None) -> dict[str, str]:
+    return {"address": address} | ({"contractor": contractor} if contractor else {})
 
 
 def _masked(url: str) -> str:

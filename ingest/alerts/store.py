@@ -9,6 +9,8 @@ from ingest.programme import registered
 from ingest.store import tables
 from ingest.store.registry import Visible
 
+STATE, EVENT = "state", "event"  # An alert's subject: what closes it.
+
 _PROGRAMME_LABELS = {kind: label for one in registered() for kind, label in one.alert_kinds.items()}
 
 
@@ -21,6 +23,7 @@ class AlertKind(StrEnum):
     vars().update({kind.upper(): kind for kind in _PROGRAMME_LABELS})
     VIN_CHANGED = "vin_changed"
     GATEWAY_SILENT = "gateway_silent"
+    NO_DATA = "no_data"
     RAN_UNOBSERVED = "ran_unobserved"
     METER_JUMP = "meter_jump"
     SERVICE_DUE = "service_due"

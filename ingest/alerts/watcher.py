@@ -11,11 +11,13 @@ from typing import Self
 from sqlalchemy import Connection, func, select
 
 from cleanhours.core.errors import UserError
-from cleanhours.core.time import now_ms, to_datetime
+from cleanhours.core.time import now_ms
+from ingest.alerts.absent import Whereabouts
 from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
 from ingest.alerts.hooks import ProgrammeWatch
 from ingest.alerts.manager import AlertManager, needs_action
 from ingest.alerts.notify import deliver_next
+from ingest.alerts.silence import judge_silence
 from ingest.alerts.states import (
     SILENT_AFTER_MS,
     AlertCondition,
@@ -26,7 +28,7 @@ from ingest.alerts.states import (
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
-from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
 from ingest.programme import load_hooks
 from ingest.store import registry, tables, usage
 from ingest.store.database import Database
@@ -70,6 +72,7 @@ class AlertWatcher:
         self._holding_since_ms: dict[tuple[str, AlertKind], int] = {}
         self._history_seen: dict[str, tuple[int, int]] = {}  # machine: (revision, when)
         self._last_change = 0
+        self._whereabouts = Whereabouts()
         self._programmes: list[ProgrammeWatch] = [watch() for watch in load_hooks("alert_watches")]
         self._due: deque[registry.ListedMachine] = deque()
         self._relist_s = 0.0
@@ -94,15 +97,16 @@ class AlertWatcher:
         with self._database.read() as connection:
             open_alerts = {(alert.machine, alert.kind): alert for alert in list_alerts(connection)}
             contacts_ms = _last_contacts_ms(connection)
-            silent = {machine for machine, at_ms in contacts_ms.items() if time_ms - at_ms >= SILENT_AFTER_MS}
-            verdicts = [
-                (machine, judge_contact(contacts_ms[machine], time_ms))
-                for machine in self._expected_of(connection, silent, time_ms)
-            ]
-        verdicts += (  # It has been heard, or no gateway is left to be silent.
+            unheard_ms = {name: ms for name, ms in contacts_ms.items() if time_ms - ms >= SILENT_AFTER_MS}
+            silent_ms = self._whereabouts.silent_since_ms(connection, unheard_ms, time_ms)
+            may_judge = bool(silent_ms) and self._has_listened(connection, time_ms)
+        verdicts = [
+            (name, judge_contact(silent_ms[name], time_ms)) for name in sorted(silent_ms) if may_judge
+        ]
+        verdicts += (  # It has been heard or is not on site, or no gateway is left to be silent.
             (machine, AlertCondition(kind, None, time_ms))
             for machine, kind in open_alerts
-            if kind is AlertKind.GATEWAY_SILENT and machine not in silent
+            if kind is AlertKind.GATEWAY_SILENT and machine not in silent_ms
         )
         alerted = {machine for machine, _ in open_alerts}
         for machine, situation in self._situations(list(contacts_ms)).items():
@@ -123,7 +127,7 @@ class AlertWatcher:
         with self._database.read() as connection:
             file, rules = registry.load_file(connection, machine), registry.voiding_rules(connection)
             maintenance = registry.load_entries(connection, Maintenance, machine)
-            calendar = SiteCalendar(file.site)
+            calendar = MachineCalendar(file)
             planned, of_programmes = [], []
             for watch in self._programmes:
                 planned += watch.service_intervals(connection, machine, maintenance, calendar)
@@ -133,6 +137,10 @@ class AlertWatcher:
             if not reaches_back_enough(days, first_judged):
                 days, recomputed = usage.load(connection, file)
             sightings = load_sightings(connection, machine)
+            silence = judge_silence(file, days, time_ms)
+            may_open = silence is not None and (
+                self._has_listened(connection, time_ms) or not _has_gateway(connection, machine)
+            )
         repowered = file.machine.repowered
         changes = vin_changes(sightings, calendar.instant_ms(repowered) if repowered else None)
         events, service = judge_history(file, days, maintenance, rules, time_ms, planned)
@@ -141,16 +149,15 @@ class AlertWatcher:
             manager = AlertManager(connection, machine, time_ms)
             manager.apply_events(events)
             manager.apply_verdict(service)
+            manager.apply_silence(silence, may_open)
             manager.apply_vin_changes(changes, calendar)
             for alert in of_programmes:
                 manager.apply_programme_alert(alert)
 
-    def _expected_of(self, connection: Connection, silent: set[str], time_ms: int) -> list[str]:
-        """Those that could have been heard: a worker has been listening, and they are not absent."""
-        since_ms = self._listening_since_ms(connection, time_ms) if silent else None
-        if since_ms is None or time_ms - since_ms < START_GRACE_MS:
-            return []
-        return sorted(silent - _absent(connection, time_ms))
+    def _has_listened(self, connection: Connection, time_ms: int) -> bool:
+        """For long enough that a gateway with anything to send has sent it."""
+        since_ms = self._listening_since_ms(connection, time_ms)
+        return since_ms is not None and time_ms - since_ms >= START_GRACE_MS
 
     def _is_steady(self, machine: str, verdict: AlertCondition) -> bool:
         if not verdict.open_after_ms:
@@ -186,12 +193,14 @@ class AlertWatcher:
     def _list_due(self) -> None:
         """What a person has just changed comes first, then whatever has waited longest."""
         changes = tables.changes.c
+        is_shared_change = False  # As to a site, which gives each of its machines a new revision.
         with self._database.read() as connection:
             query = select(changes.machine, func.max(changes.id)).where(changes.id > self._last_change)
             for machine, number in connection.execute(query.group_by(changes.machine)).all():
                 self._last_change = max(self._last_change, number)
                 self._history_seen[machine] = (0, -number)
                 self._relist_s = 0
+                is_shared_change |= machine is None
             for machine in {one for watch in self._programmes for one in watch.newly_affected(connection)}:
                 self._history_seen[machine] = (0, -self._last_change)
                 self._relist_s = 0
@@ -201,6 +210,9 @@ class AlertWatcher:
         due = []
         for entry in listed:
             revision, seen_ms = self._history_seen.get(entry.id, (0, 0))
+            if is_shared_change and revision != entry.revision:
+                seen_ms = min(seen_ms, now_ms() - HISTORY_AFTER_RECORDS_MS)
+                self._history_seen[entry.id] = revision, seen_ms
             wait_ms = HISTORY_AT_LEAST_EVERY_MS if revision == entry.revision else HISTORY_AFTER_RECORDS_MS
             if now_ms() - seen_ms >= wait_ms:
                 due.append((seen_ms, entry))
@@ -225,22 +237,13 @@ class AlertWatcher:
                 problem = repr(error)
 
 
+def _has_gateway(connection: Connection, machine: str) -> bool:
+    gateway = tables.gateways.c
+    return connection.scalar(select(gateway.id).where(gateway.machine == machine, IN_SERVICE)) is not None
+
+
 def _last_contacts_ms(connection: Connection) -> dict[str, int]:
     gateway = tables.gateways.c
     heard_ms = func.max(func.coalesce(gateway.last_contact_ms, gateway.registered_ms))
     query = select(gateway.machine, heard_ms).where(IN_SERVICE).group_by(gateway.machine)
     return dict(connection.execute(query).all())
-
-
-def _absent(connection: Connection, time_ms: int) -> set[str]:
-    absence, machine = tables.absences.c, tables.machines.c
-    utc_day = to_datetime(time_ms).date()
-    query = (
-        select(machine.id, machine.site, absence.first_day, absence.last_day)
-        .join(tables.absences)
-        .where(absence.first_day <= utc_day + timedelta(1), absence.last_day >= utc_day - timedelta(1))
-    )
-    near = connection.execute(query).all()
-    sites = registry.load_sites(connection) if near else {}
-    today_at = {name: SiteCalendar(sites[name]).day_of(time_ms) for name in {row.site for row in near}}
-    return {row.id for row in near if row.first_day <= today_at[row.site] <= row.last_day}

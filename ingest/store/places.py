@@ -66,6 +66,23 @@ def list_contractors(connection: Connection) -> list[str]:
     return sorted(filter(None, connection.scalars(named)))
 
 
+def contractors_by_machine(connection: Connection) -> dict[str, str]:
+    """Each machine's own, if it has one."""
+    query = select(_machine.id, _machine.contractor).where(_machine.contractor.is_not(None))
+    return dict(connection.execute(query).all())
+
+
+def places_seen(connection: Connection, visible: frozenset[str] | None) -> set[Place]:
+    """Those at which someone may see any machine."""
+    scope = visible.places if isinstance(visible, Scope) else ()
+    return {
+        place
+        for machine, places in places_by_machine(connection).items()
+        for place in places
+        if visible is None or machine in visible or place in scope
+    }
+
+
 def _has_data() -> ColumnElement[bool]:
     first, last = _absence.first_day, func.coalesce(_absence.last_day, date.max)
     usage, estimate, reading, job = (

@@ -9,7 +9,7 @@ alerts = Table(
     metadata,
     serial_id(),
     machine_key(primary_key=False),
-    *required(Text, "kind", "subject", "text"),  # The subject is `state`, `event` or a list of numbers.
+    *required(Text, "kind", "subject", "text"),  # The subject is `state`, `event` or a JSON list.
     *required(BigInteger, "opened_ms"),
     *optional(BigInteger, "clear_since_ms", "closed_ms"),
     Index("ix_alerts_machine", "machine", "closed_ms"),
