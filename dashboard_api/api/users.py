@@ -16,6 +16,7 @@ class NewPerson(BaseModel):
     name: str
     role: Role
     assigned: tuple[str, ...] = Field((), description=ASSIGNED_HELP)
+    contractor: str | None = Field(None, max_length=200, description="For the role `contractor`.")
 
 
 @router.post("/users", status_code=201)

@@ -42,7 +42,7 @@ def add(connection: Connection, user: User) -> User:
 
 def change(connection: Connection, user: User) -> User:
     earlier = require(connection, user.name)
-    user = _with_checked_assignment(connection, user)
+    user = _with_checked_assignment(connection, user, earlier.contractor)
     if earlier.is_active_admin and not user.is_active_admin:
         can_sign_in = users.names_with_password(connection) - {user.name}
         if not any(
@@ -82,13 +82,16 @@ def _link(connection: Connection, name: str | None, keeps_earlier: bool = False)
     return f"/welcome?code={code}"
 
 
-def _with_checked_assignment(connection: Connection, user: User) -> User:
-    """A name that is not registered yet would go to whatever took it later."""
+def _with_checked_assignment(connection: Connection, user: User, held: str | None = None) -> User:
+    """A name that is not registered yet would go to whatever took it later.
+
+    A contractor that is `held` may have no machine left, and their person can still be disabled.
+    """
     if user.role is not Role.CONTRACTOR:
         user = replace(user, contractor=None)
-    elif user.contractor not in (contractors := list_contractors(connection)):
-        if not user.contractor:
-            raise UserError("Name the contractor whose machines they may see.")
+    elif not user.contractor:
+        raise UserError("Name the contractor whose machines they may see.")
+    elif user.contractor != held and user.contractor not in (contractors := list_contractors(connection)):
         raise registry.UnknownNameError("contractor", user.contractor, contractors)
     if user.role is Role.ADMIN:
         return replace(user, assigned=())

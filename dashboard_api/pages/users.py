@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from http import HTTPStatus
 from typing import Annotated
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from fastapi import APIRouter, Depends, Request, Response
 
@@ -17,6 +17,7 @@ from dashboard_api.services.overview.machines import natural
 from dashboard_api.services.users import Invitation, everyone
 from dashboard_api.web import UseBackend, backend_of, invite
 from ingest.store import registry
+from ingest.store.places import list_contractors, places_by_machine
 
 router = APIRouter()
 
@@ -26,11 +27,12 @@ MAX_TICKS = 50_000
 async def _entered(request: Request) -> User:
     form = await request.form()
     if form.get("role") not in list(Role):
-        raise UserError("Choose a role: owner, monitor or admin.")
+        raise UserError("Choose a role: owner, contractor, monitor or admin.")
     role = Role(str(form["role"]))
     # Percent-encoded, as a browser would turn a newline in an id into CRLF.
     assigned = tuple(unquote(str(value)) for value in form.getlist(role))
-    return User(str(form.get("name", "")), role, assigned, "disabled" in form)
+    contractor = unquote(str(form.get("works_for", ""))) or None
+    return User(str(form.get("name", "")), role, assigned, "disabled" in form, contractor)
 
 
 async def _read_long_form(request: Request) -> None:
@@ -97,7 +99,10 @@ def _list(request: Request, invitation: Invitation | None = None, saved: bool = 
 def _form(request: Request, user: User, is_new: bool, problem: str = "") -> Response:
     with backend_of(request).database.read() as connection:
         listed, sites = registry.list_machines(connection), registry.load_sites(connection)
-    assigned, counts = set(user.assigned), Counter(entry.site for entry in listed)
+        places = places_by_machine(connection).values()
+        contractors = {*list_contractors(connection), *filter(None, [user.contractor])}
+    assigned = set(user.assigned)
+    counts = Counter(site for own in places for site in {place.site for place in own})
 
     def ticked_first(choice: tuple[str, str]) -> tuple[bool, str]:
         return choice[0] not in assigned, natural(choice[0])
@@ -111,6 +116,8 @@ def _form(request: Request, user: User, is_new: bool, problem: str = "") -> Resp
         is_new=is_new,
         problem=problem,
         assigned=assigned,
+        contractors=[(quote(name), name) for name in sorted(contractors, key=natural)],
+        works_for=quote(user.contractor or ""),
         machines=sorted(((entry.id, entry.site) for entry in listed), key=ticked_first),
         sites=sorted(site_choices, key=ticked_first),
     )
