@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from dashboard_api.auth.rules import Reader
-from dashboard_api.services.overview.fleet import FleetSite, overview
+from dashboard_api.services.overview.fleet import FleetContractor, FleetSite, overview
 from dashboard_api.services.overview.machines import FleetMachine, Sort, find, measured_share
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
@@ -39,7 +39,9 @@ def fleet(
     viewer: Reader,
     paging: UsePaging,
     site: str | None = None,
-    q: Annotated[str, Query(description="Words in a machine's name, site, type or controls.")] = "",
+    q: Annotated[
+        str, Query(description="Words in a machine's name, site, type, contractor or controls.")
+    ] = "",
     sort: Sort = Sort.STATE,
     descending: bool = False,
     contractor: str | None = None,
@@ -63,6 +65,16 @@ def fleet(
 
 
 @router.get("/sites")
-def sites(backend: UseBackend, viewer: Reader, paging: UsePaging) -> Page[FleetSite]:
+def sites(
+    backend: UseBackend, viewer: Reader, paging: UsePaging, contractor: str | None = None
+) -> Page[FleetSite]:
     """Each site, as far as the viewer may see its machines."""
-    return paging.cut(overview(backend, viewer.visible).sites)
+    return paging.cut(overview(backend, viewer.visible, None, contractor).sites)
+
+
+@router.get("/contractors")
+def contractors(
+    backend: UseBackend, viewer: Reader, paging: UsePaging, site: str | None = None
+) -> Page[FleetContractor]:
+    """Each contractor, as far as the viewer may see their machines. They add up to the fleet or site."""
+    return paging.cut(overview(backend, viewer.visible, site).contractors)

@@ -8,7 +8,18 @@ from fastapi import APIRouter, Query
 from dashboard_api.api.service_router import service_routes
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from dashboard_api.documents import issuing
-from dashboard_api.services import alerts, gateways, live, machines, reports, series, timeline, users
+from dashboard_api.services import (
+    alerts,
+    gateways,
+    live,
+    machines,
+    reports,
+    roster,
+    series,
+    sites,
+    timeline,
+    users,
+)
 from dashboard_api.services.data_entry import can_logs, changes
 from dashboard_api.services.records import library
 from dashboard_api.web import EntryId, IssueNumber
@@ -34,6 +45,10 @@ _route = service_routes(router, "entries")
 _route("GET /can-logs", can_logs.list_can_logs, Reader)
 _route("DELETE /can-logs", can_logs.withdraw_can_log, Writer, sha256=EntryId)
 _route("GET /changes", changes.changes, Reader)
+
+_route = service_routes(router, "fleet")
+_route("GET /roster", roster.roster, Reader)
+_route("PUT /sites", sites.change_site, Admin)
 
 _route = service_routes(router, "gateways")
 _route("GET /gateways", gateways.gateways, Admin)

@@ -20,6 +20,7 @@ class Reduction:
     reduced_kg: float | None
     partial: bool
     has_hours: bool  # Without any, None does not mean that a factor is missing.
+    covered_share: float | None = None  # Of the hours, if it leaves any out.
 
     @property
     def share(self) -> float | None:
@@ -42,6 +43,7 @@ def reductions(row: ReportRow) -> dict[str, Reduction]:
             getattr(row.reduced_kg, name),
             partial=name in row.partial,
             has_hours=row.hours.total > 0,
+            covered_share=row.covered_share.get(name),
         )
         for name, label in LABELS.items()
         if name != "rog" or has_rog

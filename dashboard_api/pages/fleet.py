@@ -13,16 +13,18 @@ from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
 from dashboard_api.pages.figures import chart_of, reductions
+from dashboard_api.pages.fleet_roster import roster_view
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.fleet import Totals, overview
 from dashboard_api.services.overview.machines import Sort, find
 from dashboard_api.web import UseBackend
+from ingest.store.places import places_seen
 
 router = APIRouter()
 
 PER_PAGE = 25
-_LARGEST_FIRST = (Sort.HOURS, Sort.MEASURED, Sort.PM, Sort.NOX)
+_LARGEST_FIRST = (Sort.HOURS, Sort.MEASURED, Sort.PM, Sort.NOX, Sort.MISSING)
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,19 @@ UseView = Annotated[View, Depends()]
 @router.get("/")
 @router.get("/site")
 def fleet_page(request: Request, backend: UseBackend, viewer: Reader, view: UseView) -> HTMLResponse:
-    sites = {entry.site for entry in backend.select(viewer, in_part=True)}
-    only_site = next(iter(sites)) if len(sites) == 1 else None
-    live_part = Markup(_render(backend, viewer, view))
-    return page(request, "fleet.html", view=view, only_site=only_site, live_part=live_part)
+    live_part, contractor = Markup(_render(backend, viewer, view)), view.contractor or None
+    only_site = _only_site(backend, viewer)
+    site = only_site if view.site is None else view.site
+    return page(
+        request,
+        "fleet.html",
+        view=view,
+        site=site,
+        contractor=contractor,
+        only_site=only_site,
+        live_part=live_part,
+        roster=None if site is None else roster_view(backend, viewer, site, contractor),
+    )
 
 
 @router.get("/events/fleet")
@@ -71,6 +82,16 @@ def fleet_events(request: Request, backend: UseBackend, viewer: Reader, view: Us
         return backend.shared.get(key, time.monotonic() // REFRESH_S, lambda: _render(backend, viewer, view))
 
     return stream(request, fragment)
+
+
+def _only_site(backend: Backend, viewer: Viewer) -> str | None:
+    """The site that has all the hours that they may see."""
+    with backend.database.read() as connection:
+        sites = {place.site for place in places_seen(connection, viewer.visible)}
+    if len(sites - {None}) != 1:
+        return None
+    totals = overview(backend, viewer.visible).totals if None in sites else None
+    return None if totals and totals.off_site else (sites - {None}).pop()
 
 
 def _render(backend: Backend, viewer: Viewer, view: View) -> str:

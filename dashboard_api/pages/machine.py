@@ -1,5 +1,6 @@
 """A machine's page, and the working behind each of its months."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, StreamingResponse
 
+from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.figures import reductions
@@ -18,12 +20,22 @@ from dashboard_api.services.alerts import alerts_of
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.live import live_states, watch
 from dashboard_api.services.machines import working
+from dashboard_api.services.overview.fleet import whereabouts
+from dashboard_api.services.overview.machines import missing_to_date
 from dashboard_api.services.series import FIELDS
-from dashboard_api.services.timeline import describe_device, describe_engine, events_of, local_time
+from dashboard_api.services.timeline import (
+    WHEREABOUTS,
+    describe_device,
+    describe_engine,
+    events_of,
+    local_time,
+)
 from dashboard_api.web import UseBackend
 from ingest.domain.fleet import MachineFile, Maintenance
+from ingest.domain.places import Place
 from ingest.emissions.account import Account
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import file_within
 from ingest.reports.explain import MEANING_OF_SOURCE
 from ingest.reports.report import Months, Report, make_report
@@ -48,9 +60,20 @@ def machine_page(
             for job in registry.load_entries(connection, Maintenance, machine)
             if not times or times.shows(job)
         ]
+    places, time_ms = times.calendar if times else MachineCalendar(file), now_ms()
+    site, contractor, is_on_site = whereabouts(entry, places, time_ms)
+    missing_days, last_data = missing_to_date(account.attendance, time_ms)
     return page(
         request,
         "machine.html",
+        site=site,
+        contractor=contractor,
+        is_on_site=is_on_site,
+        stay_site=places.period_at(time_ms).place.site,
+        stays=[event for event in events if event.kind in WHEREABOUTS],
+        places=_hours_by_place(account),
+        missing_days=missing_days,
+        last_data=last_data,
         file=file,
         report=report,
         is_partial=times is not None,
@@ -105,6 +128,15 @@ def working_page(
         earlier=max((other for other in months if other < month), default=None),
         later=min((other for other in months if other > month), default=None),
     )
+
+
+def _hours_by_place(account: Account) -> list[tuple[Place, float]]:
+    """Off site comes last. Empty unless there are two places to tell apart."""
+    hours: dict[Place, float] = defaultdict(float)
+    for line in account.lines:
+        hours[line.place] += line.hours
+    found = sorted((one for one in hours.items() if one[1]), key=lambda one: one[0].site is None)
+    return found if len(found) > 1 or (found and found[0][0].site is None) else []
 
 
 def _file(backend: Backend, viewer: Viewer, machine: str) -> MachineFile:

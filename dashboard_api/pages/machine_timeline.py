@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from dashboard_api.services.timeline import EventKind, TimelineEvent
+from dashboard_api.services.timeline import WHEREABOUTS, EventKind, TimelineEvent
 
 LISTED_FAULTS = 200
 _FAULT_LANES = 5
+_LANE_ORDER = (*WHEREABOUTS, *EventKind)
 _NARROWEST_PCT = 0.3
 _TICKS_PCT = (0, 25, 50, 75, 100)
 
@@ -59,7 +60,7 @@ def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -
     return TimelineView(
         lanes=[
             Lane(*lane, _marks(by_lane[lane], end, span))
-            for lane in sorted(by_lane, key=lambda lane: list(EventKind).index(lane[0]))
+            for lane in sorted(by_lane, key=lambda lane: _LANE_ORDER.index(lane[0]))
         ],
         ticks=[(end - span * (1 - pct / 100)).strftime(pattern) for pct in _TICKS_PCT],
         listed=sorted(listed, key=lambda event: event.start, reverse=True),
@@ -70,7 +71,7 @@ def timeline_of(events: list[TimelineEvent], months: list[str], now: datetime) -
 def _lane_label(event: TimelineEvent, own_lanes: list[str]) -> str:
     if event.kind is EventKind.FAULT:
         return event.text if event.text in own_lanes else "Other faults"
-    return event.text if event.kind is EventKind.DEVICE else event.kind.capitalize()
+    return event.text if event.kind in (EventKind.DEVICE, EventKind.STAY) else event.kind.label
 
 
 def _marks(events: list[TimelineEvent], end: datetime, span: timedelta) -> list[TimelineMark]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime, time
 from enum import StrEnum
+from itertools import zip_longest
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -28,13 +29,21 @@ class EventKind(StrEnum):
     MAINTENANCE = "maintenance"
     STAY = "stay"
     ABSENCE = "absence"
+    OFF_SITE = "off_site"  # Between two stays, or after the last.
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ").capitalize()
+
+
+WHEREABOUTS = (EventKind.STAY, EventKind.ABSENCE, EventKind.OFF_SITE)
 
 
 class TimelineEvent(BaseModel):
     kind: EventKind
     start: datetime = Field(description="In the site's time zone. A date alone is that day's last second.")
     end: datetime | None = Field(None, description="Null for an instant, or for what has not ended.")
-    is_open: bool = Field(False, description="Still fitted, or active in the last record that heard the bus.")
+    is_open: bool = Field(False, description="Not ended. A fault is active in the last record.")
     text: str
     detail: str = ""
 
@@ -58,6 +67,8 @@ def events_of(
     calendar = SiteCalendar(file.site)
     jobs = registry.load_entries(connection, Maintenance, file.machine.id)
     events = [*_entered(file, filter(times.shows, jobs) if times else jobs, calendar), *_whereabouts(file)]
+    if not times:  # To anyone else, a stay elsewhere would pass for time off site.
+        events += _off_site(file)
     episodes = backend.episodes.of(connection, file.machine.id)
     if times:
         episodes = [
@@ -125,6 +136,20 @@ def _whereabouts(file: MachineFile) -> Iterator[TimelineEvent]:
             is_open=absence.last_day is None,
             text="Away",
         )
+
+
+def _off_site(file: MachineFile) -> Iterator[TimelineEvent]:
+    """In the time zones of the stays on either side, so that no day seems to be in both."""
+    periods = MachineCalendar(file).periods
+    for before, period, after in zip_longest(periods, periods[1:], periods[2:]):
+        if period and not period.stay:
+            yield TimelineEvent(
+                kind=EventKind.OFF_SITE,
+                start=SiteCalendar(before.site).local(int(period.start_ms)),
+                end=SiteCalendar(after.site).local(int(period.end_ms) - 1000) if after else None,
+                is_open=after is None,
+                text="Off site",
+            )
 
 
 def _entered(

@@ -3,6 +3,7 @@
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -34,8 +35,7 @@ def run_demo(port: int | None, embedded: bool, stop: threading.Event) -> None:
         _add_farm(chain, today)
         with chain.server.database.write(ACTOR) as connection:
             jobs.add_jobs(connection, now_ms())
-        for kind in (TableKind.MACHINES, TableKind.ECTS, TableKind.ESTIMATES, TableKind.ABSENCES):
-            import_table(chain.server.database, kind, CROTON / f"{kind}.csv")
+        _add_croton(chain)
         chain.server.backend.published_sites = ("Croton",)
         if not stop.is_set():
             reports = chain.server.backend.books
@@ -83,6 +83,17 @@ def _add_farm(chain: Chain, today: date) -> None:
         with chain.server.database.write(ACTOR) as connection:
             registry.change_entries(connection, added=readings)
     add_repower_project(chain.server.database, ACTOR, today)
+
+
+def _add_croton(chain: Chain) -> None:
+    """Each machine is retired where its published hours end, or every day since would be missing."""
+    for kind in (TableKind.MACHINES, TableKind.ECTS, TableKind.ESTIMATES, TableKind.ABSENCES):
+        import_table(chain.server.database, kind, CROTON / f"{kind}.csv")
+    with chain.server.database.write(ACTOR) as connection:
+        listed = registry.select_machines(connection, site="Croton")
+        for file in registry.load_files(connection, [entry.id for entry in listed]).values():
+            retired = max((estimate.last_day for estimate in file.estimates), default=None)
+            registry.put_machine(connection, replace(file.machine, retired=retired), file.machine)
 
 
 def _banner(chain: Chain) -> str:

@@ -2,9 +2,10 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
@@ -19,19 +20,22 @@ from dashboard_api.services.overview.machines import (
     FleetMachine,
     fleet_machine,
     measured_share,
+    missing_to_date,
     natural,
 )
+from dashboard_api.services.overview.totals import GroupTotals, add_up
+from dashboard_api.services.overview.totals import Totals as Totals
 from ingest.alerts.store import Alert, AlertKind
 from ingest.domain.fleet import Device
-from ingest.domain.places import PlaceFilter
+from ingest.domain.places import Place
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.stays import MachineCalendar
-from ingest.reports.line_totals import LineTotals
+from ingest.reports.groups import GroupBy
 from ingest.reports.recent import FEW_MACHINES, Recent
-from ingest.reports.rows import ReportRow, row_of
-from ingest.reports.service import ReportService
+from ingest.reports.rows import ReportRow
 from ingest.store import registry, tables
+from ingest.store.places import contractors_by_machine
 from ingest.store.registry import ListedMachine, Visible
 
 _URGENCY = {kind: rank for rank, kind in enumerate(AlertKind)}
@@ -46,12 +50,13 @@ class FleetSite(BaseModel):
     total: ReportRow | None = Field(description="Null while any of its machines has no figures.")
 
 
-@dataclass(frozen=True)
-class Totals:
-    total: ReportRow
-    months: list[ReportRow]
-    this_month: ReportRow  # By each site's own calendar.
-    off_site: ReportRow | None = None  # The part of the total that is in no site's.
+class FleetContractor(BaseModel):
+    id: str | None = Field(description="Null for the hours of no contractor.")
+    machines: int = Field(description="Those of theirs that are on a site now.")
+    running: int
+    open_alerts: int
+    measured_share: float | None
+    total: ReportRow | None = Field(description="Null while any of their machines has no figures.")
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,13 @@ class Overview:
     pending: int
     behind: int
     problems: list[str]
+    contractors: list[FleetContractor] = field(default_factory=list)  # Empty unless a machine has one.
+
+    @property
+    def missing(self) -> list[FleetMachine]:
+        """Those with missing days, most first."""
+        found = (machine for machine in self.machines if machine.missing_days)
+        return sorted(found, key=lambda machine: (-(machine.missing_days or 0), natural(machine.id)))
 
     @property
     def running(self) -> int:
@@ -97,69 +109,60 @@ def _gather(backend: Backend, listed: Sequence[ListedMachine], visible: Visible)
     with backend.database.read() as connection:
         calendars = registry.calendars_of(connection, {entry.id for entry in listed})
         alerts = sorted(alerts_of(connection, listed, visible), key=lambda alert: _URGENCY[alert.kind])
-    sites_of = {entry.id: _sites(entry, calendars.get(entry.id)) for entry in listed}
-    totals, total_of_site = backend.shared.get(
+        own_contractors = contractors_by_machine(connection)
+    places_of = {one.id: _places(one, calendars.get(one.id), own_contractors.get(one.id)) for one in listed}
+    totals, of_site, of_contractor = backend.shared.get(
         ("totals", _members(listed), is_whole),
         (recent.revisions, month_in),
-        lambda: _add_up(backend.books, listed, recent, month_in, sites_of),
+        lambda: add_up(backend.books, listed, recent.summaries, month_in, places_of),
         may_lag=len(listed) > FEW_MACHINES,
     )
     machines = _machines(backend, listed, recent, alerts, calendars)
-    here = [machine for machine in machines if machine.is_on_site]
-    count = Counter(machine.site for machine in here)
-    running = Counter(machine.site for machine in here if machine.state is MachineActivity.RUNNING)
-    site_of = {machine.id: machine.site for machine in here}
-    alerted = Counter(site_of.get(alert.machine) for alert in alerts)
+    places = set[Place]().union(*places_of.values())
     sites = [
-        FleetSite(
-            id=site,
-            machines=count[site],
-            running=running[site],
-            open_alerts=alerted[site],
-            total=(total := total_of_site.get(site)),
-            measured_share=measured_share(total.hours) if total else None,
-        )
-        for site in sorted({site for own in sites_of.values() for site in own if site}, key=natural)
+        FleetSite(**one) for one in _groups(GroupBy.SITE, places, machines, alerts, of_site) if one["id"]
     ]
+    contractors = []
+    if any(place.contractor for place in places):
+        groups = _groups(GroupBy.CONTRACTOR, places, machines, alerts, of_contractor)
+        contractors = [FleetContractor(**one) for one in groups]
     pending = len(listed) - len(recent.summaries) - len(recent.problems)
-    return Overview(
-        totals, sites, machines, alerts, pending, recent.behind, sorted({*recent.problems.values()})
-    )
+    problems = sorted({*recent.problems.values()})
+    return Overview(totals, sites, machines, alerts, pending, recent.behind, problems, contractors)
 
 
-def _sites(entry: ListedMachine, calendar: MachineCalendar | None) -> set[str | None]:
-    """Those at which it may have hours that count. None is off site."""
+def _places(entry: ListedMachine, calendar: MachineCalendar | None, contractor: str | None) -> set[Place]:
+    """Those at which it may have hours that count."""
     if calendar is None:
-        return {entry.site}
-    places = calendar.places_on(date.min, date.max)
-    return {place.site for place in places if entry.part is None or place in entry.part}
+        return {Place(entry.site, contractor)}
+    places = {period.place for period in calendar.periods}
+    if calendar.absences:
+        places |= {place._replace(site=None) for place in places}
+    return {place for place in places if entry.part is None or place in entry.part}
 
 
-def _add_up(
-    reports: ReportService,
-    listed: Sequence[ListedMachine],
-    recent: Recent,
-    month_in: dict[str, str],
-    sites_of: dict[str, set[str | None]],
-) -> tuple[Totals | None, dict[str | None, ReportRow]]:
-    incomplete = {site for entry in listed if entry.id not in recent.summaries for site in sites_of[entry.id]}
-    of_site: dict[str | None, list[LineTotals]] = defaultdict(list)
-    this_month = []
-    for entry in (entry for entry in listed if entry.id in recent.summaries):
-        summary, sites = recent.summaries[entry.id], sites_of[entry.id]
-        for site in sites - incomplete:
-            of_site[site] += (
-                summary.within(PlaceFilter(frozenset({site}))) if len(sites) > 1 else summary
-            ).all_months
-        if latest := summary.months.get(month_in[entry.timezone]):
-            this_month.append(latest)
-    rows = {site: row_of(all_totals) for site, all_totals in of_site.items()}
-    if incomplete:
-        return None, rows
-    months = reports.reporter(listed).sums.months([recent.summaries[entry.id] for entry in listed]).values()
-    off_site = rows[None] if None in rows and rows[None].hours.total else None
-    total = row_of(one.tally for one in months)
-    return Totals(total, [one.row for one in months], row_of(this_month), off_site), rows
+def _groups(
+    by: GroupBy, places: set[Place], machines: list[FleetMachine], alerts: list[Alert], totals: GroupTotals
+) -> Iterator[dict[str, Any]]:
+    """The fields of each site or contractor, by name. The group with none comes last."""
+    here = [machine for machine in machines if machine.is_on_site]
+    count = Counter(getattr(machine, by) for machine in here)
+    running = Counter(getattr(machine, by) for machine in here if machine.state is MachineActivity.RUNNING)
+    group_of = {one.id: getattr(one, by) for one in (here if by is GroupBy.SITE else machines)}
+    alerted = Counter(group_of[alert.machine] for alert in alerts if alert.machine in group_of)
+    for name in sorted(
+        {getattr(one, by) for one in places}, key=lambda name: (not name, natural(name or ""))
+    ):
+        total = totals.get(name)
+        if name or count[name] or total is None or total.hours.total:
+            yield {
+                "id": name,
+                "machines": count[name],
+                "running": running[name],
+                "open_alerts": alerted[name],
+                "total": total,
+                "measured_share": measured_share(total.hours) if total else None,
+            }
 
 
 def _machines(
@@ -186,13 +189,15 @@ def _machines(
             time_ms, machine, devices[name], places.get(name) or calendars[machine.site]
         )
         one = fleet_machine(fitted, live, kinds[name], summary.total if summary else None, rules)
+        if summary:
+            one.missing_days, one.last_data = missing_to_date(summary.attendance, time_ms)
         if name in places:
-            one.site, one.contractor, one.is_on_site = _whereabouts(entries[name], places[name], time_ms)
+            one.site, one.contractor, one.is_on_site = whereabouts(entries[name], places[name], time_ms)
         shown.append(one)
     return shown
 
 
-def _whereabouts(
+def whereabouts(
     entry: ListedMachine, calendar: MachineCalendar, time_ms: int
 ) -> tuple[str, str | None, bool]:
     """Its site and contractor now, or else where it last counted, and whether it is there."""

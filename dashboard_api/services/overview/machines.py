@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from functools import lru_cache
 from typing import Any
 
 from pydantic import BaseModel, Field
 
+from cleanhours.core.time import to_datetime
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
@@ -18,6 +19,7 @@ from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import NoFactorError
+from ingest.hours.attendance import Attendance
 from ingest.hours.calendar import SiteCalendar
 from ingest.reports.rows import Hours, ReportRow
 
@@ -47,6 +49,8 @@ class FleetMachine(BaseModel):
     total: ReportRow | None = Field(description="Null until it has been worked out.")
     contractor: str | None = None
     is_on_site: bool = True
+    missing_days: int | None = Field(None, description="Past working days on site that nothing covers.")
+    last_data: date | None = Field(None, description="The latest day with data of any source.")
 
 
 class Sort(StrEnum):
@@ -59,6 +63,8 @@ class Sort(StrEnum):
     MEASURED = "measured"
     PM = "pm"
     NOX = "nox"
+    CONTRACTOR = "contractor"
+    MISSING = "missing"
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,7 @@ def natural(name: str) -> str:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name.casefold())
 
 
+_QUARTER_HOUR_MS = 900_000  # Every zone's midnight is on one.
 _RANK_OF_STATE = {state: rank for rank, state in enumerate(MachineActivity)}
 _RANK_OF_HEALTH = {health: rank for rank, health in enumerate(FilterHealth)}
 _HEALTH_OF_ALERT = {
@@ -112,11 +119,24 @@ _KEY_OF: dict[Sort, Callable[[FleetMachine], Any]] = {
     Sort.MEASURED: lambda one: one.measured_share,
     Sort.PM: lambda one: one.total and one.total.reduced_kg.pm,
     Sort.NOX: lambda one: one.total and one.total.reduced_kg.nox,
+    Sort.CONTRACTOR: lambda one: one.contractor and natural(one.contractor),
+    Sort.MISSING: lambda one: one.missing_days,
 }
 
 
 def measured_share(hours: Hours) -> float | None:
     return sum(getattr(hours, name) for name in MEASURED_SOURCES) / hours.total if hours.total else None
+
+
+def missing_to_date(attendance: Attendance, time_ms: int) -> tuple[int, date | None]:
+    """The number of missing days, and the last day with data."""
+    return _missing_at(attendance, time_ms - time_ms % _QUARTER_HOUR_MS)
+
+
+@lru_cache(20_000)
+def _missing_at(attendance: Attendance, time_ms: int) -> tuple[int, date | None]:
+    days, last_data = attendance.missing(to_datetime(time_ms))
+    return len(days), last_data
 
 
 def fleet_machine(
