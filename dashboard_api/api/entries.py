@@ -20,7 +20,7 @@ from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.forms import EntryResult
 from ingest.imports.stored import StoredRow, text_of
 from ingest.sources.outcome import Effect
-from ingest.sources.spreadsheets import Problem
+from ingest.sources.spreadsheets import Column, Problem
 from ingest.sources.spreadsheets.model import NUMBER_KINDS
 from ingest.store.changes import Via
 
@@ -48,6 +48,10 @@ class Saved(BaseModel):
     warnings: list[str]
 
 
+def texts_of(body: BaseModel) -> dict[str, str]:
+    return {name: text_of(value) for name, value in body if value is not None}
+
+
 def _save(
     backend: Backend,
     viewer: Viewer,
@@ -57,7 +61,7 @@ def _save(
     correcting: str | None,
     dry_run: bool,
 ) -> Saved:
-    texts = {name: text_of(value) for name, value in body if value is not None}
+    texts = texts_of(body)
     if kind in ENTRY_KINDS:
         named = {name for name in (machine, texts.get("machine")) if name is not None}
         if len(named) != 1:
@@ -88,18 +92,18 @@ def _number_as_text(value: object) -> object:
 _NumberText = Annotated[str, BeforeValidator(_number_as_text, json_schema_input_type=float | str)]
 
 
-def _body_model(kind: TableKind) -> type[BaseModel]:
+def body_model(name: str, columns: Sequence[Column]) -> type[BaseModel]:
     fields: dict[str, Any] = {}
-    for column in COLUMNS[kind]:
+    for column in columns:
         shape: Any = _NumberText if column.kind in NUMBER_KINDS else str
         is_required = column.required and column.name != "machine"
         fields[column.name] = (shape, ...) if is_required else (shape | None, None)
-    name = f"{kind.value.title().replace('-', '')}Row"
     return create_model(name, __config__=ConfigDict(extra="forbid"), **fields)
 
 
 def _add_routes(kind: TableKind) -> None:
-    path, rule, model = f"/entries/{kind}", Depends(rule_for(kind)), _body_model(kind)
+    path, rule = f"/entries/{kind}", Depends(rule_for(kind))
+    model = body_model(f"{kind.value.title().replace('-', '')}Row", COLUMNS[kind])
 
     @router.get(path, name=f"list {kind}")
     def listing(

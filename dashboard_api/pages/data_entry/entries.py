@@ -15,11 +15,12 @@ from dashboard_api.pages.data_entry.common import (
     place_suggestions,
     show,
 )
-from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, one_line, typed_from
-from dashboard_api.pages.data_entry.labels import ABOUT, caption, shown
+from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, as_stored, typed_from
+from dashboard_api.pages.data_entry.labels import caption, shown
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
+from dashboard_api.services.data_entry.moves import whereabouts
 from dashboard_api.services.data_entry.origins import provenance_of
 from dashboard_api.web import EntryId, Offset, UseBackend, rule_for
 from ingest.emissions.tables import table
@@ -49,7 +50,7 @@ CorrectedId = Annotated[str | None, Query(alias="id")]
 
 @router.get("/enter")
 def hub(request: Request, backend: UseBackend, viewer: Reader, machine: str | None = None) -> Response:
-    return show(request, "hub", choice=choose(backend, viewer, machine), kinds=list(ABOUT))
+    return show(request, "hub", choice=choose(backend, viewer, machine))
 
 
 def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None) -> MachineChoice:
@@ -101,6 +102,19 @@ def _suggestions(
     return {"type": list(_DEVICES)} if kind is TableKind.ECTS else {}
 
 
+def _save_all_but_move(
+    backend: Backend, viewer: Viewer, form: Form, earlier: StoredRow, texts: dict[str, str]
+) -> Response | None:
+    """What belongs to the new place goes on to Arrived, and so leaves the machine's past alone."""
+    machine, onward = earlier.values["id"], ("site", "contractor", "reason", *SITE_SETTINGS)
+    form.typed = {**form.typed, "confirmed": form.typed["moved"]}
+    kept = texts | dict.fromkeys(onward, "") | {"contractor": earlier.texts.get("contractor", "")}
+    if form.save(backend, viewer, machine, kept, earlier.id) is None:
+        return None
+    changed = {name: texts[name] for name in onward if texts[name] not in ("", kept[name])}
+    return go_to("/arrived", machine=machine, **changed)
+
+
 def _add_routes(kind: TableKind) -> None:
     path, rule = f"/enter/{kind}", Depends(rule_for(kind))
 
@@ -132,8 +146,13 @@ def _add_routes(kind: TableKind) -> None:
         choice, form = _choose(backend, viewer, kind, machine), Form(kind, typed, attachment=attachment)
         earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
         texts = form.texts(earlier, choice.zone)
-        if "site" in texts and texts["site"] not in (sites := {each.site for each in choice.machines}):
-            texts["site"] = {one_line(site): site for site in sites}.get(texts["site"], texts["site"])
+        if "site" in texts:
+            texts["site"] = as_stored(texts["site"], place_suggestions(backend)["site"])
+        if kind is TableKind.MACHINES and earlier and texts["site"] not in ("", earlier.values["site"]):
+            form.asks_of_move = whereabouts(backend, earlier.values["id"]).has_past
+            if "moved" in typed:
+                onward = _save_all_but_move(backend, viewer, form, earlier, texts)
+                return onward or _page(request, backend, viewer, form, choice, earlier)
         stored = form.save(backend, viewer, choice.id, texts, entry_id or None)
         if stored is None:
             return _page(request, backend, viewer, form, choice, earlier)

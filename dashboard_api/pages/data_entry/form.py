@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -63,6 +63,7 @@ class Form:
     errors: Sequence[Problem] = ()
     warnings: Sequence[Problem] = ()
     attachment: AttachmentField = field(default_factory=AttachmentField)
+    asks_of_move: bool = False  # A machine with a past has been given another site.
 
     @property
     def columns(self) -> list[Column]:
@@ -132,11 +133,8 @@ class Form:
         is_confirmed = self.typed.get("confirmed") == self.digest and not is_refused
         for dry_run in (False,) if is_confirmed else (True, False):
             entered = enter(dry_run, None if dry_run else attachment)
-            if (
-                is_refused
-                or entered.errors
-                or (dry_run and entered.warnings and entered.effect != "unchanged")
-            ):
+            has_doubt = self.asks_of_move or (entered.warnings and entered.effect != "unchanged")
+            if is_refused or entered.errors or (dry_run and has_doubt):
                 self.errors, self.warnings = entered.errors, entered.warnings
                 self.attachment.hold(backend, viewer)
                 return None
@@ -174,6 +172,11 @@ def sentence(text: str) -> str:
 def one_line(text: str) -> str:
     """What a browser leaves of a value in a text field."""
     return re.sub(r"[\r\n]", "", text)
+
+
+def as_stored(typed: str, names: Collection[str]) -> str:
+    """The name that a text field has shown as that."""
+    return typed if typed in names else {one_line(name): name for name in names}.get(typed, typed)
 
 
 def typed_from(stored: StoredRow, zone: str) -> dict[str, str]:

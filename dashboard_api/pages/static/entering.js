@@ -8,6 +8,7 @@ for (const form of document.querySelectorAll("form[method=post]")) {
     if (event.timeStamp - sentAt < RESEND_AFTER_MS) event.preventDefault();
     else sentAt = event.timeStamp;
   });
+  addEventListener("pageshow", () => (sentAt = -Infinity));
 }
 
 // A page left open in the cab still means "now": the server's, as a phone's clock may be off.
