@@ -18,7 +18,7 @@ _FILE_PATHS = (
     "/api/v1/attachments",
     *(path for one in registered() for path in one.upload_paths),
 )
-_ATTACHMENT_FORMS = ("/reading", "/arrived", "/left", *(f"/enter/{kind}" for kind in TableKind))
+_ATTACHMENT_FORMS = ("/reading", "/meter", "/arrived", "/left", *(f"/enter/{kind}" for kind in TableKind))
 
 
 class BodyLimit:

@@ -1,6 +1,5 @@
 """What the pages for entering data share."""
 
-import re
 from dataclasses import dataclass
 from functools import cache
 from http import HTTPStatus
@@ -12,6 +11,7 @@ from fastapi.responses import HTMLResponse
 
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry import labels
+from dashboard_api.pages.data_entry.form import as_chosen
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.permissions import may_enter
@@ -42,12 +42,9 @@ def choose(backend: Backend, viewer: Viewer, machine: str | None, or_the_only: b
         machines = registry.select_machines(connection, viewer.visible, in_part=True)
         if not machine:
             return MachineChoice(machines, machines[0] if or_the_only and len(machines) == 1 else None)
-        # A browser sends each newline of a chosen option as CRLF.
-        sent_as = {re.sub(r"\r\n?|\n", "\r\n", each.id): each for each in machines}
-        found = (sent_as | {each.id: each for each in machines}).get(machine)
+        name = as_chosen(machine, [each.id for each in machines])
         return MachineChoice(
-            machines,
-            found or registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)[0],
+            machines, registry.select_machines(connection, viewer.visible, machine=name, in_part=True)[0]
         )
 
 

@@ -179,6 +179,13 @@ def as_stored(typed: str, names: Collection[str]) -> str:
     return typed if typed in names else {one_line(name): name for name in names}.get(typed, typed)
 
 
+def as_chosen(sent: str, names: Collection[str]) -> str:
+    """The name of that option. A browser sends each of its newlines as CRLF."""
+    return (
+        sent if sent in names else {re.sub(r"\r\n?|\n", "\r\n", name): name for name in names}.get(sent, sent)
+    )
+
+
 def typed_from(stored: StoredRow, zone: str) -> dict[str, str]:
     # A site's settings stay empty, or moving a machine would carry them to its new site.
     typed = {name: one_line(text) for name, text in stored.texts.items() if name not in SITE_SETTINGS}

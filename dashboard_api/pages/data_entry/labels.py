@@ -50,6 +50,7 @@ GROUPS = {
     "new_meter": GroupLabel(
         "The hour meter was replaced", "\u201cHour meter\u201d above is then the new one's value.", True
     ),
+    "energy": GroupLabel("Add fuel or electricity", "What it has used since the last reading.", True),
     "evidence": GroupLabel("Reason and evidence", "Both are optional, and the history keeps them."),
 }
 

@@ -2,14 +2,18 @@
 
 // A second tap on a slow connection would ask again for what is already done.
 const RESEND_AFTER_MS = 5000;
-for (const form of document.querySelectorAll("form[method=post]")) {
-  let sentAt = -Infinity;
-  form.addEventListener("submit", (event) => {
-    if (event.timeStamp - sentAt < RESEND_AFTER_MS) event.preventDefault();
-    else sentAt = event.timeStamp;
-  });
-  addEventListener("pageshow", () => (sentAt = -Infinity));
-}
+const sentAt = new Map();
+addEventListener("submit", (event) => {
+  if (!event.target.matches("[method=post]")) return;
+  if (event.timeStamp - (sentAt.get(event.target) ?? -Infinity) < RESEND_AFTER_MS) return event.preventDefault();
+  sentAt.set(event.target, event.timeStamp);
+  // A photograph can take a minute to send from a field.
+  if (event.target.elements.attachment?.files.length) event.submitter?.classList.add("sending");
+});
+addEventListener("pageshow", () => {
+  sentAt.clear();
+  document.querySelector(".sending")?.classList.remove("sending");
+});
 
 // A page left open in the cab still means "now": the server's, as a phone's clock may be off.
 const reading = document.querySelector("form[data-now-ms]");
@@ -31,8 +35,8 @@ if (reading) {
   setInterval(tick, 10_000);
 }
 
-const file = document.querySelector("input[data-most-bytes]");
-file?.addEventListener("change", () => {
+addEventListener("change", ({ target: file }) => {
+  if (!file.dataset.mostBytes) return;
   const mostBytes = Number(file.dataset.mostBytes);
   file.setCustomValidity(file.files[0]?.size > mostBytes ? `A file may have ${mostBytes / 1e6} MB at most.` : "");
 });
@@ -46,5 +50,9 @@ document.querySelector("[data-preview-options]")?.addEventListener("input", () =
 document.querySelector(".picker select")?.addEventListener("change", ({ target }) => {
   document.querySelector("form.entry")?.toggleAttribute("inert", !target.selectedOptions[0].defaultSelected);
 });
+
+const printButton = document.querySelector("[data-print]");
+printButton?.removeAttribute("hidden");
+printButton?.addEventListener("click", () => print());
 
 document.querySelector("[aria-invalid=true]")?.focus();
