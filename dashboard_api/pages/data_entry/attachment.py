@@ -58,7 +58,7 @@ def _holder(viewer: Viewer) -> str:
     return f"{viewer.name}\nattachments"  # So that none pushes out a table that awaits its confirmation.
 
 
-async def _sent_attachment(request: Request) -> AttachmentField:
+async def sent_attachment(request: Request) -> AttachmentField:
     """As a dependency, it goes after the route's rule."""
     async with request.form() as form:
         sent, token = form.get("attachment"), form.get("held")
@@ -68,4 +68,4 @@ async def _sent_attachment(request: Request) -> AttachmentField:
     return AttachmentField(token=token if isinstance(token, str) else "")
 
 
-SentAttachment = Annotated[AttachmentField, Depends(_sent_attachment)]
+SentAttachment = Annotated[AttachmentField, Depends(sent_attachment)]

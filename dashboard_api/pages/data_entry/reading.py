@@ -1,14 +1,15 @@
 """One meter reading, typed on a phone."""
 
 from datetime import datetime
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 
 from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry.attachment import SentAttachment
+from dashboard_api.pages.data_entry.attachment import AttachmentField, sent_attachment
 from dashboard_api.pages.data_entry.common import MachineChoice, TypedFields, choose, show
 from dashboard_api.pages.data_entry.form import Form, typed_moment
 from dashboard_api.pages.rendering import go_to
@@ -44,11 +45,14 @@ def save_reading(
     backend: UseBackend,
     viewer: Writer,
     typed: TypedFields,
-    attachment: SentAttachment,
     machine: str,
+    attachment: Annotated[AttachmentField | None, Depends(sent_attachment)] = None,
 ) -> Response:
     """The time is part of the form, so a second tap sends the same reading, which changes nothing."""
-    choice, form = choose(backend, viewer, machine), Form(_KIND, typed, attachment=attachment)
+    choice, form = (
+        choose(backend, viewer, machine),
+        Form(_KIND, typed, attachment=attachment or AttachmentField()),
+    )
     stored = form.save(backend, viewer, choice.id, form.texts())
     if stored is None:
         return _page(request, backend, viewer, choice, form)
