@@ -1,5 +1,6 @@
 """A server's home, for programs and commands. Whoever can open it may see and change all of it."""
 
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,8 @@ from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.home import home_path
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.usb_file import whole_file
+from dashboard_api.services.data_entry.imports import ImportView, Undone, list_imports, undo_import
+from dashboard_api.services.paging import Paging
 from edge_agent.config import Config
 from ingest.audit.layout import BundleManifest, Selection
 from ingest.imports.columns import TableKind
@@ -41,11 +44,24 @@ class Home(Database):
         return import_table(self, TableKind(kind), Path(file), reading, dry_run=dry_run)
 
     def import_can_log(
-        self, file: str | Path, machine: str, start: datetime | None = None, engine_address: int | None = None
+        self,
+        file: str | Path,
+        machine: str,
+        start: datetime | None = None,
+        engine_address: int | None = None,
+        channel: str | None = None,
     ) -> ImportOutcome:
         """`start` is the true time of the first frame. With no offset it is the site's."""
         settings = Config().with_bus(engine_address=engine_address).meter_settings()
-        return import_can_log(self, Path(file), machine, start, settings).outcome
+        return import_can_log(self, Path(file), machine, start, settings, channel=channel).outcome
+
+    def imports(self) -> list[ImportView]:
+        """Newest first."""
+        return list_imports(self, None, Paging(limit=sys.maxsize)).items
+
+    def undo_import(self, number: int, dry_run: bool = False) -> Undone:
+        """All or nothing. It is refused if a later change rests on the import."""
+        return undo_import(self, None, number, dry_run)
 
     def report(
         self,

@@ -17,10 +17,12 @@ from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, PreviewRow, import_file
+from dashboard_api.services.data_entry.imports import ImportView, Undone, list_imports, undo_import
 from dashboard_api.services.data_entry.permissions import FILE_KINDS
 from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.gateways import UsbImported, take
-from dashboard_api.web import UseBackend, refuse_by_length, rule_for
+from dashboard_api.services.paging import Page
+from dashboard_api.web import UseBackend, UsePaging, refuse_by_length, rule_for
 from ingest.imports.columns import TableKind
 from ingest.imports.templates import template_csv, template_xlsx
 
@@ -44,6 +46,7 @@ class ImportResult(BaseModel):
     warnings: list[str]
     first_rows: list[PreviewRow]
     summary: str | None = Field(description="What a CAN log holds.")
+    import_id: int | None = Field(None, description="By which it is undone. Null if nothing was stored.")
 
 
 @asynccontextmanager
@@ -92,11 +95,26 @@ def _add_route(kind: str) -> None:
             warnings=warnings,
             first_rows=result.rows,
             summary=result.summary,
+            import_id=result.outcome.import_id,
         )
 
 
 for _kind in FILE_KINDS:
     _add_route(_kind)
+
+
+@router.get("/imports")
+def imports(backend: UseBackend, viewer: Reader, paging: UsePaging) -> Page[ImportView]:
+    """Newest first. An admin has all, and anyone else their own, while they may write all that is in them."""
+    return list_imports(backend.database, viewer, paging)
+
+
+@router.post("/imports/undo")
+def undo(
+    backend: UseBackend, viewer: Writer, number: Annotated[int, Query(alias="id")], dry_run: bool = False
+) -> Undone:
+    """What it added goes, and what it replaced comes back. 409 if a later change rests on it."""
+    return undo_import(backend.database, viewer, number, dry_run)
 
 
 @router.get(

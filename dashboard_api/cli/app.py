@@ -1,7 +1,7 @@
 """Gathers the commands."""
 
 from cleanhours.core.console import new_app
-from dashboard_api.cli import gateways, imports, recovery, report, services, users, withdraw
+from dashboard_api.cli import gateways, import_history, imports, recovery, report, services, users, withdraw
 from dashboard_api.cli.audit import export, verify
 from ingest.programme import load_hooks
 
@@ -17,6 +17,7 @@ app.command()(gateways.broker_files)
 app.command()(export)
 app.command()(verify)
 app.add_typer(imports.app, name="import")
+app.add_typer(import_history.app, name="imports")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
 app.command()(report.missing)

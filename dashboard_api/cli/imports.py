@@ -128,6 +128,9 @@ def can_log(
         Path | None, typer.Option(help="An agent.toml, for its own signals and fault rules.")
     ] = None,
     dry_run: DryRun = False,
+    channel: Annotated[
+        str | None, typer.Option(help="Which bus, such as can1, if it holds engines on two.")
+    ] = None,
 ) -> None:
     """A recording of a machine's bus."""
     settings = (
@@ -137,8 +140,10 @@ def can_log(
     if moment is not None and not isinstance(moment, datetime):
         moment = datetime.combine(moment, time())
     with open_home() as database, _progress_bar(file) as progress:
-        done = import_can_log(database, file, machine, moment, settings, dry_run=dry_run, progress=progress)
-    _show(file, done.outcome, dry_run)
+        done = import_can_log(
+            database, file, machine, moment, settings, channel=channel, dry_run=dry_run, progress=progress
+        )
+    _show(file, done.outcome, dry_run, can_be_undone=not done.outcome.replaced)
     print(done.summary)
 
 
@@ -179,11 +184,14 @@ def moment_argument(text: str, name: str) -> Moment:
         raise UserError(f"{name} {error}") from None
 
 
-def _show(file: Path, outcome: ImportOutcome, dry_run: bool) -> None:
+def _show(file: Path, outcome: ImportOutcome, dry_run: bool, can_be_undone: bool = True) -> None:
     for warning in shortened(outcome.warnings):
         print(f"warning: {printable(warning)}", file=sys.stderr)
     counts = f"{outcome.added:,} added, {outcome.replaced:,} replaced, {outcome.unchanged:,} unchanged"
     print(f"{printable(file.name)}: {counts}." + (" Dry run: nothing was stored." if dry_run else ""))
+    if outcome.import_id is not None:
+        undo = f" To undo it, run: cleanhours imports undo {outcome.import_id}" if can_be_undone else ""
+        print(f"This is import {outcome.import_id}.{undo}")
 
 
 @contextmanager

@@ -33,6 +33,7 @@ _REMOTE_FLAG = 0x10
 
 class AscLog(MessageLog):
     format = "asc"
+    _channel_offset = 1
 
     @staticmethod
     def recognises(line: str) -> bool:

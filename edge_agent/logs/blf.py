@@ -22,6 +22,7 @@ _OBJECT_OF_NO_SIZE = re.compile(rb"LOBJ.{4}\x00{4}", re.DOTALL)
 
 class BlfLog(MessageLog):
     format = "blf"
+    _channel_offset = 1
 
     def __init__(self, source: LogStream) -> None:
         super().__init__(source)

@@ -45,6 +45,7 @@ class CanLog(ABC):
 
     format: ClassVar[str]
     times: TimeBase
+    _channel_offset: ClassVar[int] = 0  # What python-can has taken from the file's own numbers.
 
     def __init__(self, source: LogStream) -> None:
         self.frames = 0
@@ -58,6 +59,13 @@ class CanLog(ABC):
     def progress(self) -> float:
         """The share of the file read so far, from 0 to 1."""
         return self._source.progress
+
+    @property
+    def channel_names(self) -> list[str]:
+        """As the file has them, for the channels 0, 1 and so on of the frames so far."""
+        return [
+            str(name + self._channel_offset if isinstance(name, int) else name) for name in self._channels
+        ]
 
     def __iter__(self) -> Iterator[Frame]:
         return self._single_pass

@@ -1,7 +1,7 @@
 """Checks a machine's entries against each other, as they would stand after the import."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from math import inf
@@ -27,6 +27,47 @@ _NEW_METER_BELOW_H = 24
 _IF_REPLACED = "If the meter was replaced, give its last value in old_meter"
 
 
+def clashes(
+    entries: Sequence[Entry], calendar: SiteCalendar, sites: Mapping[str, Site]
+) -> Iterator[tuple[Entry, Entry, str]]:
+    """The pairs of one machine's entries that cannot both stand, and why."""
+    longest: Estimate | None = None
+    for estimate in sorted(
+        (one for one in entries if isinstance(one, Estimate)), key=lambda one: one.first_day
+    ):
+        if longest is not None and estimate.first_day <= longest.last_day:
+            yield longest, estimate, "the periods overlap, and both ends of a period count"
+        if longest is None or estimate.last_day > longest.last_day:
+            longest = estimate
+    for first, second in _fitted_together([one for one in entries if isinstance(one, Device)], calendar):
+        if _is_same_kind(first, second):
+            text = "two such devices would be credited at once; give the earlier one its date in removed"
+            yield first, second, text
+    stays = [one for one in entries if isinstance(one, Stay) and one.site in sites]
+    for earlier, later in overlapping(stays, sites):
+        advice = (
+            "the earlier stay needs its end in to" if earlier.end is None else "they may share only a date"
+        )
+        yield earlier, later, f"the stays overlap: {advice}"
+
+
+def _fitted_together(devices: list[Device], calendar: SiteCalendar) -> Iterator[tuple[Device, Device]]:
+    for first, second in combinations(devices, 2):
+        (start_a, end_a), (start_b, end_b) = _fitted_ms(first, calendar), _fitted_ms(second, calendar)
+        if start_a < end_b and start_b < end_a:
+            yield first, second
+
+
+def _is_same_kind(first: Device, second: Device) -> bool:
+    parts = parts_of(first.type)
+    return parts == parts_of(second.type) if parts else first.type == second.type
+
+
+def _fitted_ms(device: Device, calendar: SiteCalendar) -> tuple[float, float]:
+    instant_ms = calendar.instant_ms
+    return instant_ms(device.installed), inf if device.removed is None else instant_ms(device.removed)
+
+
 @dataclass(frozen=True)
 class Checker:
     sheet: Sheet
@@ -37,7 +78,8 @@ class Checker:
     sites: Mapping[str, Site] = field(default_factory=dict)  # Those of stays.
 
     def check(self, entries: Sequence[Entry]) -> None:
-        self._estimates([entry for entry in entries if isinstance(entry, Estimate)])
+        for clash in clashes(entries, self.calendar, self.sites):
+            self._clash(*clash)
         self._devices([entry for entry in entries if isinstance(entry, Device)])
         readings = [entry for entry in entries if isinstance(entry, Reading)]
         self._readings(readings)
@@ -50,33 +92,11 @@ class Checker:
             if None not in (stay.meter_in, stay.meter_out) and (stay.meter_out or 0) < (stay.meter_in or 0):
                 text = "it is below meter_in. If the meter was replaced, enter a reading with old_meter"
                 self.sheet.warnings.append(problem(row, "meter_out", text))
-        for earlier, later in overlapping(stays, self.sites):
-            advice = (
-                "the earlier stay needs its end in to"
-                if earlier.end is None
-                else "they may share only a date"
-            )
-            self._clash(earlier, later, f"the stays overlap: {advice}")
-
-    def _estimates(self, estimates: list[Estimate]) -> None:
-        longest: Estimate | None = None
-        for estimate in sorted(estimates, key=lambda estimate: estimate.first_day):
-            if longest is not None and estimate.first_day <= longest.last_day:
-                self._clash(longest, estimate, "the periods overlap, and both ends of a period count")
-            if longest is None or estimate.last_day > longest.last_day:
-                longest = estimate
 
     def _devices(self, devices: list[Device]) -> None:
-        for first, second in combinations(devices, 2):
-            (start_a, end_a), (start_b, end_b) = self._fitted_ms(first), self._fitted_ms(second)
-            parts = parts_of(first.type)
-            same_kind = parts == parts_of(second.type) if parts else first.type == second.type
-            if start_a >= end_b or start_b >= end_a:
-                continue
-            if same_kind:
-                text = "two such devices would be credited at once; give the earlier one its date in removed"
-                self._clash(first, second, text)
-            elif parts & parts_of(second.type) and (row := self.row_of.get(second) or self.row_of.get(first)):
+        for first, second in _fitted_together(devices, self.calendar):
+            shared = not _is_same_kind(first, second) and parts_of(first.type) & parts_of(second.type)
+            if shared and (row := self.row_of.get(second) or self.row_of.get(first)):
                 text = (
                     f"the {first.type} and the {second.type} share a part, and are both credited. "
                     "If one took the other's place, give the earlier one its date in removed"
@@ -87,7 +107,7 @@ class Checker:
                 self._warn_of_device(device, self.row_of[device])
 
     def _warn_of_device(self, device: Device, row: SheetRow) -> None:
-        start_ms, end_ms = self._fitted_ms(device)
+        start_ms, end_ms = _fitted_ms(device, self.calendar)
         if start_ms > now_ms() + FURTHEST_AHEAD_MS:
             text = "it is in the future, and the device earns nothing until then. Check the year"
             self.sheet.warnings.append(problem(row, "installed", text))
@@ -167,10 +187,6 @@ class Checker:
             if row := self.row_of.get(reading):
                 column = next((name for name in row.values if name.startswith("fuel_")), "hour_meter")
                 self.sheet.warnings.append(problem(row, column, text))
-
-    def _fitted_ms(self, device: Device) -> tuple[float, float]:
-        instant_ms = self.calendar.instant_ms
-        return instant_ms(device.installed), inf if device.removed is None else instant_ms(device.removed)
 
     def _clash(self, first: Entry, second: Entry, text: str) -> None:
         ours, other = (second, first) if second in self.row_of else (first, second)

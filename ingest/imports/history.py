@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Date, select
 
+from ingest.domain.fleet import Engine, Machine
 from ingest.hours.visibility import VisibleTimes
 from ingest.store import tables
 from ingest.store.registry import ENTRY_OF_TABLE, Entry
@@ -23,6 +24,13 @@ def entry_of(kind: str, value: Mapping[str, Any]) -> Entry:
         for name, inner in value.items()
     }
     return ENTRY_OF_TABLE[kind](**fields)
+
+
+def machine_of(value: Mapping[str, Any]) -> Machine:
+    engines = {name: value[name] and Engine(**value[name]) for name in ("engine", "old_engine")}
+    dates = {name: value.get(name) and moment_of(value[name]) for name in ("repowered", "retired")}
+    fields: dict[str, Any] = {**value, **engines, **dates}
+    return Machine(**fields)
 
 
 def moment_of(text: str) -> date | datetime:

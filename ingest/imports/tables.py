@@ -43,6 +43,7 @@ def import_table(
             raise ImportRefusedError(path.name, sheet)
         if dry_run:
             connection.rollback()
+            outcome.import_id = None
     outcome.warnings += (warning.describe(path.name) for warning in sheet.warnings)
     return outcome
 
@@ -62,8 +63,11 @@ def merge_file(
     progress: Callable[[float], None] = lambda _share: None,
 ) -> ImportOutcome:
     """`merge_sheet`, listed as an import that can be undone."""
-    with recording_import(connection, kind.value, path.name, file_hash(path) if path.is_file() else None):
-        return merge_sheet(connection, kind, sheet, visible, progress=progress)
+    sha256 = file_hash(path) if path.is_file() else None
+    with recording_import(connection, kind.value, path.name, sha256) as recording:
+        outcome = merge_sheet(connection, kind, sheet, visible, progress=progress)
+    outcome.import_id = recording.number
+    return outcome
 
 
 def merge_sheet(

@@ -73,6 +73,15 @@ def withdraw_log(connection: Connection, machine: str, which: str) -> logs.Impor
 def withdraw_machine(connection: Connection, machine: str) -> None:
     """Only one that has nothing on record, such as one imported under a mistyped id."""
     registry.require_machine(connection, machine)
+    if has_had_gateway(connection, machine):
+        raise UserError(f"{machine} has a gateway, whose signed records are never removed.")
+    if held := held_by(connection, machine):
+        raise UserError(f"{machine} still has {', '.join(held)}. Withdraw those first.")
+    registry.remove_machine(connection, machine)
+
+
+def held_by(connection: Connection, machine: str) -> list[str]:
+    """The kinds of thing that people have entered for it."""
     held = [
         kind.value
         for kind, (entry, _) in ENTRY_KINDS.items()
@@ -83,8 +92,4 @@ def withdraw_machine(connection: Connection, machine: str) -> None:
         what = table.info.get("keeps_machine")  # A programme's word for its rows.
         if what and connection.scalar(select(table.c.machine).where(table.c.machine == machine).limit(1)):
             held.append(what)
-    if has_had_gateway(connection, machine):
-        raise UserError(f"{machine} has a gateway, whose signed records are never removed.")
-    if held:
-        raise UserError(f"{machine} still has {', '.join(held)}. Withdraw those first.")
-    registry.remove_machine(connection, machine)
+    return held

@@ -13,7 +13,7 @@ from cleanhours.core.time import now_ms
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Measurement
 from edge_agent.j1939.mapped import BitField, MappedSignal, Multiplexer
-from edge_agent.j1939.senders import address_of
+from edge_agent.j1939.senders import Senders, address_of
 from edge_agent.j1939.signals import Signal
 from edge_agent.logs import CanLog, TimeBase, open_log
 from edge_agent.metering.back_pressure import BackPressureRule
@@ -41,6 +41,7 @@ _STORED_NAMES: dict[type, str] = {
 }
 
 _ELSEWHERE = "The log is from a time at which the machine was not at your site. Ask an admin to import it."
+_MOST_CHANNELS_NAMED = 16
 _START = Option("start")
 _GIVE_START = Message("Give the time of its first frame with ", _START)
 
@@ -58,12 +59,16 @@ def import_can_log(
     start: datetime | None = None,
     settings: MeterSettings | None = None,
     *,
+    channel: str | None = None,
     dry_run: bool = False,
     progress: Callable[[float], None] = lambda _share: None,
     actor: str | None = None,
     visible: Visible = None,
 ) -> LogImport:
-    """`start` is the true time of the first frame. With no offset it is the site's."""
+    """`start` is the true time of the first frame. With no offset it is the site's.
+
+    With a `channel`, as the file names it, the frames of any other are left out.
+    """
     settings = settings or MeterSettings()
     sha256 = file_hash(path)
     with database.read() as connection:
@@ -80,14 +85,14 @@ def import_can_log(
         if earlier and not times.holds(calendar.instant_ms(earlier.start)):
             raise UserError(_ELSEWHERE)
     sharing = [other if visible is None or other in visible else "another machine" for other in same_file]
-    options = settings_hash(settings)
+    options = settings_hash(settings) + ("" if channel is None else f" on {channel}")
     if earlier and start in (None, earlier.start) and options in ("", earlier.options):
         return LogImport(ImportOutcome(unchanged=1), f"It was imported already, starting at {earlier.start}.")
 
     with open_log(path) as log:
         start = start or (earlier.start if earlier else None)
         _require_times(path, log.times, start)
-        first_ms, measurements = _measure(path, log, settings, progress)
+        first_ms, measurements = _measure(path, log, settings, channel, progress)
         warnings = [
             *log.warnings,
             *(f"The same file is imported for {other} too." for other in dict.fromkeys(sharing)),
@@ -123,7 +128,7 @@ def import_can_log(
             f"{machine} is electric, so these hours count with no emissions. Check that the log is its own."
         )
     with database.write(actor) as connection:
-        with recording_import(connection, "can-log", path.name, sha256):
+        with recording_import(connection, "can-log", path.name, sha256) as recording:
             logs.put(connection, entry, measurements)
         if dry_run:
             connection.rollback()
@@ -133,9 +138,9 @@ def import_can_log(
         f"{entry.frames:,} frames from {calendar.local(first_ms + offset_ms):%Y-%m-%d %H:%M:%S %Z}: "
         f"{running_h:,.4f} h running, {f'{sum(litres):,.3f} L of fuel' if litres else 'no fuel rate'}."
     )
-    return LogImport(
-        ImportOutcome(added=earlier is None, replaced=earlier is not None, warnings=warnings), summary
-    )
+    outcome = ImportOutcome(added=earlier is None, replaced=earlier is not None, warnings=warnings)
+    outcome.import_id = None if dry_run else recording.number
+    return LogImport(outcome, summary)
 
 
 def file_hash(path: Path) -> str:
@@ -174,23 +179,24 @@ def _require_times(path: Path, times: TimeBase, start: datetime | None) -> None:
 
 
 def _measure(
-    path: Path, log: CanLog, settings: MeterSettings, progress: Callable[[float], None]
+    path: Path, log: CanLog, settings: MeterSettings, channel: str | None, progress: Callable[[float], None]
 ) -> tuple[int, list[Measurement]]:
     """The first frame's time stamp, and the measurements in which anything was heard."""
     meter, first_s = Meter(settings), None
     for frames in log.batches(meter.decoder.pgns):
         if first_s is None and frames:
             first_s = frames[0][0]
+        if channel is not None:
+            wanted = [number for number, name in enumerate(log.channel_names) if name == channel]
+            frames = [frame for frame in frames if frame[1] in wanted]
         meter.feed_many(frames)
         progress(log.progress)
     measurements = list(meter.measure(()))
-    senders = meter.decoder.senders
-    engines = sorted(
-        {address_of(node) for node in (senders.engine, *senders.other_engines) if node is not None}
-    )
-    if len(engines) > 1 and settings.engine_address is None:
-        found = f"{path.name} holds engines at the addresses {' and '.join(map(str, engines))}. "
-        raise UserError(Message(found, "Say which is this machine's with ", Option("engine_address"), "."))
+    if channel is not None and channel not in log.channel_names:
+        found = f"{path.name} has no channel {channel!r}. "
+        names = ", ".join(map(repr, log.channel_names[:_MOST_CHANNELS_NAMED]))
+        raise UserError(Message(found, "Give ", Option("channel"), f" one of {names}."))
+    _require_one_engine(path, log, meter.decoder.senders, settings.engine_address)
     if first_s is None or not any(
         m.running_ms or m.stopped_ms or m.hour_meter or m.fuel_l for m in measurements
     ):
@@ -198,6 +204,21 @@ def _measure(
         raise UserError(Message(f"{path.name} holds no engine hours or fuel.", hint))
     heard = [m for m in measurements if m.values or m.hour_meter or m.total_fuel or m.faults or m.identity]
     return round(first_s * 1000), heard
+
+
+def _require_one_engine(path: Path, log: CanLog, senders: Senders, address: int | None) -> None:
+    nodes = sorted(node for node in (senders.engine, *senders.other_engines) if node is not None)
+    nodes = [node for node in nodes if address in (None, address_of(node))]
+    addresses = sorted(set(map(address_of, nodes)))
+    names = [repr(log.channel_names[number]) for number in sorted({node >> 8 for node in nodes})]
+    ways = [(f"at the addresses {' and '.join(map(str, addresses))}", Option("engine_address"))] * (
+        len(addresses) > 1
+    )
+    ways += [(f"on the channels {' and '.join(names)}", Option("channel"))] * (len(names) > 1)
+    if ways:
+        found = f"{path.name} holds engines {', '.join(where for where, _ in ways)}. "
+        options = Message.either([Message(option) for _, option in ways])
+        raise UserError(Message(found, "Say which is this machine's with ", options, "."))
 
 
 def _datable(path: Path, measurements: list[Measurement], offset_ms: int) -> list[Measurement]:

@@ -19,6 +19,7 @@ class ImportOutcome:
     warnings: list[str] = field(default_factory=list)
     effects: dict[int, Effect] = field(default_factory=dict)  # By row number.
     subjects: dict[int, object] = field(default_factory=dict)  # What each row has become.
+    import_id: int | None = None  # By which it is undone. None if nothing was stored.
 
     def count(self, row: SheetRow, subject: object, effect: Effect) -> None:
         setattr(self, effect, getattr(self, effect) + 1)

@@ -1,16 +1,18 @@
 """The list of imported files. Each change that one has made bears its id."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from cleanhours.core.time import now_ms
 from ingest.store import tables
 from ingest.store.changes import Origin, Via, actor_of, coming_from
 
 _import, _change = tables.imports.c, tables.changes.c
+_IS_OF_THE_FILE = _change.via == Via.FILE.value  # The changes that undo it bear its id too.
 
 
 @dataclass(frozen=True)
@@ -26,36 +28,62 @@ class StoredImport:
     replaced: int  # Or taken away.
 
 
+@dataclass
+class Recording:
+    number: int | None = None  # Known when it has ended, if it has changed something.
+
+
 @contextmanager
-def recording_import(connection: Connection, kind: str, file: str, sha256: str | None) -> Iterator[None]:
+def recording_import(connection: Connection, kind: str, file: str, sha256: str | None) -> Iterator[Recording]:
     """One that changes nothing is not listed."""
     values = {"imported_ms": now_ms(), "actor": actor_of(connection), "kind": kind, "sha256": sha256}
     name = file.encode(errors="replace").decode()
     insert = tables.imports.insert().values(values | {"file": name}).returning(_import.id)
     number = connection.execute(insert).scalar_one()
+    recording = Recording()
     with coming_from(connection, Origin(Via.FILE, import_id=number)):
-        yield
+        yield recording
     if connection.scalar(select(_change.id).where(_change.import_id == number).limit(1)) is None:
         connection.execute(tables.imports.delete().where(_import.id == number))
+    else:
+        recording.number = number
 
 
-def list_imports(
-    connection: Connection, actor: str | None = None, number: int | None = None
-) -> list[StoredImport]:
-    """Newest first. A site that comes with its machines is not counted."""
-    is_counted = _change.kind != "sites"
-    counts = (
-        func.count(case((is_counted & condition, 1)))
-        for condition in (_change.earlier.is_(None), _change.earlier.is_not(None))
-    )
-    query = select(tables.imports, *counts).join(tables.changes, _change.import_id == _import.id)
+def import_numbers(
+    connection: Connection, only: int | None = None, actor: str | None = None, kinds: Sequence[str] = ()
+) -> list[int]:
+    """Newest first. With an `actor`, only theirs of those `kinds`."""
+    query = select(_import.id).order_by(_import.id.desc())
+    if only is not None:
+        query = query.where(_import.id == only)
     if actor is not None:
-        query = query.where(_import.actor == actor)
-    if number is not None:
-        query = query.where(_import.id == number)
-    return [
-        StoredImport(*row) for row in connection.execute(query.group_by(*_import).order_by(_import.id.desc()))
-    ]
+        query = query.where(_import.actor == actor, _import.kind.in_(kinds))
+    return list(connection.scalars(query))
+
+
+def list_imports(connection: Connection, numbers: Sequence[int]) -> list[StoredImport]:
+    """Newest first. A site that comes with its machines is not counted."""
+    is_new = _change.earlier.is_(None)
+    counts = (
+        func.count(case((is_new & (_change.kind != "sites"), 1))),
+        func.count(case((~is_new, 1))),
+    )
+    query = (
+        select(tables.imports, *counts)
+        .join(tables.changes, (_change.import_id == _import.id) & _IS_OF_THE_FILE)
+        .where(_import.id.in_(bindparam("numbers", list(numbers), literal_execute=True)))
+    )
+    rows = connection.execute(query.group_by(*_import).order_by(_import.id.desc()))
+    return [StoredImport(*row) for row in rows]
+
+
+def changes_of(connection: Connection, number: int) -> Sequence[Row[*tuple[Any, ...]]]:
+    query = select(tables.changes).where(_change.import_id == number, _IS_OF_THE_FILE)
+    return connection.execute(query.order_by(_change.id)).all()
+
+
+def machines_of(connection: Connection, number: int) -> set[str]:
+    return set(connection.scalars(select(_change.machine).where(_change.import_id == number).distinct()))
 
 
 def mark_undone(connection: Connection, number: int) -> None:

@@ -265,6 +265,12 @@ def put_site(connection: Connection, site: Site, earlier: Site | None = None) ->
     _touch_where(connection, (tables.machines.c.site == site.id) | tables.machines.c.id.in_(guests))
 
 
+def remove_site(connection: Connection, site: Site) -> None:
+    """It must have no machines and no stays."""
+    log_changes(connection, "sites", [(None, asdict(site), None)])
+    connection.execute(tables.sites.delete().where(tables.sites.c.id == site.id))
+
+
 def put_machine(
     connection: Connection, machine: Machine, earlier: Machine | None = None, origin: Origin | None = None
 ) -> None:

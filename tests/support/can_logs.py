@@ -16,5 +16,10 @@ def log(start_s, seconds, *more):
     )
 
 
+TWO_BUSES = "".join(
+    sorted((log(MAY_1_UTC, 60) + log(MAY_1_UTC + 10, 180).replace("can0", "can1")).splitlines(keepends=True))
+)
+
+
 def import_log(cli, text, *options, name="drive.log"):
     return cli.ok("import", "can-log", cli.file(name, text), "--machine", "T1", *options)

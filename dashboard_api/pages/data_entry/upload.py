@@ -32,7 +32,7 @@ from ingest.store.database import StoreUnavailableError
 
 SWEEP_EVERY_S = 600
 
-_LOG_OPTIONS = ("start", "engine_address")
+_LOG_OPTIONS = ("start", "engine_address", "channel")
 
 Count = Annotated[int | None, Query(ge=0, le=10**9)]
 
@@ -71,9 +71,10 @@ def upload_page(
     added: Count = None,
     replaced: Count = 0,
     unchanged: Count = 0,
+    number: Count = None,
 ) -> Response:
     counts = None if added is None else (added, replaced, unchanged)
-    return _start(request, backend, viewer, kind, machine, counts=counts)
+    return _start(request, backend, viewer, kind, machine, counts=counts, number=number)
 
 
 @router.post("/upload", dependencies=[Depends(_require_length)])
@@ -106,6 +107,7 @@ def _start(
     machine: str | None,
     counts: object = None,
     error: str | None = None,
+    number: int | None = None,
 ) -> Response:
     return show(
         request,
@@ -114,6 +116,7 @@ def _start(
         kinds=_kinds_for(viewer),
         kind=kind,
         counts=counts,
+        number=number,
         error=error,
         most_bytes=held.MAX_UPLOAD_BYTES,
     )
@@ -150,7 +153,7 @@ def _import(
         files.discard(viewer.name, token)
         done = result.outcome
         counts = {"added": int(done.added), "replaced": int(done.replaced), "unchanged": done.unchanged}
-        return go_to("/upload", kind=kind, machine=choice.id, **counts)
+        return go_to("/upload", kind=kind, machine=choice.id, number=done.import_id, **counts)
     named = options_named(Message(*result.errors, *result.warnings))
     offered = [name for name in OPTIONS if (name in _LOG_OPTIONS) == (kind == CAN_LOG)]
     return show(

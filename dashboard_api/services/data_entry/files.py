@@ -37,6 +37,9 @@ class FileOptions(BaseModel):
     machine: str | None = Field(None, description="The machine that a CAN log was recorded on.")
     start: str | None = Field(None, description="The true time of a CAN log's first frame.")
     engine_address: int | None = Field(None, ge=0, le=253)
+    channel: str | None = Field(
+        None, max_length=100, description="Which bus, if a CAN log has engines on two."
+    )
 
 
 class PreviewRow(BaseModel):
@@ -85,6 +88,7 @@ def _table(
         outcome = merge_file(connection, kind, path, sheet, viewer.visible)
         if dry_run:
             connection.rollback()
+            outcome.import_id = None
     first_rows = sheet.rows[:PREVIEW_ROWS]
     effects = {} if sheet.errors else outcome.effects
     return FileResult(
@@ -120,6 +124,7 @@ def _log(database: Database, viewer: Viewer, path: Path, options: FileOptions, d
         options.machine,
         start,
         settings,
+        channel=options.channel,
         dry_run=dry_run,
         actor=viewer.name,
         visible=viewer.visible,

@@ -10,6 +10,7 @@ OPTIONS = {
     "encoding": "Text encoding",
     "start": "Time of the first frame",
     "engine_address": "Engine address",
+    "channel": "Channel",
 }
 CHOICES = {
     "date_order": {"mdy": "month first", "dmy": "day first", "ymd": "year first"},

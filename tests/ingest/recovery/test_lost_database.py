@@ -16,10 +16,12 @@ ESTIMATE = "machine,from,to,hours\nT1,2026-06-01,2026-06-05,40\n"
 
 
 @pytest.fixture
-def saved(farm):
-    farm.load("estimates", ESTIMATE)
-    farm.ok("backup", "b")
-    return farm
+def saved(cli, empty_home, tmp_path):
+    shutil.copytree(empty_home, tmp_path / "home")
+    cli.load("machines", MACHINES)
+    cli.load("estimates", ESTIMATE)
+    cli.ok("backup", "b")
+    return cli
 
 
 def without_tables(file):
@@ -66,6 +68,11 @@ def test_a_database_started_again_keeps_the_key_and_spares_the_backup(saved, tmp
     assert "has 0 machine(s)" in saved.ok("init").out
     assert (tmp_path / "home" / "server.key").read_bytes() == key
     assert "another database" in saved.refused("backup", "b")
+
+
+def test_a_new_home_gets_its_key_with_its_database(cli, tmp_path):
+    cli.ok("report")
+    assert (tmp_path / "home" / "server.key").is_file()
 
 
 def test_a_copied_key_needs_init_and_a_gateways_key_does_not(cli, tmp_path, monkeypatch):
