@@ -14,10 +14,11 @@ from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import FileFormat, render
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.records.causes import Cause, StoreMark, causes_of
 from dashboard_api.services.records.content import Document, FiveYearRecord, SiteReport
 from dashboard_api.services.records.library import DocumentService, RecordQuery, library_for
 from dashboard_api.services.records.periods import first_day
-from dashboard_api.services.records.restatement import Restatement, restate
+from dashboard_api.services.records.restatement import Restatement, restate, restated_machines
 from ingest.domain.places import Place
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
@@ -39,6 +40,10 @@ class _Options(BaseModel):
     machines: list[str] = Field(description="Someone who may see all of these, or its site, may see it.")
 
 
+class _StoredOptions(_Options):
+    mark: StoreMark | None = None
+
+
 class IssuedDocument(_Options):
     id: int
     machine: str | None
@@ -52,6 +57,7 @@ class IssuedDetail(IssuedDocument):
     content: Document
     restatement: Restatement | None = Field(description="Null if its months still give the same figures.")
     caveat: str | None = Field(description="Why the comparison is incomplete, or could not be made.")
+    causes: list[Cause] = Field([], description="What has changed since it was issued, if it is restated.")
 
 
 def make_document(
@@ -72,7 +78,8 @@ def months_to_issue(document: Document, asked: Months) -> Months | None:
     return Months(document.first, document.last)
 
 
-def issue(library: DocumentService, document: Document, actor: str) -> int:
+def issue(library: DocumentService, document: Document, actor: str, mark: StoreMark | None = None) -> int:
+    """`mark` is from before the document was made."""
     from dashboard_api.documents.pdf import to_pdf  # Slow to import.
 
     if document.first is None or document.last is None:
@@ -84,7 +91,9 @@ def issue(library: DocumentService, document: Document, actor: str) -> int:
         subject, machines = {"machine": document.equipment.machine}, [document.equipment.machine]
     else:
         subject, machines = {"site": str(document.site)}, [one.equipment.machine for one in document.machines]
-    options = _Options(first=document.first, last=document.last, units=document.units, machines=machines)
+    options = _StoredOptions(
+        first=document.first, last=document.last, units=document.units, machines=machines, mark=mark
+    )
     insert = _issued.insert().values(
         **subject,
         issued_ms=round(document.made.timestamp() * 1000),
@@ -138,6 +147,7 @@ def issued_file(library: DocumentService, issued: IssuedDocument, form: FileForm
 def with_restatement(library: DocumentService, issued: IssuedDocument) -> IssuedDetail:
     content, _ = issued_file(library, issued, FileFormat.JSON)
     months, restatement, caveat = Months(issued.first, issued.last), None, None
+    causes = []
     try:
         seeing = library if issued.machine is None else replace(library, visible=None)
         now = make_document(seeing, issued.machine, issued.site, months, issued.units)
@@ -148,9 +158,21 @@ def with_restatement(library: DocumentService, issued: IssuedDocument) -> Issued
         if isinstance(now, SiteReport) and not now.whole_site:
             caveat = "The comparison covers only your machines, and the site now has others."
         restatement = restate(content, now)
+        if restatement:
+            with library.database.read() as connection:
+                options = connection.execute(
+                    select(_issued.c.options).where(_issued.c.id == issued.id)
+                ).scalar_one()
+                mark, machines = (
+                    _StoredOptions.model_validate_json(options).mark,
+                    restated_machines(content, now),
+                )
+                causes = causes_of(connection, library.visible, content, machines, mark)
     except UserError as error:
         caveat = f"It cannot be compared with today's figures. {error}"
-    return IssuedDetail(**dict(issued), content=content, restatement=restatement, caveat=caveat)
+    return IssuedDetail(
+        **dict(issued), content=content, restatement=restatement, caveat=caveat, causes=causes
+    )
 
 
 def _listed(row: Row[Any]) -> IssuedDocument:
@@ -216,6 +238,8 @@ def issue_chosen(
     if (machine is None) == (site is None):
         raise UserError("Name either a machine or a site to issue.")
     library = library_for(backend, viewer)
+    with library.database.read() as connection:
+        mark = StoreMark.now(connection)
     document = make_document(library, machine, site, choice.months, choice.units)
     months = months_to_issue(document, choice.months)
     if months and months.last != document.last:
@@ -224,7 +248,7 @@ def issue_chosen(
         raise ForbiddenError("Only someone who sees the whole site can issue its report.")
     if document.missing and not allow_missing:
         raise MissingDataError(document.missing)
-    return require_issued(library, issue(library, document, viewer.name))
+    return require_issued(library, issue(library, document, viewer.name, mark))
 
 
 def issued_report(backend: Backend, viewer: Viewer, number: int) -> IssuedDetail:

@@ -1,10 +1,11 @@
 """Who changed what, when, and from which value."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, JsonValue, TypeAdapter
+from sqlalchemy import Connection
 
 from cleanhours.core.time import to_datetime
 from dashboard_api.auth.viewer import Viewer
@@ -14,6 +15,7 @@ from dashboard_api.services.paging import Page, Paging
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.columns import OLD
 from ingest.imports.history import hidden_changes
+from ingest.imports.lineage import ChangeRow
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values
 from ingest.programme import change_kinds
 from ingest.store import registry
@@ -57,11 +59,17 @@ def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | Non
         wanted = None if viewer.is_admin and machine is None else [each.id for each in listed]
         hidden = hidden_changes(connection, registry.times_of(connection, listed))
         rows, total = list_changes(connection, wanted, paging.offset, paging.limit, hidden)
-        origins = origins_of(connection, rows)
-    sites = None if viewer.is_admin else {each.site for each in backend.select(viewer)}
-    if isinstance(viewer.visible, Scope):
-        sites = set(filter(None, viewer.visible.places.sites or ()))
-    return paging.page([_change(row, sites, origins[row.id]) for row in rows], total)
+        return paging.page(changes_of(connection, rows, viewer.visible), total)
+
+
+def changes_of(connection: Connection, rows: Sequence[ChangeRow], visible: registry.Visible) -> list[Change]:
+    """The rows may all be seen, but not each site that they name."""
+    sites, origins = None, origins_of(connection, rows)
+    if isinstance(visible, Scope):
+        sites = set(filter(None, visible.places.sites or ()))
+    elif visible is not None:
+        sites = {each.site for each in registry.select_machines(connection, visible)}
+    return [_change(row, sites, origins[row.id]) for row in rows]
 
 
 def _change(row: Any, sites: Collection[str] | None, origin: ChangeOrigin) -> Change:

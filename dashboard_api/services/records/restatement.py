@@ -73,6 +73,36 @@ def _named(period: Period, units: Units) -> dict[tuple[str, str], float | None]:
     return named
 
 
+def restated_machines(issued: Document, now: Document) -> list[str]:
+    """Of two documents that differ. If no machine's own total does, any of them may be the cause."""
+    if isinstance(issued, FiveYearRecord) or isinstance(now, FiveYearRecord):
+        return [one.equipment.machine for one in (issued,) if isinstance(one, FiveYearRecord)]
+    changed = {machine for machine, _ in _machine_changes(issued, now)}
+    changed.update(
+        flag.machine for flag in (*issued.flags, *now.flags) if (flag in issued.flags) != (flag in now.flags)
+    )
+    return sorted(changed or {one.equipment.machine for one in now.machines})
+
+
+def _machine_changes(issued: SiteReport, now: SiteReport) -> Iterator[tuple[str, str]]:
+    before, after = (
+        {one.equipment.machine: one for one in side.machines if one.figures} for side in (issued, now)
+    )
+    for machine in sorted(before | after):
+        sides = [
+            Period(period="", figures=s[machine].figures if machine in s else None) for s in (before, after)
+        ]
+        if any(_differences(sides[0], sides[1], issued.units)):
+            yield machine, f"The figures of {machine} have changed."
+        elif before[machine].equipment != after[machine].equipment:
+            yield machine, f"The details of {machine} or its devices have changed."
+        elif (
+            issued.version >= FIRST_DOCUMENT_WITH_STAYS
+            and before[machine].contractors != after[machine].contractors
+        ):
+            yield machine, f"The contractor of {machine} has changed."
+
+
 def _other_changes(issued: Document, now: Document) -> Iterator[str]:
     if isinstance(issued, FiveYearRecord) and isinstance(now, FiveYearRecord):
         if issued.equipment != now.equipment:
@@ -84,18 +114,7 @@ def _other_changes(issued: Document, now: Document) -> Iterator[str]:
                     by = f", by {work.by}" if work.by else ""
                     yield f"Maintenance {verb}: {work.day}, {work.work}{meter}{by}"
     if isinstance(issued, SiteReport) and isinstance(now, SiteReport):
-        before, after = (
-            {one.equipment.machine: one for one in side.machines if one.figures} for side in (issued, now)
-        )
-        for machine in sorted(before | after):
-            sides = [
-                Period(period="", figures=s[machine].figures if machine in s else None)
-                for s in (before, after)
-            ]
-            if any(_differences(sides[0], sides[1], issued.units)):
-                yield f"The figures of {machine} have changed."
-            elif before[machine].equipment != after[machine].equipment:
-                yield f"The details of {machine} or its devices have changed."
+        yield from (text for _, text in _machine_changes(issued, now))
     is_earlier = issued.version < FIRST_DOCUMENT_WITH_STAYS
     ignored = LATER_FLAGS if is_earlier else (FlagKind.MISSING_DATA,)
     flags_then, flags_now = ([f for f in side.flags if f.kind not in ignored] for side in (issued, now))
