@@ -107,16 +107,26 @@ def issued_page(request: Request, backend: UseBackend, viewer: Reader, number: I
 
 @router.post("/issued")
 def issue_form(
+    backend: UseBackend,
+    viewer: Writer,
+    choice: UseChoice,
+    machine: str | None = None,
+    site: str | None = None,
+) -> RedirectResponse:
+    return go_to("/issued", id=issue_chosen(backend, viewer, choice, machine, site).id)
+
+
+@router.post("/issued/checked")
+def issue_unless_missing(
     request: Request,
     backend: UseBackend,
     viewer: Writer,
     choice: UseChoice,
     machine: str | None = None,
     site: str | None = None,
-    allow_missing: bool = True,
 ) -> Response:
     try:
-        issued = issue_chosen(backend, viewer, choice, machine, site, allow_missing)
+        issued = issue_chosen(backend, viewer, choice, machine, site, allow_missing=False)
     except issuing.MissingDataError as error:
         subject = {"machine": machine} if site is None else {"site": site}
         table = missing_table(error.missing)

@@ -187,6 +187,7 @@ RECORDS = [
     *get(READERS, "/issued", f"{API}/issued/report", id=id_of("issued", site=SITE)),
     *(row for form in ("csv", "xlsx", "pdf") for row in download_rows(form)),
     *send(WRITERS, "POST", "/issued", ITS | {"to": "2024-02"}),
+    *send(WRITERS, "POST", "/issued/checked", ITS | {"from": "2024-01", "to": "2024-01"}),
     *send(WRITERS, "POST", f"{API}/issued", ITS | {"to": "2024-02"}),
     *send(WRITERS, "POST", f"{API}/issued", {"site": SITE, "to": "2024-02"}, refused=(404, 403)),
     *get(READERS, f"{API}/audit-bundle", **ITS),

@@ -75,8 +75,8 @@ def test_a_machines_record_shows_its_hours_off_site(admin):
 
 
 def test_the_page_asks_before_it_issues_with_missing_days(admin):
-    assert "allow_missing=false" in get(admin, "/site-report", **MARCH).text
-    asked = admin.post("/issued", params=MARCH | {"allow_missing": "false"})
+    assert "/issued/checked?" in get(admin, "/site-report", **MARCH).text
+    asked = admin.post("/issued/checked", params=MARCH)
     assert "Issue with missing days?" in asked.text
     assert "Pump" in asked.text
     assert get(admin, "/api/v1/issued").json()["items"] == []

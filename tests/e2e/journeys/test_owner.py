@@ -41,7 +41,8 @@ def test_an_owner_goes_from_a_reading_to_an_issued_record_and_its_restatement(pa
     assert [text for text in (tractor, "200.0", "7.20", "Owner or operator") if text not in pdf] == []
     owner.follow(tractor, tractor)
     expect(page.locator(".headline")).to_contain_text("7.20 kg")
-    owner.submit("Issue Jan 2024", tractor)
+    owner.submit("Issue Jan 2024", "Issue with missing days?")  # Nothing has been read since March.
+    owner.submit("Issue it incomplete", tractor)
     expect(page.get_by_text("Unchanged.")).to_be_visible()
     issued_pdf = owner.download_pdf("Download PDF")
 
