@@ -8,9 +8,9 @@ from PIL import ExifTags, Image, ImageDraw, ImageFont
 from sqlalchemy import Connection
 
 from ingest.domain.fleet import Maintenance, Reading
+from ingest.sources import media
 from ingest.store import registry
 from ingest.store.database import Database
-from programmes.nrcs372.domain import media
 from programmes.nrcs372.domain.attachment import AttachmentLabel, Topic
 from programmes.nrcs372.domain.plan_content import digest
 from programmes.nrcs372.domain.project import Project
