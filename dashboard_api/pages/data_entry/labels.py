@@ -36,7 +36,7 @@ GROUPS = {
         "The site's settings", "They hold for the whole site. Left empty, they stay as they are."
     ),
     "engine": GroupLabel("Engine"),
-    "rare": GroupLabel("Method and measured rates", is_folded=True),
+    "rare": GroupLabel("Method and in-use rates", is_folded=True),
     "repower": GroupLabel(
         "Repower: the engine that was replaced",
         "The fields above then describe the new engine or motor.",
@@ -88,7 +88,7 @@ _METHODS = (
     ("", "Choose for me"),
     ("nonroad", "EPA NONROAD"),
     ("nrcs372", "NRCS 372"),
-    ("in-use", "Measured rates"),
+    ("in-use", "In-use rates"),
 )
 _POLLUTANTS = {"pm": "Soot (PM)", "nox": "NOx", "hc": "Hydrocarbons", "co": "CO", "rog": "ROG"}
 _SINCE = "Used since the reading before."
@@ -110,7 +110,7 @@ _LABELS = {
     "sulfur_ppm": ColumnLabel("Sulfur in the fuel", "15 if left empty.", "ppm"),
     "hours_at_start": ColumnLabel("Hours already run", "When its records begin.", "h"),
     "serial": ColumnLabel("Engine serial number", "On the engine's label."),
-    **{f"{key}_g_h": ColumnLabel(f"{name} measured", unit="g/h") for key, name in _POLLUTANTS.items()},
+    **{f"{key}_g_h": ColumnLabel(f"{name} in use", unit="g/h") for key, name in _POLLUTANTS.items()},
     **{f"{key}_pct": ColumnLabel(f"{name} removed", unit="%") for key, name in _POLLUTANTS.items()},
     "repowered": ColumnLabel("Repowered on"),
     "installed": ColumnLabel("Fitted on", "With no time, credit starts the next day."),
