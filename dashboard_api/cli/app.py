@@ -1,7 +1,18 @@
 """Gathers the commands."""
 
 from cleanhours.core.console import new_app
-from dashboard_api.cli import gateways, import_history, imports, recovery, report, services, users, withdraw
+from dashboard_api.cli import (
+    gateways,
+    import_history,
+    imports,
+    links,
+    recovery,
+    report,
+    roster,
+    services,
+    users,
+    withdraw,
+)
 from dashboard_api.cli.audit import export, verify
 from ingest.programme import load_hooks
 
@@ -21,6 +32,9 @@ app.add_typer(import_history.app, name="imports")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
 app.command()(report.missing)
+app.command()(roster.roster)
+app.command()(roster.silent_days)
+app.add_typer(links.app, name="links")
 for add_commands in load_hooks("commands"):
     add_commands(app)
 app.add_typer(gateways.app, name="gateways")
