@@ -48,10 +48,12 @@ def home(release, tmp_path):
 
 
 def as_released(now, released):
-    """Today's JSON, less what has been added since. Idle hours that were unknown stood as 0, wrongly."""
+    """Today's JSON, less what has been added since. Hours that were unknown stood as 0, wrongly."""
     if isinstance(now, dict) and isinstance(released, dict):
         if now.get("idle", 0) is None and now["observed"] == "<0.0>":
             now = now | {"idle": "<0.0>"}
+        if now.get("measured_tons", 0) is None:
+            now = now | {"hours": {name: hours or "<0.0>" for name, hours in now["hours"].items()}}
         if "items" in now:
             now = now | {"total": now["total"] - sum(map(is_later, now["items"]))}
         return {key: as_released(now[key], released[key]) for key in released if key in now} | {
