@@ -21,6 +21,7 @@ from edge_agent.logs import TimeBase, open_log
 from simulators.engine import EngineSpec, SimulatedEngine, work_shift
 from simulators.fleet.options import Options
 from simulators.playback import play
+from simulators.telematics.command import telematics
 
 app = new_app("Simulated machines, and the whole of cleanhours on this computer.")
 
@@ -150,6 +151,9 @@ def replay(
             frames = ((index * UNTIMED_FRAME_S, *frame[1:]) for index, frame in enumerate(log))
         sent = play(frames, bus, speed=speed, stop=stop)
     print(f"Sent {sent:,} frames on {channel}.")
+
+
+app.command()(telematics)
 
 
 def _parse_fault(text: str) -> tuple[int, int]:
