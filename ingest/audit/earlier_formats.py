@@ -22,6 +22,8 @@ _LATER_KEYS = {
     "contractor",
     "contractors",
     "stays",
+    "telematics",
+    "idle_h",
 }
 LATER_FLAGS = (
     FlagKind.MISSING_DATA,

@@ -1,7 +1,9 @@
 """What people tell us about their machines. Plain values: the ledger and the methods work on these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
+
+from ingest.domain.telematics import Telematics
 
 # As it was written. A date alone is the end of that day, and a time with no offset is the site's.
 Moment = date | datetime
@@ -57,6 +59,7 @@ class Machine:
     repowered: Moment | None = None
     contractor: str | None = None
     retired: date | None = None  # The last day for which data is expected.
+    pin: str | None = None  # Its PIN, VIN or serial number, by which a maker's telematics knows it.
 
 
 @dataclass(frozen=True)
@@ -141,3 +144,4 @@ class MachineFile:
     readings: tuple[Reading, ...] = ()
     stays: tuple[Stay, ...] = ()  # With none, the machine is always at its own site.
     other_sites: tuple[Site, ...] = ()  # Those of the stays.
+    telematics: Telematics = field(default_factory=Telematics)

@@ -32,6 +32,12 @@ HOUR_SOURCES = (
         from_bus=True,
     ),
     HourSource(
+        "telematics",
+        meaning="the maker's meter or sum, less the hours above",
+        note="from the maker's own system, as a feed or an export",
+        basis="from the maker's telematics",
+    ),
+    HourSource(
         "reported",
         meaning="between typed readings, less the hours above",
         note="between two readings that a person entered",

@@ -31,8 +31,23 @@ from ingest.hours.visibility import file_within
 AgesAt = tuple[AgeAt | None, AgeAt | None]  # Of the old engine and the new.
 # The month, whether the old engine ran, the indexes of the devices and of the rules, and where it was.
 _Key = tuple[str, bool, tuple[int, ...], tuple[int, ...], Place]
-_SUMS = ("hours", "idle_h", "dpf_seen_h", "fuel_l", "fuelled_h", "kwh", "work_kwh", "work_h")
-_OF_THE_BUS = (FlagKind.OBSERVED_ABOVE_METER, FlagKind.HOURS_DO_NOT_FIT, FlagKind.FUEL_DISAGREES)
+_SUMS = (
+    "hours",
+    "idle_h",
+    "dpf_seen_h",
+    "fuel_l",
+    "fuelled_h",
+    "kwh",
+    "work_kwh",
+    "work_h",
+    "idle_counted_h",
+)
+_OF_THE_BUS = (
+    FlagKind.OBSERVED_ABOVE_METER,
+    FlagKind.HOURS_DO_NOT_FIT,
+    FlagKind.FUEL_DISAGREES,
+    FlagKind.TELEMATICS_DISAGREES,
+)
 _rates_for = lru_cache(20_000)(rates_for)
 
 
@@ -178,7 +193,9 @@ class AccountBuilder:
             for flag in _line_flags(line):
                 places[flag].add(line.place)
         flags = [replace(flag, places=tuple(sorted(places[flag], key=repr))) for flag in sorted(places)]
-        attendance = attendance_of(self._file, ledger.calendar, ledger.hour_meters, ledger.extents)
+        attendance = attendance_of(
+            self._file, ledger.calendar, ledger.hour_meters, ledger.extents, ledger.summed_days
+        )
         return Account(self._file, lines, as_estimated, as_measured, flags, attendance)
 
     def _sides(self, slots: list[tuple[int, Slot]]) -> Iterator[dict[_Key, AccountLine]]:

@@ -43,6 +43,7 @@ class AccountLine:
     work_kwh: float = 0
     work_h: float = 0
     place: Place = _NOWHERE
+    idle_counted_h: float = 0  # The unobserved hours whose idling is in idle_h.
 
     def add(self, slot: Slot, age_h: float, replaced_age_h: float) -> None:
         hours = slot.hours
@@ -53,6 +54,7 @@ class AccountLine:
         if self.replaced:
             self.replaced.age_h_sum += replaced_age_h * hours
         self.idle_h += slot.idle_h
+        self.idle_counted_h += slot.idle_counted_h
         self.dpf_seen_h += slot.observed_h * slot.dpf_seen
         self.fuelled_h += slot.fuelled_h
         self.work_kwh += slot.work_kwh

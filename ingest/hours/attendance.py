@@ -77,12 +77,16 @@ def extents_of(days: Iterable[DayUsage], calendar: MachineCalendar, earlier: Ext
 
 
 def attendance_of(
-    file: MachineFile, calendar: MachineCalendar, hour_meters: Sequence[MeterSegments], extents: Extents
+    file: MachineFile,
+    calendar: MachineCalendar,
+    hour_meters: Sequence[MeterSegments],
+    extents: Extents,
+    summed: Sequence[Days] = (),
 ) -> Attendance:
-    covered = [(one.first_day, one.last_day) for one in file.estimates]
+    covered = [(one.first_day, one.last_day) for one in file.estimates] + list(summed)
     covered += (days for name, days in extents.items() if name != ANY_RECORD)
     heard, first_days = [], []
-    for chain, is_typed in zip(hour_meters, (False, True), strict=False):
+    for chain, is_typed in zip(hour_meters, (False, True, True), strict=False):
         for first, last in ((segment[0], segment[-1]) for segment in chain.segments):
             if spans_a_day(first, last) or (is_typed and first.time_ms < last.time_ms):
                 covered.append((calendar.day_of(first.time_ms), calendar.day_of(last.time_ms - 1)))

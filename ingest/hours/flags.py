@@ -22,6 +22,7 @@ class FlagKind(StrEnum):
     FUEL_IMPLAUSIBLE = "fuel_implausible"
     READINGS_SPAN_ABSENCE = "readings_span_absence"
     HOURS_SPAN_MOVE = "hours_span_move"
+    TELEMATICS_DISAGREES = "telematics_disagrees"
 
 
 # For a flag whose own text has figures from a time that the machine spent elsewhere.
@@ -35,6 +36,7 @@ _WITHOUT_FIGURES = {
     FlagKind.FAULT_ASSUMED: "Hours that nothing observed lose credit, for a fault before or after them.",
     FlagKind.NO_FACTOR: "Hours with failed aftertreatment have no actual figure. Give the type and rated_hp.",
     FlagKind.FUEL_IMPLAUSIBLE: "More fuel was entered than the engine can have burned. It is counted.",
+    FlagKind.TELEMATICS_DISAGREES: "The maker's telematics and the bus disagree. The bus's hours stand.",
 }
 
 

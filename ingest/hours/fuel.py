@@ -32,7 +32,7 @@ def add_counter_fuel(timeline: Timeline, chain: MeterSegments) -> Iterator[FuelC
         mostly_unobserved = room_h > hours
         ran_unseen = mostly_unobserved and counted_l - seen_l > FUEL_COUNTER.step
         if has_gap or ran_unseen:
-            _add_fuel(max(0.0, counted_l - seen_l), slots, timeline.calendar)
+            add_fuel(max(0.0, counted_l - seen_l), slots, timeline.calendar)
         elif slots:
             yield FuelCompared(later.time_ms, slots[-1].day.replace(day=1), counted_l, seen_l)
 
@@ -76,14 +76,15 @@ def _add_typed_fuel(
 ) -> Iterator[Flag]:
     calendar, slots = timeline.calendar, timeline.between(start_ms, end_ms)
     seen_l = _fuel_l(slots)
-    _add_fuel(max(0.0, litres - seen_l), _driven(slots, machine, calendar, electric=False), calendar)
+    free = [slot for slot in slots if not slot.has_makers_fuel]
+    add_fuel(max(0.0, litres - seen_l), _driven(free, machine, calendar, electric=False), calendar)
     if seen_l > litres * (1 + DISAGREEMENT_FLAGGED):
-        day = calendar.day_of(end_ms - 1)
+        day, source = calendar.day_of(end_ms - 1), "bus" if len(free) == len(slots) else "maker"
         yield Flag(
             day,
             FlagKind.FUEL_DISAGREES,
-            f"{litres:.1f} L were entered for a period in which the bus saw {seen_l:.1f} L. "
-            "The bus's figure stands.",
+            f"{litres:.1f} L were entered for a period in which the {source} saw {seen_l:.1f} L. "
+            f"The {source}'s figure stands.",
             (calendar.day_of(start_ms), day),
         )
 
@@ -104,7 +105,7 @@ def _fuel_l(slots: list[Slot]) -> float:
     return sum(slot.fuel_l or 0 for slot in slots)
 
 
-def _add_fuel(litres: float, slots: list[Slot], calendar: SiteCalendar) -> None:
+def add_fuel(litres: float, slots: list[Slot], calendar: SiteCalendar) -> None:
     unfuelled_h = [max(0.0, slot.hours - slot.fuelled_h) for slot in slots]
     is_gap = sum(unfuelled_h) > GAP_SHARE * sum(slot.hours for slot in slots)
     for slot, share in _shares(slots, calendar, unfuelled_h if is_gap else ()):

@@ -1,13 +1,13 @@
 """Builds one machine's ledger from all that is known of it. The order of arrival plays no part."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
 from ingest.domain.fleet import MachineFile, Reading
-from ingest.hours.attendance import ANY_RECORD, Extents, extents_of
+from ingest.hours.attendance import ANY_RECORD, Days, Extents, extents_of
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.comparisons import Comparisons
 from ingest.hours.estimates import add_estimated_hours
@@ -20,6 +20,8 @@ from ingest.hours.reconcile import add_meter_hours, chain_flags
 from ingest.hours.reported import add_reported_hours
 from ingest.hours.splits import settle_places
 from ingest.hours.stays import MachineCalendar
+from ingest.hours.telematics import add_telematics_fuel, add_telematics_hours, add_telematics_idling
+from ingest.hours.telematics_series import days_covered, makers_series
 from ingest.hours.timeline import Slot, Timeline
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow, WindowTooShortError, after
@@ -30,12 +32,13 @@ class Ledger:
     calendar: MachineCalendar
     slots: list[Slot]
     flags: list[Flag]
-    hour_meters: tuple[MeterSegments, ...] = ()  # The bus's, and the typed one.
+    hour_meters: tuple[MeterSegments, ...] = ()  # The bus's, the typed one, and any maker's.
     counter: MeterSegments = field(default_factory=MeterSegments)
     leads_h: dict[MeterPoint, float] = field(default_factory=dict)
     compared: Comparisons = field(default_factory=Comparisons)
     monthly_flags: frozenset[Flag] = frozenset()  # Those of `flags` that judge a whole month.
     extents: Extents = field(default_factory=dict)
+    summed_days: Sequence[Days] = ()  # Those for which a maker's export gives the hours.
 
 
 def build_ledger(
@@ -58,7 +61,10 @@ def build_ledger(
         if not days:
             raise WindowTooShortError
     readings_ms = [one.time_ms for one in readings]
+    makers = makers_series(file.telematics, calendar)
+    makers_ms = sorted({time_ms for series in makers for time_ms in series.cuts_ms})
     dates = [
+        *(calendar.day_of(time_ms - 1) for time_ms in makers_ms[:1] + makers_ms[-1:]),
         *(usage.day for usage in days),
         *(() if calendar.has_one_zone else extents.get(ANY_RECORD, ())),
         *(calendar.day_of(time_ms - 1) for time_ms in readings_ms),
@@ -77,6 +83,7 @@ def build_ledger(
         *refits_ms,
         *(calendar.instant_ms(device.removed) for device in file.devices if device.removed is not None),
         *readings_ms,
+        *makers_ms,
         *calendar.edges_ms(),
         *(edge_ms for span in spans for edge_ms in (span.start_ms, span.end_ms)),
         *(point.time_ms for usage in days for point in usage.hour_meter + usage.total_fuel),
@@ -89,35 +96,45 @@ def build_ledger(
     # Each source fills what those before it have left.
     leads_h: dict[MeterPoint, float] = {}
     hours_compared = list(add_meter_hours(timeline, bus_meter, leads_h, window))
-    flags = list(add_reported_hours(timeline, typed_meter, bus_meter))
+    gateway_days = [days for name, days in extents.items() if name != ANY_RECORD]
+    flags = list(add_telematics_hours(timeline, makers.hours, bus_meter, gateway_days)) if makers_ms else []
+    makers_periods_ms = [(one.start_ms, one.end_ms) for one in makers.hours.amounts]
+    flags += add_reported_hours(timeline, typed_meter, bus_meter, makers_periods_ms)
+    hour_meters = (whole_bus_meter, whole_typed_meter, *[makers.hours.chain] * bool(makers_ms))
+    summed_days = days_covered(makers.hours, calendar)
     if estimates:
         measured_days, read_ms = _measured(
-            calendar, (whole_bus_meter, whole_typed_meter), extents, timeline.slots[0].day
+            calendar, hour_meters, gateway_days + summed_days, timeline.slots[0].day
         )
         flags += add_estimated_hours(timeline, estimates, measured_days, today, read_ms)
     if file.stays or file.absences:
-        flags += settle_places(timeline, calendar, typed_meter, estimates)
+        flags += settle_places(timeline, calendar, typed_meter, estimates, makers_periods_ms)
     compared = Comparisons(hours_compared, list(add_counter_fuel(timeline, counter)))
     if window:
         compared = window.compared.followed_by(compared, window.compared_until_ms)
     monthly = compared.flags()
+    add_telematics_idling(timeline, makers.idle)
+    add_telematics_fuel(timeline, makers.fuel)
     flags += add_typed_energy(timeline, readings, typed_counter, file.machine)
     flags += implausible_fuel_flags(file.machine, all_readings, calendar)
     flags += chain_flags(bus_meter, "hour meter", calendar)
     flags += chain_flags(typed_meter, "reading", calendar)
     flags += chain_flags(typed_counter, "lifetime fuel", calendar)
     flags += chain_flags(counter, "total fuel counter", calendar)
+    for series, name in zip(makers, ("hour meter", "idle counter", "fuel counter"), strict=True):
+        flags += chain_flags(series.chain, f"maker's {name}", calendar)
     flags += _unsure_dates(timeline.slots)
     return Ledger(
         calendar,
         timeline.slots,
         sorted(flags + monthly),
-        (whole_bus_meter, whole_typed_meter),
+        hour_meters,
         counter,
         leads_h,
         compared,
         frozenset(monthly),
         extents,
+        summed_days,
     )
 
 
@@ -130,10 +147,10 @@ def typed_readings(
 
 
 def _measured(
-    calendar: SiteCalendar, hour_meters: Iterable[MeterSegments], extents: Extents, since: date
+    calendar: SiteCalendar, hour_meters: Iterable[MeterSegments], known: Sequence[Days], since: date
 ) -> tuple[set[date], list[tuple[int, int]]]:
     """The days on which no estimate counts, and the shorter times between two meter values."""
-    ranges = [days for name, days in extents.items() if name != ANY_RECORD]
+    ranges = list(known)
     read_ms = []
     for first, last in ((one[0], one[-1]) for chain in hour_meters for one in chain.segments):
         if spans_a_day(first, last):

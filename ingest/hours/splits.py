@@ -4,20 +4,27 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import groupby
 
+from cleanhours.core.units import MS_PER_HOUR
 from ingest.domain.fleet import Estimate
 from ingest.domain.places import Place
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.meters import HOUR_METER, MeterSegments
 from ingest.hours.reconcile import day_of
+from ingest.hours.spread import NEGLIGIBLE_H
 from ingest.hours.stays import MachineCalendar
 from ingest.hours.timeline import Slot, Timeline
 
+_CLOSE_MS = 4 * 24 * MS_PER_HOUR  # A long weekend, over which a parked machine sends nothing.
 _SPLIT = "an arrival or a departure, so the hours are split by working days."
 
 
 def settle_places(
-    timeline: Timeline, calendar: MachineCalendar, typed_meter: MeterSegments, estimates: Iterable[Estimate]
+    timeline: Timeline,
+    calendar: MachineCalendar,
+    typed_meter: MeterSegments,
+    estimates: Iterable[Estimate],
+    makers_ms: Iterable[tuple[int, int]] = (),
 ) -> Iterator[Flag]:
     """Marks the slots of absences as away, but for typed hours that may as well have been run on site."""
     for slot in timeline.slots:
@@ -32,6 +39,11 @@ def settle_places(
             yield from _monthly(
                 FlagKind.HOURS_SPAN_MOVE, text, first, (one for one in slots if one.estimated_h)
             )
+    for start_ms, end_ms in (one for one in makers_ms if one[1] - one[0] > _CLOSE_MS):
+        filled = [slot for slot in timeline.between(start_ms, end_ms) if slot.telematics_h > NEGLIGIBLE_H]
+        if len({calendar.period_at(slot.start_ms).place for slot in filled}) > 1:
+            text = f"The maker's figure spans {_SPLIT} Import its values for those days."
+            yield from _monthly(FlagKind.HOURS_SPAN_MOVE, text, filled[0].day, filled)
     for earlier, later in typed_meter.pairs():
         slots = timeline.between(earlier.time_ms, later.time_ms)
         absent = sorted({slot.day for slot in slots if calendar.is_absent(slot.day)})
@@ -55,7 +67,7 @@ def settle_places(
 
 def _keep_on_site(slots: list[Slot]) -> None:
     for slot in slots:
-        if slot.hours and not (slot.observed_h or slot.meter_h):
+        if slot.hours and not (slot.observed_h or slot.meter_h or slot.telematics_h):
             slot.is_away = False
 
 

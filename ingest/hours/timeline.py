@@ -48,6 +48,14 @@ class Slot:
     date_is_sure: bool = True
     between_bus_meter_values: bool = False
     is_away: bool = False  # In an absence, and so off site.
+    telematics_h: float = 0
+    in_telematics: bool = False  # Between two of a maker's meter values, or in one of its sums.
+    idle_counted_h: float = 0  # The unobserved hours whose idling is in idle_h.
+    has_makers_fuel: bool = False
+
+    @property
+    def is_metered(self) -> bool:
+        return self.between_bus_meter_values or self.in_telematics
 
     @property
     def length_h(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ingest.domain.fleet import Absence, Estimate, MachineFile, Maintenance, Reading, Stay
 from ingest.domain.places import Place, PlaceFilter
+from ingest.domain.telematics import CounterValue, PeriodSum, Telematics
 from ingest.hours.stays import MachineCalendar
 
 
@@ -25,11 +26,11 @@ class VisibleTimes:
     def shows(self, entry: object) -> bool:
         calendar = self.calendar
         match entry:
-            case Reading(time=time) | Maintenance(time=time):
+            case Reading(time=time) | CounterValue(time=time) | Maintenance(time=time):
                 # Its fuel was burned before it, so on the edge it is the earlier place's.
                 time_ms = calendar.instant_ms(time)
                 return self.holds(time_ms - 1, time_ms)
-            case Estimate():
+            case Estimate() | PeriodSum():
                 periods = calendar.periods_on(entry.first_day, entry.last_day)
                 is_away = calendar.is_absent(entry.first_day) and calendar.is_absent(entry.last_day)
                 return all(one.place in self.wanted for one in periods) and not is_away
@@ -55,6 +56,7 @@ def file_within(file: MachineFile, wanted: PlaceFilter) -> MachineFile:
         absences=tuple(filter(shows, file.absences)),
         readings=tuple(filter(shows, file.readings)),
         stays=stays,
+        telematics=Telematics(*(tuple(filter(shows, some)) for some in vars(file.telematics).values())),
         other_sites=tuple(
             sites[name] for name in dict.fromkeys(stay.site for stay in stays) if name != site.id
         ),

@@ -1,5 +1,6 @@
 """The working behind one machine's month, for someone with a calculator."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from typing import Literal
@@ -16,6 +17,7 @@ from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import days_from, month_around
 from ingest.hours.readings import in_order
 from ingest.hours.stays import MachineCalendar
+from ingest.hours.telematics_series import days_covered, makers_series
 from ingest.reports.rows import ReportRow, make_row
 
 MEANING_OF_SOURCE = {source.name: source.meaning for source in HOUR_SOURCES}
@@ -132,6 +134,8 @@ def _entered(file: MachineFile, month: str, row: ReportRow) -> Iterator[str]:
                 else "over all its days"
             )
             yield f"Estimate for {estimate.first_day} to {estimate.last_day}: {estimate.hours:,g} h {share}"
+    if row.hours.telematics:
+        yield from _from_the_maker(file, calendar, calendar.start_ms(first), calendar.end_ms(last))
     timed = [one for one in in_order(file, calendar) if one.reading.hour_meter is not None]
     times_ms, readings = [one.time_ms for one in timed], [one.reading for one in timed]
     before = sum(time_ms <= calendar.start_ms(first) for time_ms in times_ms)
@@ -144,6 +148,20 @@ def _entered(file: MachineFile, month: str, row: ReportRow) -> Iterator[str]:
             else f", on a new meter. The old one ended at {reading.old_meter:,.10g} h"
         )
         yield f"Reading of {when}: {reading.hour_meter:,.10g} h{old}"
+
+
+def _from_the_maker(
+    file: MachineFile, calendar: MachineCalendar, start_ms: int, end_ms: int
+) -> Iterator[str]:
+    """The values on each side of the month's two ends, and the sums that reach into it."""
+    series = makers_series(file.telematics, calendar).hours
+    points = [point for segment in series.chain.segments for point in segment]
+    edges = (bisect_left(points, (edge_ms,)) for edge_ms in (start_ms, end_ms))
+    for point in sorted({point for at in edges for point in points[max(0, at - 1) : at + 1]}):
+        yield f"The maker's meter at {calendar.local(point.time_ms):%Y-%m-%d %H:%M}: {point.value:,.10g} h"
+    for one, (first, last) in zip(series.sums, days_covered(series, calendar), strict=True):
+        if one.start_ms < end_ms and start_ms < one.end_ms:
+            yield f"The maker's sum for {first} to {last}: {one.amount:,.10g} h"
 
 
 def _line(line: AccountLine, names_place: bool) -> Iterator[str]:

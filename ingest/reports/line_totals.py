@@ -157,7 +157,7 @@ def _numbers(line: AccountLine) -> list[float | None]:
         *(line.by_source[source] for source in SOURCES),
         *(line.hours if ect_class is kind else 0.0 for kind in EctClass),
         max(0.0, line.hours - line.dpf_seen_h) if is_credited else 0.0,
-        line.idle_h if line.by_source["observed"] else None,
+        line.idle_h if line.by_source["observed"] or line.idle_counted_h else None,
         line.fuel_l,
         line.kwh,
         *(work if line.work_h > 0 else [0.0] * len(work)),
@@ -170,7 +170,7 @@ def _numbers(line: AccountLine) -> list[float | None]:
         ),
         no_fuel_h,
         line.hours if engine.is_electric and line.kwh is None else 0.0,
-        line.hours - line.by_source["observed"],
+        line.hours - line.by_source["observed"] - line.idle_counted_h,
         line.hours if engine.is_electric else 0.0,
     ]
 

@@ -40,7 +40,7 @@ class Hours(BaseModel):
     ect_failed: float
     unconfirmed: float = Field(description="The part of with_ect for which no DPF data came over the bus.")
     idle: float | None = Field(
-        description="The part of observed spent at idle speed. Null with none observed."
+        description="Spent at idle, as far as the bus or the maker tells. Null if neither does."
     )
 
     @property
@@ -90,6 +90,7 @@ class ReportRow(Emissions):
     partial: list[str] = Field(description="Pollutants whose figures leave some of the hours out.")
     measured_work: MeasuredWork | None
     covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
+    idle_h: float | None = Field(None, description="The same as hours.idle.")
 
     def share_of(self, name: str) -> float | None:
         """Of one of SHARE_NAMES. None if there is no such total."""
@@ -127,6 +128,7 @@ def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | 
         "partial": _partial(sums),
         "measured_work": _measured_work(sums),
         "covered_share": _covered_share(sums),
+        "idle_h": sums.known("idle"),
     }
 
 

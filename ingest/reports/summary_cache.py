@@ -314,7 +314,8 @@ def _update(
         body,
         body.worked_out_ms if is_to_be_saved else saved_ms,
         replace(progress.to_keep(), records_added=counts.records_added),
-        entries=MachineInputs(state.file, state.rules),
+        # A maker's hourly values are too many to hold for a whole fleet.
+        entries=None if state.file.telematics else MachineInputs(state.file, state.rules),
     )
     return _Update(entry, recomputed, days, is_to_be_saved)
 

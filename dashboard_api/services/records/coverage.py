@@ -10,6 +10,7 @@ from ingest.hours.calendar import days_from
 from ingest.hours.ledger import typed_readings
 from ingest.hours.meters import HOUR_METER, read_chain
 from ingest.hours.stays import MachineCalendar
+from ingest.hours.telematics_series import days_covered, makers_series
 from ingest.hours.usage import DayUsage
 
 
@@ -35,12 +36,14 @@ def find_evidence(file: MachineFile, usage: Iterable[DayUsage], today: date) -> 
     bus_meter = read_chain((point for one in days for point in one.hour_meter), HOUR_METER)
     *_, typed_meter = typed_readings(file, calendar)
     covered = {one.day for one in days if one.gateways}
-    for meter in (bus_meter, typed_meter):
+    makers = makers_series(file.telematics, calendar).hours
+    covered.update(day for days in days_covered(makers, calendar) for day in days_from(*days))
+    for meter in (bus_meter, typed_meter, makers.chain):
         for segment in meter.segments:  # A jump ends a segment, and leaves a gap.
             if segment[0].time_ms < segment[-1].time_ms:
                 spanned = set(calendar.days_between(segment[0].time_ms, segment[-1].time_ms))
                 # Two values from a few minutes of one log do not speak for its whole day.
-                covered |= spanned if len(spanned) > 1 or meter is typed_meter else set()
+                covered |= spanned if len(spanned) > 1 or meter is not bus_meter else set()
 
     estimated = {day for one in file.estimates for day in days_from(one.first_day, min(one.last_day, today))}
     # The ledger drops an estimate from a gateway's first day to its latest, so it covers no silence there.
