@@ -152,6 +152,7 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         *(replace(column, name=OLD + column.name, aliases=()) for column in ENGINE_COLUMNS),
         _CONTRACTOR,
         Column("retired", ColumnKind.DATE),
+        Column("pin", ColumnKind.TEXT, aliases=("vin", "machine_serial"), parse=_name),
         Column("silent_days", ColumnKind.TEXT, parse=_silent_days),
         _REASON,
     ),

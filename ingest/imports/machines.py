@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.fleet import Engine, Machine, Site
+from ingest.domain.telematics import identifier
 from ingest.emissions.fuels import SPARK_FUELS
 from ingest.emissions.in_use import has_measured_rates
 from ingest.emissions.methods import rates_for
@@ -23,6 +24,7 @@ from ingest.sources.outcome import ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store import logs, records, registry, tables
 from ingest.store.changes import origin_of
+from ingest.store.telematics.assets import rematch
 
 DEFAULT_SITE = "default"
 
@@ -30,6 +32,7 @@ _ENGINE_COLUMN_NAMES = {
     "repowered",
     *(prefix + column.name for column in ENGINE_COLUMNS for prefix in ("", OLD)),
 }
+_KEPT_COLUMNS = ("contractor", "retired", "pin")  # By a file that lacks them.
 _SITE_ADVICE = (
     "A change of site corrects a machine's whole past. If it moved on a date, undo this and enter stays."
 )
@@ -59,6 +62,7 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
                 sheet.errors.append(problem(row, "id", text))
             elif machine.id in stored:
                 _warn_of_cleared_columns(sheet, row, stored[machine.id], machine)
+    _refuse_shared_pins(sheet, machines, stored)
     warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
     warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
     if sheet.errors:
@@ -95,6 +99,16 @@ def _store(
         registry.put_machine(connection, machine, earlier, row_origin(origin_of(connection), row))
         outcome.count(row, machine, "replaced" if earlier else "added")
     follow_time_zones(connection, stored, stored_sites)
+    rematch(connection)
+
+
+def _refuse_shared_pins(
+    sheet: Sheet, given: dict[str, tuple[SheetRow, Machine]], stored: dict[str, Machine]
+) -> None:
+    owners = {identifier(one.pin): name for name, one in stored.items() if name not in given}
+    for name, (row, machine) in given.items():
+        if (pin := identifier(machine.pin)) and (owner := owners.setdefault(pin, name)) != name:
+            sheet.errors.append(problem(row, "pin", f"{owner} has this PIN. Check both"))
 
 
 def follow_time_zones(connection: Connection, machines: dict[str, Machine], sites: dict[str, Site]) -> None:
@@ -128,9 +142,7 @@ def _site_name(row: SheetRow, stored: dict[str, Machine]) -> str:
 
 
 def _machine(sheet: Sheet, row: SheetRow, site: str, earlier: Machine | None) -> Machine | None:
-    given: dict[str, Any] = {
-        name: row.values.get(name) for name in ("contractor", "retired") if name in sheet.columns
-    }
+    given: dict[str, Any] = {name: row.values.get(name) for name in _KEPT_COLUMNS if name in sheet.columns}
     kept = replace(earlier, site=site, **given) if earlier else None
     if kept and not sheet.columns & _ENGINE_COLUMN_NAMES:  # A list of contractors, say.
         return kept
@@ -155,7 +167,7 @@ def _machine(sheet: Sheet, row: SheetRow, site: str, earlier: Machine | None) ->
         row.values["id"], site, Engine(**own), Engine(**old) if old else None, repowered, **given
     )
     if kept:
-        machine = replace(machine, contractor=kept.contractor, retired=kept.retired)
+        machine = replace(machine, **{name: getattr(kept, name) for name in _KEPT_COLUMNS})
     try:
         rates = rates_for(machine)
     except NoFactorError as error:

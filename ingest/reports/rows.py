@@ -42,6 +42,7 @@ class Hours(BaseModel):
     idle: float | None = Field(
         description="Spent at idle, as far as the bus or the maker tells. Null if neither does."
     )
+    telematics: float = 0.0
 
     @property
     def measured(self) -> float:

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeVar
 
@@ -32,6 +32,7 @@ from ingest.store import tables
 from ingest.store.changes import Origin, log_changes
 from ingest.store.database import get_fact, set_fact
 from ingest.store.places import Scope, places_by_machine
+from ingest.store.telematics.values import load_telematics
 
 Entry = Device | Estimate | Absence | Reading | Maintenance | Stay
 Visible = frozenset[str] | None  # The machines that someone may see whole, maybe as a Scope. None is all.
@@ -158,14 +159,14 @@ def times_of(connection: Connection, listed: Sequence[ListedMachine]) -> dict[st
     """Of those machines of which only a part counts."""
     parts = {entry.id: entry.part for entry in listed if entry.part}
     return {
-        name: VisibleTimes(file, parts[name]) for name, file in load_files(connection, list(parts)).items()
+        name: VisibleTimes(file, parts[name]) for name, file in load_entered(connection, list(parts)).items()
     }
 
 
 def calendars_of(connection: Connection, machines: Collection[str]) -> dict[str, MachineCalendar]:
     """Of those with a stay or an absence. Any other is always at its own site."""
     moving = connection.scalars(select(tables.stays.c.machine).union(select(tables.absences.c.machine)))
-    files = load_files(connection, [machine for machine in moving if machine in machines])
+    files = load_entered(connection, [machine for machine in moving if machine in machines])
     return {machine: MachineCalendar(file) for machine, file in files.items()}
 
 
@@ -213,6 +214,7 @@ def _machines(connection: Connection, only: Sequence[str] | None) -> dict[str, M
             row.repowered,
             row.contractor,
             row.retired,
+            row.pin,
         )
         for row in connection.execute(machines)
     }
@@ -236,6 +238,13 @@ def load_file(connection: Connection, machine: str) -> MachineFile:
 
 def load_files(connection: Connection, machines: Sequence[str]) -> dict[str, MachineFile]:
     """Without those that do not exist."""
+    files = load_entered(connection, machines)
+    told = load_telematics(connection, list(files)) if files else {}
+    return files | {name: replace(files[name], telematics=telematics) for name, telematics in told.items()}
+
+
+def load_entered(connection: Connection, machines: Sequence[str]) -> dict[str, MachineFile]:
+    """Without their telematics, which is large: enough for a calendar, but not for a ledger."""
     if not machines:
         return {}
     found = _machines(connection, machines)
@@ -298,6 +307,8 @@ def remove_machine(connection: Connection, machine: str) -> None:
     )
     for table in (tables.engines, tables.usage_days, tables.summaries, tables.series_erasures, tables.alerts):
         connection.execute(table.delete().where(table.c.machine == machine))
+    its_assets = tables.assets.update().where(tables.assets.c.machine == machine)
+    connection.execute(its_assets, {"machine": None, "is_linked": False})  # They wait in the list again.
     connection.execute(tables.machines.delete().where(tables.machines.c.id == machine))
     connection.execute(tables.reading_links.delete().where(tables.reading_links.c.machine == machine))
     _unassign(connection, machine)

@@ -38,6 +38,7 @@ machines = Table(
     Column("records_added", BigInteger, nullable=False, server_default="0"),
     Column("contractor", Text),
     Column("retired", Date),
+    Column("pin", Text),
 )
 engines = Table(
     "engines",

@@ -1,0 +1,1 @@
+"""Makers' replies and files, the assets in them, and their values."""
