@@ -29,7 +29,7 @@ class Whereabouts:
         """Without the machines that are absent, off site or retired."""
         rows = connection.execute(_MAY_BE_AWAY).all() if contacts_ms else []
         keys = [(machine, revision) for machine, revision in rows if machine in contacts_ms]
-        files = registry.load_files(connection, [key[0] for key in keys if key not in self._kept])
+        files = registry.load_entered(connection, [key[0] for key in keys if key not in self._kept])
         self._kept = {
             key: self._kept.get(key) or (MachineCalendar(files[key[0]]), files[key[0]].machine.retired)
             for key in keys

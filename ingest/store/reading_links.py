@@ -111,7 +111,7 @@ def machines_of(connection: Connection, link: ReadingLink) -> list[Machine]:
             if any(one in wanted for one in places)
         )
     )
-    found, files = [], registry.load_files(connection, names)
+    found, files = [], registry.load_entered(connection, names)
     for file in map(files.__getitem__, names):
         calendar, retired = MachineCalendar(file), file.machine.retired
         if calendar.period_at(now_ms()).place in wanted and not (

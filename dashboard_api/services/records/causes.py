@@ -55,7 +55,7 @@ def causes_of(
 ) -> list[Cause]:
     """`machines` are those whose figures or details differ."""
     days, issued_ms = Months(issued.first, issued.last).days, round(issued.made.timestamp() * 1000)
-    files = registry.load_files(connection, machines)
+    files = registry.load_entered(connection, machines)
     places = visible.places if isinstance(visible, Scope) else None
     partial = {
         name: VisibleTimes(file, places)
