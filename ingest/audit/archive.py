@@ -16,6 +16,7 @@ from ingest.audit.layout import (
     ATTACHED_FILES,
     ENTRY_FILES,
     FORMAT,
+    MAKERS_FILES,
     MANIFEST,
     SIGNATURE,
     SIGNED_PREFIX,
@@ -23,7 +24,7 @@ from ingest.audit.layout import (
 )
 
 MAX_FILES = 500  # Attachments aside.
-MAX_ATTACHMENTS = 100_000  # Of projects, and as many of entries.
+MAX_ATTACHMENTS = 100_000  # Of projects, and as many of entries and of makers' documents.
 MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_RATIO = 200  # Unpacked to packed, beyond SMALL_BYTES.
 SMALL_BYTES = 20 * 10**6
@@ -56,6 +57,10 @@ class BundleWriter:
         """Photographs and PDFs are compressed already."""
         self._archive.writestr(name, content, zipfile.ZIP_STORED)
 
+    def add_unlisted(self, name: str, content: bytes) -> None:
+        """Another file lists its hash."""
+        self._archive.writestr(name, content)
+
     def sign(self, manifest: BundleManifest, key: PrivateKey) -> None:
         content = manifest.model_dump_json(indent=2).encode()
         self._archive.writestr(MANIFEST, content)
@@ -77,10 +82,17 @@ class Bundle:
         self.names = {entry.filename for entry in entries if not entry.filename.endswith("/")}
         self.attachments = {name for name in self.names if name.startswith(ATTACHED_FILES)}
         self.entry_files = {name for name in self.names if name.startswith(ENTRY_FILES)}
+        self.makers_files = {name for name in self.names if name.startswith(MAKERS_FILES)}
         # An archiver adds an entry for each project's folder.
-        if sum(not entry.filename.startswith((ATTACHED_FILES, ENTRY_FILES)) for entry in entries) > MAX_FILES:
+        if (
+            sum(
+                not entry.filename.startswith((ATTACHED_FILES, ENTRY_FILES, MAKERS_FILES))
+                for entry in entries
+            )
+            > MAX_FILES
+        ):
             raise UnreadableBundleError(f"it holds more than {MAX_FILES} files")
-        if max(len(self.attachments), len(self.entry_files)) > MAX_ATTACHMENTS:
+        if max(map(len, (self.attachments, self.entry_files, self.makers_files))) > MAX_ATTACHMENTS:
             raise UnreadableBundleError(f"it holds more than {MAX_ATTACHMENTS:,} attachments")
         if len({entry.filename for entry in entries}) < len(entries):
             raise UnreadableBundleError("it holds two files of one name")

@@ -30,7 +30,11 @@ def check_files(bundle: Bundle, server_key: str | None, findings: Findings) -> N
     elif server_key not in (None, manifest.server_key):
         findings.add(FindingKind.MANIFEST, "it names another key than the one given")
     to_be_listed = (
-        bundle.names - bundle.attachments - bundle.entry_files - {layout.MANIFEST, layout.SIGNATURE}
+        bundle.names
+        - bundle.attachments
+        - bundle.entry_files
+        - bundle.makers_files
+        - {layout.MANIFEST, layout.SIGNATURE}
     )
     for name in sorted(to_be_listed | manifest.files.keys()):
         if name not in manifest.files:

@@ -13,6 +13,7 @@ from ingest.audit import layout
 from ingest.audit.archive import BundleWriter
 from ingest.audit.layout import BatchLine, ChangeLine, CountedLine, LogRecordLine
 from ingest.audit.origins import OriginExporter
+from ingest.audit.telematics import write_telematics
 from ingest.emissions.devices import VoidingRule
 from ingest.imports.history import hidden_changes
 from ingest.programme import change_kinds, load_hooks
@@ -75,6 +76,7 @@ class EvidenceExporter:
         bundle.add_lines(layout.LOGS, self._rows(tables.logs, tables.logs.c.keys()))
         bundle.add_lines(layout.LOG_RECORDS, self._log_records())
         bundle.add_lines(layout.COUNTED, self._counted())
+        write_telematics(self._connection, bundle, self._reported, with_documents=self._visible is None)
         for name, content in layout.factor_tables().items():
             bundle.add(name, content)
         for part in load_hooks("bundle_parts"):
@@ -155,6 +157,9 @@ def _require_all_within(connection: Connection, machine: str, visible: registry.
         for start_ms, end_ms in times[machine].clipped(0, 2**53)
     )
     elsewhere = select(_record.id).where(_record.machine == machine, ~or_(false(), *within)).limit(1)
+    told = registry.load_file(connection, machine).telematics
+    if not all(map(times[machine].shows, (*told.values, *told.sums))):
+        raise HoursElsewhereError(machine)
     if hidden_changes(connection, times) or connection.scalar(elsewhere) is not None:
         raise HoursElsewhereError(machine)
 

@@ -24,6 +24,7 @@ class FindingKind(StrEnum):
     FIGURE = "figure"
     ISSUED = "issued"
     ATTACHMENT = "attachment"
+    TELEMATICS = "telematics"
     vars().update({kind.upper(): kind for one in registered() for kind in one.finding_kinds})
 
 

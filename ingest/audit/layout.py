@@ -1,6 +1,7 @@
 """What is in a bundle. docs/guides/audit.md describes each file."""
 
 from collections.abc import Iterator
+from datetime import date
 from hashlib import sha256
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -31,6 +32,11 @@ ATTACHED_FILES = "attachments/"  # A programme lists their hashes. The manifest 
 IMPORTS = "registry/imports.jsonl"
 ENTRY_ATTACHMENTS = "registry/attachments.jsonl"
 ENTRY_FILES = "entry-attachments/"  # ENTRY_ATTACHMENTS lists their hashes.
+ASSETS = "telematics/assets.jsonl"
+MAKERS_VALUES = "telematics/values.jsonl"
+MAKERS_SUMS = "telematics/sums.jsonl"
+MAKERS_DOCUMENTS = "telematics/documents.jsonl"
+MAKERS_FILES = "telematics/documents/"  # MAKERS_DOCUMENTS lists their hashes.
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
 
@@ -45,7 +51,7 @@ ENTRY_TABLES = (
 # In an order that satisfies the foreign keys. Columns are named, so that no new one leaves by accident.
 REGISTRY = {
     tables.sites: tables.sites.c.keys(),
-    tables.machines: ["id", "site", "repowered", "contractor", "retired"],
+    tables.machines: ["id", "site", "repowered", "contractor", "retired", "pin"],
     **{table: table.c.keys() for table in (tables.engines, *ENTRY_TABLES)},
     tables.gateways: ["id", "machine", "public_key", "registered_ms", "retired_ms", "revoked_ms"],
     tables.placements: tables.placements.c.keys(),
@@ -142,6 +148,46 @@ class EntryAttachmentLine(BundleModel):
     sha256: str
     size_bytes: int
     file: str | None  # None if the bundle had no room for it.
+
+
+class AssetLine(BundleModel):
+    id: int
+    key: str
+    make: str | None
+    model: str | None
+    equipment_id: str | None
+    serial: str | None
+    pin: str | None
+    machine: str
+    is_linked: bool  # By a person, and not by its PIN or name.
+
+
+class MakersValueLine(BundleModel):
+    asset: int
+    document: int
+    time_s: int
+    time_kind: int  # 0 is Unix time. 1 is a local time and 2 a local date, each written as if in UTC.
+    hour_meter: float | None
+    idle_h: float | None
+    fuel_l: float | None
+
+
+class MakersSumLine(BundleModel):
+    asset: int
+    document: int
+    first_day: date
+    last_day: date
+    hours: float | None
+    idle_h: float | None
+    fuel_l: float | None
+
+
+class MakersDocumentLine(BundleModel):
+    id: int
+    feed: str | None  # None for a file.
+    received_ms: int
+    name: str | None = None
+    sha256: str | None = None  # None if the bundle does not hold it.
 
 
 def factor_tables() -> dict[str, bytes]:

@@ -22,6 +22,7 @@ from ingest.audit.earlier_formats import FIRST_FORMAT_WITH_STAYS
 from ingest.audit.evidence import RULES
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import BatchLine, ChangeLine, LogRecordLine
+from ingest.audit.telematics import TelematicsReplay
 from ingest.domain.places import PlaceFilter
 from ingest.emissions.account import Account, build_account
 from ingest.hours.ledger import build_ledger
@@ -36,7 +37,7 @@ from ingest.store.gateways import find_gateway, list_gateways
 
 _LATER_COLUMNS: dict[str, dict[str, Any]] = {  # The bundles of earlier releases lack them.
     "sites": {"silent_days": None},
-    "machines": {"contractor": None, "retired": None},
+    "machines": {"contractor": None, "retired": None, "pin": None},
     "engines": {"serial": None},
     "readings": {"fuel_total_l": None, "old_meter": None, "ordinal": 0},
 }
@@ -69,6 +70,7 @@ class BundleReplay:
         rules = RULES.validate_json(bundle.read(layout.VOIDING_RULES))
         set_fact(connection, "voiding_rules", RULES.dump_json(rules).decode())
         self._take_logs()
+        self.telematics = TelematicsReplay(connection, bundle)
 
     def arrivals(self) -> Iterator[Arrival]:
         """In the order that they were stored."""

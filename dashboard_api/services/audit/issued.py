@@ -47,6 +47,7 @@ class IssueCheck:
                 yield arrival
 
         replay.take(came_before())
+        replay.telematics.take(self._issued_ms + _STAMP_MS)
         self._batches_then, self._was_close = replay.batches, self._any_came_just_before()
         then = recompute(replay, bundle.manifest, frozen, frozen.made)
         self.is_earlier = frozen.version < FIRST_DOCUMENT_WITH_STAYS
@@ -55,6 +56,7 @@ class IssueCheck:
         self._wrong_then = list(differences(stated, recomputed, layout.ISSUED))
         replay.take(held_back)
         replay.take(arrivals)
+        self._late_documents = replay.telematics.take()
 
     def conclude(self, now: Document, findings: Findings) -> IssueSummary:
         pdf_sha256 = self._bundle.digest(layout.ISSUED_PDF)
@@ -66,8 +68,10 @@ class IssueCheck:
         causes = [f"{count:,} change(s) to {kind}" for kind, count in sorted(entered.items())]
         if late := self._replay.batches - self._batches_then:
             causes.append(f"{late:,} batch(es) came")
+        if self._late_documents:
+            causes.append(f"{self._late_documents:,} reply(ies) or file(s) came from makers")
         if self._was_close:
-            causes.append("batches for its months came while it was being made")
+            causes.append("batches or replies for its months came while it was being made")
         restatement = restate(self._frozen, now)
         state: IssueState = "restated" if restatement else "unchanged"
         if self._wrong_then and not entered and not self._was_close:
@@ -94,6 +98,9 @@ class IssueCheck:
 
     def _any_came_just_before(self) -> bool:
         if any(one.kind == USB and one.changed_ms < self._issued_ms + _STAMP_MS for one in self._later):
+            return True
+        received_ms = (one.received_ms - self._issued_ms for one in self._replay.telematics.documents if one.feed)
+        if any(-_MAKING_MS < after_ms < _STAMP_MS for after_ms in received_ms):
             return True
         connection = self._replay.connection
         last = last_day(self._frozen.last or self._frozen.running_month)

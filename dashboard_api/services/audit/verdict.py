@@ -104,7 +104,7 @@ def _lines(verdict: BundleVerdict) -> Iterator[str]:
         f"({hours.signed_with_unsure_date:,.2f} h of them with no true date)"
     )
     yield f"{hours.signed_meter:14,.2f} h between signed values of the hour meter"
-    yield f"{hours.unsigned:14,.2f} h unsigned: imported logs, typed readings and estimates"
+    yield f"{hours.unsigned:14,.2f} h unsigned: imported logs, telematics, typed readings and estimates"
     for name, kg in verdict.recomputed_total.reduced_kg:
         if kg is not None:
             yield f"{kg:14,.3f} kg {name} reduced"

@@ -96,11 +96,12 @@ def _verify(
     issue = IssueCheck(bundle, manifest.issue, replay, changes) if manifest.issue else None
     if issue is None:
         replay.take(replay.arrivals())
+        replay.telematics.take()
     check_history(connection, changes, replay.gateways, manifest.machines, findings)
     checks.check_counted(connection, bundle, findings)
     parts = {part.field: part.check(bundle, changes, findings) for part in load_hooks("bundle_parts")}
     attached = check_origins(bundle, changes, findings)
-    notes = replay.notes
+    notes = [*replay.notes, *replay.telematics.check(findings)]
     if left_out := sum(one.file is None for one in attached):
         notes.append(
             f"It had no room for {left_out:,} of the entries' attachments, and gives only their SHA-256."

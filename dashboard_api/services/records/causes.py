@@ -25,6 +25,7 @@ from ingest.store.places import Scope
 MOST_CAUSES = 200
 
 _change, _batch, _record = tables.changes.c, tables.batches.c, tables.records.c
+_asset, _value, _document = tables.assets.c, tables.asset_values.c, tables.telematics_documents.c
 _START_FIELDS = ("time", "first_day", "start", "installed")
 _UNEXPLAINED = "No entry for these months has changed. Later meter values or a corrected method can do this."
 
@@ -40,10 +41,11 @@ class StoreMark(NamedTuple):
 
     change: int
     batch: int
+    makers_document: int = 0
 
     @classmethod
     def now(cls, connection: Connection) -> "StoreMark":
-        return cls(*(connection.scalar(select(func.max(one.id))) or 0 for one in (_change, _batch)))
+        return cls(*(connection.scalar(select(func.max(one.id))) or 0 for one in (_change, _batch, _document)))
 
 
 def causes_of(
@@ -93,6 +95,7 @@ def causes_of(
         span_ms = calendar.start_ms(days[0]), calendar.end_ms(days[1])
         ranges_ms = partial[name].clipped(*span_ms) if name in partial else [span_ms]
         causes += _late_records(connection, name, ranges_ms, mark, issued_ms)
+        causes += _late_values(connection, name, span_ms[1], mark)
     explained = {one.machine for one in causes}
     if None not in explained:
         causes += (Cause(machine=name, text=_UNEXPLAINED) for name in machines if name not in explained)
@@ -159,3 +162,14 @@ def _late_records(
     ):
         text = f"{count:,} record(s) came late from {gateway}, the last on {to_datetime(latest_ms):%Y-%m-%d}."
         yield Cause(machine=machine, text=text)
+
+
+def _late_values(connection: Connection, machine: str, end_ms: int, mark: StoreMark | None) -> Iterator[Cause]:
+    """Those of the months, and the first after them, whose hours are spread back."""
+    own = select(_value.time_s).join_from(tables.asset_values, tables.assets).where(_asset.machine == machine)
+    next_s = connection.scalar(own.where(_value.time_s >= end_ms // 1000).order_by(_value.time_s).limit(1))
+    late = own.join(tables.telematics_documents, _document.id == _value.document).where(
+        _document.id > (mark.makers_document if mark else 0), _value.time_s <= (next_s or end_ms // 1000)
+    )
+    for feed in sorted(filter(None, connection.scalars(late.with_only_columns(_document.feed).distinct()))):
+        yield Cause(machine=machine, text=f"The feed {feed} has since given values that bear on these months.")
