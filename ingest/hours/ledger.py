@@ -97,7 +97,11 @@ def build_ledger(
     leads_h: dict[MeterPoint, float] = {}
     hours_compared = list(add_meter_hours(timeline, bus_meter, leads_h, window))
     gateway_days = [days for name, days in extents.items() if name != ANY_RECORD]
-    flags = list(add_telematics_hours(timeline, makers.hours, bus_meter, gateway_days)) if makers_ms else []
+    flags = (
+        list(add_telematics_hours(timeline, calendar, makers.hours, bus_meter, gateway_days))
+        if makers_ms
+        else []
+    )
     makers_periods_ms = [(one.start_ms, one.end_ms) for one in makers.hours.amounts]
     flags += add_reported_hours(timeline, typed_meter, bus_meter, makers_periods_ms)
     hour_meters = (whole_bus_meter, whole_typed_meter, *[makers.hours.chain] * bool(makers_ms))

@@ -7,13 +7,13 @@ from datetime import date
 from itertools import pairwise
 
 from ingest.hours.attendance import Days
-from ingest.hours.calendar import month_around
 from ingest.hours.comparisons import SURPLUS_SHARE_FLAGGED
 from ingest.hours.flags import Flag, FlagKind
 from ingest.hours.fuel import GAP_SHARE, add_fuel
 from ingest.hours.meters import HOUR_METER, MeterPoint, MeterSegments
 from ingest.hours.outages import Outages
 from ingest.hours.spread import NEGLIGIBLE_H, spread
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.telematics_series import MAKERS_HOURS, Series
 from ingest.hours.timeline import Slot, Timeline
 
@@ -22,17 +22,22 @@ _STUCK_AFTER_H = 4  # Even at idle, an engine burns one step of a maker's fuel c
 
 @dataclass
 class _Month:
-    """The times in it that both the bus and the maker speak for."""
+    """The times in it, at one place, that both the bus and the maker speak for."""
 
     makers_h: float = 0
     bus_h: float = 0
+    first_day: date = date.max
     last_day: date = date.min
 
 
 def add_telematics_hours(
-    timeline: Timeline, series: Series, bus_meter: MeterSegments, gateway_days: Sequence[Days]
+    timeline: Timeline,
+    calendar: MachineCalendar,
+    series: Series,
+    bus_meter: MeterSegments,
+    gateway_days: Sequence[Days],
 ) -> Iterator[Flag]:
-    outages, months = Outages(timeline, bus_meter), defaultdict[date, _Month](_Month)
+    outages, months = Outages(timeline, bus_meter), defaultdict[object, _Month](_Month)
     step_h = _step_h(series)
 
     def settle(start_ms: int, end_ms: int, hours: float, carried_h: float) -> float:
@@ -43,14 +48,15 @@ def add_telematics_hours(
         known_h, is_shared = sum(one.hours for one in slots), any(one.in_telematics for one in slots)
         left_h = hours + carried_h - known_h
         if left_h > NEGLIGIBLE_H and free:
-            left_h = spread(left_h, free, "telematics", timeline.calendar)
+            left_h = spread(left_h, free, "telematics", calendar)
         for slot in slots:
             slot.in_telematics = True
         if slots and not is_shared and not (outages.around(start_ms) or outages.around(end_ms)):
-            month = months[slots[-1].day.replace(day=1)]
+            month = months[slots[-1].day.replace(day=1), calendar.place_at(end_ms - 1)]
             month.makers_h += hours
             is_watched = any(first <= slots[0].day and slots[-1].day <= last for first, last in gateway_days)
             month.bus_h += known_h if is_watched else sum(one.hours for one in slots)
+            month.first_day = min(month.first_day, slots[0].day)
             month.last_day = max(month.last_day, slots[-1].day)
         return max(-step_h, min(step_h, left_h))
 
@@ -60,8 +66,8 @@ def add_telematics_hours(
             carried_h = settle(earlier.time_ms, later.time_ms, later.value - earlier.value, carried_h)
     for one in series.sums:
         settle(*one, carried_h=0)
-    for first_day, month in months.items():
-        yield from _disagreement(timeline, first_day, month, step_h)
+    for month in months.values():
+        yield from _disagreement(timeline, month, step_h)
 
 
 def add_telematics_idling(timeline: Timeline, series: Series) -> None:
@@ -104,12 +110,12 @@ def _outside(segment: list[MeterPoint], outages: Outages) -> list[MeterPoint]:
     return [point for point in segment if point in ends or outages.around(point.time_ms) is None]
 
 
-def _disagreement(timeline: Timeline, first_day: date, month: _Month, step_h: float) -> Iterator[Flag]:
+def _disagreement(timeline: Timeline, month: _Month, step_h: float) -> Iterator[Flag]:
     if abs(month.makers_h - month.bus_h) <= max(
         SURPLUS_SHARE_FLAGGED * month.bus_h, step_h + HOUR_METER.step
     ):
         return
-    days = month_around(first_day)
+    days = month.first_day, month.last_day
     slots: list[Slot] = timeline.between(
         timeline.calendar.start_ms(days[0]), timeline.calendar.end_ms(days[1])
     )

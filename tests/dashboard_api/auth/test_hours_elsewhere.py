@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from io import BytesIO
 from zipfile import ZipFile
 
@@ -15,7 +15,10 @@ from dashboard_api.auth import credentials, users
 from dashboard_api.auth.users import Role, User
 from dashboard_api.services.backend import Backend
 from ingest.domain.fleet import Estimate, Maintenance, Reading, Site, Stay
+from ingest.domain.telematics import AssetData, AssetHeader, CounterValue
 from ingest.store import registry, tables
+from ingest.store.telematics.documents import MakersDocument
+from ingest.store.telematics.intake import store_telematics
 from ingest.timeseries.readers import SqlSeries
 from tests.support import route_rows
 from tests.support.office import app_for
@@ -49,7 +52,7 @@ def questions():
     ):
         own = {name: VALUES.get(name, value) for name, value in row.params.items()}
         if not any(map(callable, own.values())):
-            yield row.path, own
+            yield row.url, own
     for path in ("/api/v1/series", "/machine/series", "/machine"):
         span = {
             "start": "2024-03-01",
@@ -116,6 +119,18 @@ class Server:
                 Maintenance(MACHINE, later, "Oil change", 140 + scale),
             ):
                 registry.change_entries(connection, added=[entry])
+            day = datetime(2024, 3, 20 + scale, tzinfo=UTC)
+            values = (
+                CounterValue(day, 900, 5, 70),
+                CounterValue(day + timedelta(1), 900 + scale, 5 + scale, 99),
+            )
+            told = AssetData(
+                AssetHeader(equipment_id=MACHINE),
+                values,
+                (),
+                {"def_pct": {"time": day.isoformat(), "value": scale}},
+            )
+            store_telematics(connection, MakersDocument("Fleet/1", b"", now_ms(), "maker"), [told])
             for opened_ms in (MARCH_MS + HOUR_MS, MARCH_MS + (20 + scale) * DAY_MS):
                 alert = {
                     "machine": MACHINE,
