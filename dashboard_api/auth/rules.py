@@ -6,6 +6,7 @@ A rule admits a role. The route must still keep to `viewer.visible`, which
 
 import hmac
 import secrets
+from base64 import b64decode
 from http import HTTPStatus
 from ipaddress import ip_address
 from typing import Annotated
@@ -24,6 +25,7 @@ _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forward
 CSRF_HEADER = "x-csrf-token"
 CSRF_FIELD = "csrf"
 
+_TAKES_BASIC = "/api/v1/iso15143/"  # It only reads. A browser would resend such a password with any form.
 _FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 
@@ -84,6 +86,8 @@ Admin = Annotated[Viewer, Depends(admin)]
 def identify(request: Request) -> Viewer | None:
     backend = request.app.state.backend
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "basic" and request.url.path.startswith(_TAKES_BASIC):
+        scheme, token = "bearer", _basic_password(token)
     is_token = scheme.lower() == "bearer"
     secret = token.strip() if is_token else request.cookies.get(SESSION_COOKIE)
     if secret:
@@ -99,6 +103,13 @@ def identify(request: Request) -> Viewer | None:
     if backend.simulated and not is_token and _is_from_this_computer(request):
         return Viewer(DEMO_NAME, Role.ADMIN, None, _DEMO_CSRF_TOKEN, is_demo=True)
     return None
+
+
+def _basic_password(encoded: str) -> str:
+    try:
+        return b64decode(encoded).decode().partition(":")[2]
+    except ValueError:
+        return ""
 
 
 def _is_from_this_computer(request: Request) -> bool:

@@ -1,5 +1,6 @@
 """The parts that a document is laid out in. The page, the PDF and the terminal all draw these."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -8,6 +9,7 @@ from typing import ClassVar
 
 UNKNOWN = "\N{EN DASH}"
 
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _LEAST_DIGITS = 3
 _NOISE = 1e-13  # What is left of subtracting two equal sums.
 _MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -126,6 +128,11 @@ class Heading:
 class Layout(Heading):
     sections: Sequence[Section]
     signers: Sequence[str]
+
+
+def xml_safe(text: str) -> str:
+    """A character that XML cannot hold becomes its escape."""
+    return _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def month_name(period: str) -> str:

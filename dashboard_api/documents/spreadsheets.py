@@ -1,7 +1,6 @@
 """A document as CSV and as a workbook. Numbers are not rounded, and text is never a formula."""
 
 import io
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -11,7 +10,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import UNKNOWN, Cell, FactList, Number, ProgressBar, Table
+from dashboard_api.documents.layout import UNKNOWN, Cell, FactList, Number, ProgressBar, Table, xml_safe
 from dashboard_api.services.records.content import Document, Figures, FiveYearRecord, Period
 from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
@@ -20,7 +19,6 @@ from ingest.reports.rows import SHARE_NAMES, Hours
 
 CREATOR = "cleanhours"
 
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDEST_COLUMN = 70
 
 
@@ -126,7 +124,7 @@ def _add_sheet(book: Workbook, name: str, rows: Sequence[Sequence[Value]]) -> No
     for number, row in enumerate(rows, 1):
         for column, value in enumerate(row, 1):
             if isinstance(value, str) and value:
-                cell = sheet.cell(number, column, _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], value))
+                cell = sheet.cell(number, column, xml_safe(value))
                 cell.data_type = "s"  # Or openpyxl takes '=1+1' for a formula and '#N/A' for an error.
                 if len(value) > _WIDEST_COLUMN or "\n" in value:
                     cell.alignment = wrapped
