@@ -17,6 +17,7 @@ from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
 from dashboard_api.services.alerts import alerts_of
+from dashboard_api.services.assets import assets_of
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.live import live_states, watch
 from dashboard_api.services.machines import working
@@ -75,6 +76,7 @@ def machine_page(
         missing_days=missing_days,
         last_data=last_data,
         file=file,
+        assets=assets_of(backend, viewer, machine),
         report=report,
         is_partial=times is not None,
         totals=reductions(report.total),
@@ -142,7 +144,7 @@ def _hours_by_place(account: Account) -> list[tuple[Place, float]]:
 def _file(backend: Backend, viewer: Viewer, machine: str) -> MachineFile:
     with backend.database.read() as connection:
         (entry,) = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
-        file = registry.load_file(connection, machine)
+        file = registry.load_entered(connection, [machine])[machine]
     return file_within(file, entry.part) if entry.part else file
 
 

@@ -55,7 +55,7 @@ def timeline(
     with backend.database.read() as connection:
         (entry,) = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
         times = registry.visible_times(connection, entry)
-        found = events_of(backend, connection, registry.load_file(connection, machine), times)
+        found = events_of(backend, connection, registry.load_entered(connection, [machine])[machine], times)
     return paging.cut([event for event in found if kind in (None, event.kind)])
 
 

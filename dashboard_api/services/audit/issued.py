@@ -99,7 +99,9 @@ class IssueCheck:
     def _any_came_just_before(self) -> bool:
         if any(one.kind == USB and one.changed_ms < self._issued_ms + _STAMP_MS for one in self._later):
             return True
-        received_ms = (one.received_ms - self._issued_ms for one in self._replay.telematics.documents if one.feed)
+        received_ms = (
+            one.received_ms - self._issued_ms for one in self._replay.telematics.documents if one.feed
+        )
         if any(-_MAKING_MS < after_ms < _STAMP_MS for after_ms in received_ms):
             return True
         connection = self._replay.connection

@@ -45,7 +45,9 @@ class StoreMark(NamedTuple):
 
     @classmethod
     def now(cls, connection: Connection) -> "StoreMark":
-        return cls(*(connection.scalar(select(func.max(one.id))) or 0 for one in (_change, _batch, _document)))
+        return cls(
+            *(connection.scalar(select(func.max(one.id))) or 0 for one in (_change, _batch, _document))
+        )
 
 
 def causes_of(
@@ -164,7 +166,9 @@ def _late_records(
         yield Cause(machine=machine, text=text)
 
 
-def _late_values(connection: Connection, machine: str, end_ms: int, mark: StoreMark | None) -> Iterator[Cause]:
+def _late_values(
+    connection: Connection, machine: str, end_ms: int, mark: StoreMark | None
+) -> Iterator[Cause]:
     """Those of the months, and the first after them, whose hours are spread back."""
     own = select(_value.time_s).join_from(tables.asset_values, tables.assets).where(_asset.machine == machine)
     next_s = connection.scalar(own.where(_value.time_s >= end_ms // 1000).order_by(_value.time_s).limit(1))
@@ -172,4 +176,6 @@ def _late_values(connection: Connection, machine: str, end_ms: int, mark: StoreM
         _document.id > (mark.makers_document if mark else 0), _value.time_s <= (next_s or end_ms // 1000)
     )
     for feed in sorted(filter(None, connection.scalars(late.with_only_columns(_document.feed).distinct()))):
-        yield Cause(machine=machine, text=f"The feed {feed} has since given values that bear on these months.")
+        yield Cause(
+            machine=machine, text=f"The feed {feed} has since given values that bear on these months."
+        )
