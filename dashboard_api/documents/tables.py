@@ -16,7 +16,7 @@ from dashboard_api.services.records.content import (
 from dashboard_api.services.records.equipment import DEVICE_POLLUTANTS
 from dashboard_api.services.records.periods import TOTAL
 from dashboard_api.services.records.restatement import Restatement
-from ingest.domain.hour_sources import SOURCE_LABELS
+from ingest.domain.hour_sources import SOURCE_LABELS, sources_shown
 from ingest.emissions.lines import CO2, FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import MissingMachine
@@ -103,20 +103,22 @@ def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Ta
     energy += ["kWh"] * has_kwh
     shared = partly_covered(document, ("fuel", "kwh"))
     energy += [f"{SHARE_LABELS[name].capitalize()} covers" for name in shared]
+    sources = sources_shown(total and total.hours)
+    hours = {name: label for name, label in HOURS.items() if name in sources or name not in SOURCE_LABELS}
     keys = ["Period", "Covered"] if document.kind == "record" else ["Period"]
 
     def cells(period: Period, figures: Figures) -> list[Cell]:
         return [
             *([_covered(period)] if period.coverage else []),
-            *(Number(getattr(figures.hours, name), 1) for name in HOURS),
+            *(Number(getattr(figures.hours, name), 1) for name in hours),
             *(Number(figures.fuel.get(fuel), 1, "fuel" in figures.partial) for fuel in fuels),
             *([Number(figures.kwh, 1, "kwh" in figures.partial)] if has_kwh else []),
             *(share(figures, name) for name in shared),
         ]
 
-    groups = [("", len(keys) + 1), ("By source", len(SOURCE_LABELS)), ("By ECT class", 3), ("Of “with”", 1)]
+    groups = [("", len(keys) + 1), ("By source", len(sources)), ("By ECT class", 3), ("Of “with”", 1)]
     groups += [("Used", len(energy))] if energy else []
-    return Table(title, [*keys, *HOURS.values(), *energy], period_rows(document, periods, cells), groups)
+    return Table(title, [*keys, *hours.values(), *energy], period_rows(document, periods, cells), groups)
 
 
 def emission_tables(document: Document, title: str, periods: Sequence[Period]) -> list[Table]:

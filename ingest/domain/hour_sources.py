@@ -13,6 +13,7 @@ class HourSource(NamedTuple):
     note: str  # In a document's notes.
     basis: str | None  # In "12 h ...", as the basis of a project's hours. None if it is no measurement.
     from_bus: bool = False
+    is_shown_empty: bool = True  # In tables that people read. JSON and CSV have every source.
 
 
 # In the order in which they fill the ledger: each takes what those before it have left.
@@ -36,6 +37,7 @@ HOUR_SOURCES = (
         meaning="the maker's meter or sum, less the hours above",
         note="from the maker's own system, as a feed or an export",
         basis="from the maker's telematics",
+        is_shown_empty=False,
     ),
     HourSource(
         "reported",
@@ -54,6 +56,11 @@ SOURCES = tuple(source.name for source in HOUR_SOURCES)
 SOURCE_LABELS = {name: name.capitalize() for name in SOURCES}
 MEASURED_SOURCES = tuple(source.name for source in HOUR_SOURCES if source.basis)
 BUS_SOURCES = tuple(source.name for source in HOUR_SOURCES if source.from_bus)
+
+
+def sources_shown(hours: object) -> list[str]:
+    """`hours` has a total for each source."""
+    return [one.name for one in HOUR_SOURCES if one.is_shown_empty or getattr(hours, one.name, 0)]
 
 
 def with_every_source(model: type[_Model]) -> type[_Model]:

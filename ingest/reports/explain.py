@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from ingest.domain.fleet import Engine, MachineFile
-from ingest.domain.hour_sources import HOUR_SOURCES, SOURCES
+from ingest.domain.hour_sources import HOUR_SOURCES, sources_shown
 from ingest.emissions.account import Account, month_of
 from ingest.emissions.control import Credit, EctClass
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
@@ -82,7 +82,7 @@ def explain(account: Account, month: str) -> list[str]:
         "Hours",
         *(
             f"  {source:<10}{getattr(row.hours, source):>12,.4f}  {MEANING_OF_SOURCE[source]}"
-            for source in SOURCES
+            for source in sources_shown(row.hours)
         ),
     ]
     text += [f"  {'total':<10}{row.hours.total:>12,.4f}", *_indent(working.entered)]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import floor, log10
 
 from cleanhours.core.console import printable
-from ingest.domain.hour_sources import SOURCES
+from ingest.domain.hour_sources import sources_shown
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import Units
 from ingest.reports.report import Report
@@ -13,7 +13,6 @@ from ingest.reports.rows import ReportRow
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
 SHARE_LABELS = LABELS | {"fuel": "fuel", "kwh": "electricity", "idle": "idling"}
 
-_HOURS = ("total", *SOURCES, "with_ect", "without_ect", "ect_failed")
 _POLLUTANTS_PER_TABLE = 2
 _MAX_FLAGS = 50
 
@@ -34,16 +33,17 @@ def to_text(report: Report, units: Units = Units.METRIC) -> str:
         "kWh": [row.kwh for row in rows],
     }
     energy = {title: column for title, column in amounts.items() if column[-1]}
+    hours = ("total", *sources_shown(report.total.hours), "with_ect", "without_ect", "ect_failed")
     parts = [
         text_table(
             "Hours",
             [
                 *keys,
-                *(name.replace("_ect", " ECT").replace("ect_", "ECT ") for name in _HOURS),
+                *(name.replace("_ect", " ECT").replace("ect_", "ECT ") for name in hours),
                 *energy,
             ],
             [
-                [*label, *(_number(getattr(row.hours, name), 2) for name in _HOURS)]
+                [*label, *(_number(getattr(row.hours, name), 2) for name in hours)]
                 + [_number(column[index], 2) for column in energy.values()]
                 for index, (label, row) in enumerate(zip(labels, rows, strict=True))
             ],

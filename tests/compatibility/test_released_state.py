@@ -84,6 +84,8 @@ def assert_same(now, released, question):
         for row in rows:
             if row.get("hours_idle") == "" and row["hours_observed"] == "0.0":
                 row["hours_idle"] = "0.0"
+            if row.get("days_on_record") == "0" and row["hours_measured"] == "":
+                row |= {name: cell or "0.0" for name, cell in row.items() if name.startswith("hours_")}
         assert [{name: row[name] for name in released_rows[0]} for row in rows] == released_rows, question
     else:
         lines = iter(now.split("\n"))

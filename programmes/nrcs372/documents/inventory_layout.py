@@ -14,7 +14,7 @@ from dashboard_api.documents.layout import (
     Tile,
     Tiles,
 )
-from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCE_LABELS
+from ingest.domain.hour_sources import MEASURED_SOURCES, SOURCE_LABELS, sources_shown
 from ingest.reports.export import Value, write_csv
 from programmes.nrcs372.documents.review_layout import short_tons
 from programmes.nrcs372.domain.checks import first_few
@@ -171,9 +171,10 @@ def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> 
 
 
 def _hours_table(periods: Sequence[Reductions]) -> Table:
-    counted = {name: label for name, label in SOURCE_LABELS.items() if name in MEASURED_SOURCES}
+    shown = {name: SOURCE_LABELS[name] for name in sources_shown(periods[-1].hours)}
+    counted = {name: label for name, label in shown.items() if name in MEASURED_SOURCES}
     measured = {"measured": "Total", **counted, "lost_credit": "Lost credit"}
-    others = {name: label for name, label in SOURCE_LABELS.items() if name not in counted}
+    others = {name: label for name, label in shown.items() if name not in counted}
 
     def row(one: Reductions) -> TableRow:
         return _row(
