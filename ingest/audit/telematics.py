@@ -1,7 +1,7 @@
 """Makers' values in a bundle, and the replies and files that they came in: written out, and read back."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from hashlib import sha256
 from typing import Any
@@ -12,9 +12,12 @@ from ingest.audit import layout
 from ingest.audit.archive import MAX_ATTACHMENTS, Bundle, BundleWriter
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import AssetLine, MakersDocumentLine, MakersSumLine, MakersValueLine
+from ingest.domain.telematics import COUNTERS
+from ingest.sources.iso15143 import UnreadablePageError, looks_like_page, parse_document
 from ingest.store import tables
-from ingest.store.telematics.documents import read_document
-from ingest.store.telematics.values import moment_of
+from ingest.store.telematics.documents import MakersDocument, read_document
+from ingest.store.telematics.intake import _short as tidy
+from ingest.store.telematics.values import moment_of, stored_time
 
 MOST_DOCUMENT_BYTES = 200 * 10**6  # A page of 100 machines, polled hourly, is 900 MB a year.
 
@@ -95,11 +98,39 @@ class TelematicsReplay:
         for name, one in held.items():
             if name not in self._bundle.makers_files or self._bundle.digest(name) != one.sha256:
                 findings.add(FindingKind.TELEMATICS, f"{name} is missing, or no longer has its SHA-256")
+            elif looks_like_page(content := self._bundle.read(name)) or one.feed:
+                document = MakersDocument(one.name or "", content, one.received_ms, one.feed)
+                for text in self._not_in(document, self._rows[one.id]):
+                    findings.add(FindingKind.TELEMATICS, f"{name} does not hold {text}")
         if self.documents:
             yield (
                 f"It holds {len(held):,} of the {len(self.documents):,} replies and files that the "
                 "makers' values came in. No maker signs them."
             )
+
+    def _not_in(
+        self, document: MakersDocument, rows: Sequence[MakersValueLine | MakersSumLine]
+    ) -> Iterator[str]:
+        """A spreadsheet is for a person to compare, as its meaning rests on what its importer said."""
+        try:
+            assets = parse_document(document).assets
+        except UnreadablePageError:
+            assets = []
+        said = {
+            (tidy(asset.header).key(document.feed), *stored_time(value.time), name, getattr(value, name))
+            for asset in assets
+            for value in asset.values
+            for name in COUNTERS
+        }
+        for row in rows:
+            asset = self._assets[row.asset]
+            if isinstance(row, MakersSumLine):
+                yield f"a sum for {asset.machine}"
+                continue
+            for name, amount in ((name, getattr(row, name)) for name in COUNTERS):
+                if amount is not None and (asset.key, row.time_s, row.time_kind, name, amount) not in said:
+                    when = moment_of(row.time_s, row.time_kind)
+                    yield f"the {name} of {amount:.10g} for {asset.machine} at {when}"
 
     def _read(self, name: str, model: Any) -> list[Any]:
         lines = self._bundle.lines(name) if name in self._bundle.manifest.files else ()

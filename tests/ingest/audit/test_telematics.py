@@ -52,6 +52,12 @@ def test_an_edited_reply_is_found(yard):
     assert kinds(yard.verify()) == {"telematics"}
 
 
+def test_a_value_that_its_reply_does_not_hold_is_found(yard):
+    yard.sql("UPDATE asset_values SET hour_meter = 170 WHERE hour_meter = 130")
+    (finding,) = yard.audit().findings
+    assert finding.text.startswith("telematics/documents/2 does not hold the hour_meter of 170 for Loader 1")
+
+
 def test_someone_who_sees_only_some_machines_gets_no_reply(yard):
     with yard.path.open("wb") as file:
         export(yard.database, file, yard.key, Selection(machine=MACHINE), visible=frozenset({MACHINE}))
