@@ -4,13 +4,13 @@ import re
 from binascii import unhexlify
 from collections import Counter
 from collections.abc import Collection, Iterator
-from itertools import pairwise
 
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs.candump_filter import CHANNEL, DATA, END, EXTENDED_ID, MAX_CHANNELS, STAMP, CandumpFilter
 from edge_agent.logs.candump_line import CandumpLine, LineKind, parse_line
 from edge_agent.logs.log import YEAR_2000_S, CanLog, TimeBase
 from edge_agent.logs.source import LogStream
+from edge_agent.logs.stamps import are_gaps
 from edge_agent.logs.text import read_blocks, sample_lines
 
 # Splits a block into lines in one call. The first four groups take the usual line of `candump -L`;
@@ -19,7 +19,6 @@ _USUAL_OR_OTHER_LINE = re.compile(
     rf"\(({STAMP})\) +({CHANNEL}) ({EXTENDED_ID})#({DATA}){END}|(.+\n?)",
     re.ASCII,
 )
-_MIN_RISING_SHARE_OF_CLOCK = 0.75
 
 
 class CandumpLog(CanLog):
@@ -99,12 +98,4 @@ class CandumpLog(CanLog):
 def _are_gaps(sample: list[CandumpLine]) -> bool:
     """Tell -td (time since the line before) from -tz (time since the start), which print alike."""
     stamps = [line.stamp_s for line in sample]
-    if not sample[0].screen_form or max(stamps) >= YEAR_2000_S:
-        return False
-    if all(earlier <= later for earlier, later in pairwise(stamps)):
-        # Gaps that never shrink come only from a steady sender: 0, then one value over and over.
-        return len(stamps) > 2 and stamps[0] == 0 and stamps[1] == stamps[-1]
-    # A clock climbs, though two buses may swap neighbours and joined logs start again.
-    stride = max(1, len(stamps) // 32)
-    rises = [earlier < later for earlier, later in zip(stamps, stamps[stride:], strict=False)]
-    return sum(rises) < _MIN_RISING_SHARE_OF_CLOCK * len(rises)
+    return sample[0].screen_form and max(stamps) < YEAR_2000_S and are_gaps(stamps)

@@ -12,8 +12,10 @@ from edge_agent.logs.source import LogStream
 YEAR_2000_S = 946_684_800  # An earlier stamp comes from a clock that nobody set.
 MAX_TIME_S = 1e10  # The year 2286. A later stamp is damage.
 MAX_CAN_ID = 0x1FFFFFFF
+MAX_STANDARD_ID = 0x7FF
 MAX_CLASSIC_BYTES = 8
 _FRAMES_PER_BATCH = 2_000
+_FRAMES_PER_HARMLESS_STRAY = 100  # Engine speed is more than one frame in 100 on most buses.
 
 
 class TimeBase(Enum):
@@ -67,6 +69,19 @@ class CanLog(ABC):
             str(name + self._channel_offset if isinstance(name, int) else name) for name in self._channels
         ]
 
+    @property
+    def problem(self) -> str | None:
+        """Once it is read: what is wrong with the file, if that may explain what the log lacks."""
+        if self.skipped_lines * _FRAMES_PER_HARMLESS_STRAY > self.frames:
+            return (
+                f"{self.skipped_lines:,} line(s) of the file could not be read as {self.format} frames, and "
+                f"{self.frames:,} could. Export it again as raw CAN frames with numeric identifiers, "
+                "and do not edit it."
+            )
+        if not self.frames:
+            return f"The file has the {self.format} format, but no CAN frame. Export it again as raw frames."
+        return None
+
     def __iter__(self) -> Iterator[Frame]:
         return self._single_pass
 
@@ -77,6 +92,10 @@ class CanLog(ABC):
         """
         while batch := list(islice(self._single_pass, _FRAMES_PER_BATCH)):
             yield batch
+
+    def _warn_once(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     @abstractmethod
     def _read(self) -> Iterator[Frame]:

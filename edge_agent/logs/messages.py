@@ -33,7 +33,7 @@ class MessageLog(CanLog):
         """Take the messages to read, and settle `times` by the first."""
         sound = self._sound_only(messages)
         first = next(sound, None)
-        self.times = times_if_dated.given_first_stamp(0.0 if first is None else first.timestamp)
+        self.times = times_if_dated if first is None else times_if_dated.given_first_stamp(first.timestamp)
         self._messages = sound if first is None else chain([first], sound)
 
     def _read(self) -> Iterator[Frame]:

@@ -35,6 +35,7 @@ class ScanResult(BaseModel):
     format: str | None = None  # Of a log.
     frames: int = 0
     skipped_lines: int = 0
+    understood: bool = True  # If not, what a log lacks says nothing of the machine.
     engine_address: int | None = None
     other_engine_addresses: list[int] = []
     running_s: float | None = None

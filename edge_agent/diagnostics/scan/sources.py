@@ -32,6 +32,9 @@ def scan_log(path: str | Path, config: Config | None = None) -> ScanResult:
         findings = survey.findings(str(path), has_times=log.times is not TimeBase.NONE)
         findings.format, findings.frames, findings.skipped_lines = log.format, log.frames, log.skipped_lines
         findings.advice += log.warnings
+        if problem := log.problem:
+            findings.advice.append(problem)
+            findings.understood = findings.can_be_metered
         if log.times is TimeBase.NONE:
             findings.advice.append(
                 "The log has no time stamps, so it gives no hours. Record with 'candump -L'."
@@ -41,7 +44,8 @@ def scan_log(path: str | Path, config: Config | None = None) -> ScanResult:
             f"Its time steps back {meter.recorder.steps_back} time(s). A scan adds up every stretch; "
             "an import counts each instant once."
         )
-    findings.advice += advice.about_signals(meter.decoder.senders, False, settings.engine_address)
+    if findings.understood:
+        findings.advice += advice.about_signals(meter.decoder.senders, False, settings.engine_address)
     return findings
 
 

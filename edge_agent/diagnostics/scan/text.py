@@ -10,6 +10,9 @@ def describe(found: ScanResult) -> str:
     kind = f"{found.format} log" if found.format else "live"
     skipped = f", {found.skipped_lines:,} line(s) skipped" if found.skipped_lines else ""
     lines = [f"{printable(found.source)}: {kind}, {found.frames:,} frames{skipped}", ""]
+    advice = [paragraph(sentence, "- ") for sentence in found.advice]
+    if not found.understood:
+        return "\n".join([*lines, "The file was not understood, so it says nothing of the machine.", *advice])
     lines += [f"  {label:<12}{text}" for label, text in _summary(found)]
     if found.signals:
         lines += ["", f"  {'Signal':<30}{'SPN':>6}{'Sender':>8}{'Value':>14}"]
@@ -20,8 +23,7 @@ def describe(found: ScanResult) -> str:
             lines += ["", paragraph(f"Missing: {', '.join(found.missing)}.")]
     verdict = f"This machine {'can' if found.can_be_metered else 'cannot'} be metered."
     lines += ["", verdict if found.frames else "Nothing was heard, so there is no telling yet."]
-    lines += [paragraph(advice, "- ") for advice in found.advice]
-    return "\n".join(lines)
+    return "\n".join(lines + advice)
 
 
 def _summary(found: ScanResult) -> list[tuple[str, str]]:
