@@ -1,4 +1,4 @@
-"""Streaming readers for CAN logs: candump, ASC, BLF, TRC, MF4 and python-can CSV, plain or gzipped.
+"""Streaming readers for CAN logs: every format in `detect.py`, plain or gzipped.
 
 with open_log(path) as log:
     for time_s, channel, can_id, data in log:

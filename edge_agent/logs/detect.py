@@ -6,17 +6,34 @@ from pathlib import Path
 
 from cleanhours.core.errors import UserError, file_errors, require_extra
 from edge_agent.logs.asc import AscLog
+from edge_agent.logs.busmaster import BusmasterLog
 from edge_agent.logs.candump import CandumpLog
+from edge_agent.logs.clx000 import Clx000Log
+from edge_agent.logs.gvret import GvretLog
+from edge_agent.logs.kvaser import CanKingLog, MemoratorLog
 from edge_agent.logs.log import CanLog
 from edge_agent.logs.python_can_csv import CsvLog
 from edge_agent.logs.source import LogStream
 from edge_agent.logs.text import sample_lines
 from edge_agent.logs.trc import TrcLog
 
-_TEXT_FORMATS = (CandumpLog, AscLog, TrcLog, CsvLog)
+_TEXT_FORMATS = (
+    CandumpLog,
+    AscLog,
+    TrcLog,
+    CsvLog,
+    GvretLog,
+    BusmasterLog,
+    CanKingLog,
+    MemoratorLog,
+    Clx000Log,
+)
 _BLF_MAGIC = b"LOGG"
 _MF4_MAGICS = (b"MDF     ", b"UnFinMF ")
-_FORMAT_NAMES = "candump, Vector ASC or BLF, PEAK TRC, MF4 or python-can CSV, plain or gzipped"
+_FORMAT_NAMES = (
+    "candump, Vector ASC or BLF, PEAK TRC, MF4, python-can or SavvyCAN CSV, BUSMASTER, "
+    "or the text of Kvaser's CanKing or Memorator or of a CSS CLX000, plain or gzipped"
+)
 
 
 @contextmanager
@@ -45,7 +62,11 @@ def _open_as_detected(source: LogStream, cleanup: ExitStack) -> CanLog:
 
     sample = sample_lines(source)
     suffixes = source.path.name.lower().split(".")[1:]
-    ranks = [(sum(map(log.recognises, sample)), log.format in suffixes) for log in _TEXT_FORMATS]
+    ranks = []
+    for log in _TEXT_FORMATS:
+        ranks.append((sum(map(log.recognises, sample)), log.format in suffixes))
+        if ranks[-1][0] > len(sample) / 2:  # No other can have more.
+            break
     recognised_lines, _ = best = max(ranks)
     if recognised_lines:
         return _TEXT_FORMATS[ranks.index(best)](source)

@@ -10,12 +10,14 @@ SAMPLE_BYTES = 1 << 18
 MAX_LINE_CHARS = 4096
 _OVERLONG_LINE = "\N{REPLACEMENT CHARACTER}"  # Stands in for the line, and is a stray in every format.
 _BYTE_ORDER_MARK = "\ufeff"
+_NO_BREAK_SPACE = "\xa0"  # A log that was pasted from an e-mail has them.
 
 
 def sample_lines(source: LogStream) -> list[str]:
     """The first lines that are not blank, stripped. They stay in the source."""
     sample = source.peek(SAMPLE_BYTES)
-    lines = _decoder(sample).decode(sample, final=True).replace(_BYTE_ORDER_MARK, "").split("\n")
+    decoded = _decoder(sample).decode(sample, final=True)
+    lines = decoded.replace(_BYTE_ORDER_MARK, "").replace(_NO_BREAK_SPACE, " ").split("\n")
     if len(sample) == SAMPLE_BYTES:
         lines.pop()
     return [text for line in lines if len(line) <= MAX_LINE_CHARS and (text := line.strip())]
@@ -29,7 +31,9 @@ def read_blocks(source: LogStream) -> Iterator[str]:
     while True:
         chunk = source.read(CHUNK_BYTES)
         # Joined files have a byte order mark in the middle too.
-        text = decoder.decode(chunk, final=not chunk).replace(_BYTE_ORDER_MARK, "")
+        text = (
+            decoder.decode(chunk, final=not chunk).replace(_BYTE_ORDER_MARK, "").replace(_NO_BREAK_SPACE, " ")
+        )
         if overlong:
             _, newline, rest = text.partition("\n")
             text, overlong = newline + rest, not newline

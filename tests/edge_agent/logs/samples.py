@@ -3,6 +3,7 @@
 import can
 
 from edge_agent.logs import open_log
+from tests.edge_agent.logs.writers import LINE_WRITERS, text_of
 
 START_S = 1_547_755_124.5  # 2019-01-17 19:58:44.5 UTC
 HOURS_ID = 0x18FEE500
@@ -15,7 +16,7 @@ WRITERS = {
     "mf4": can.MF4Writer,
     "csv": can.CSVWriter,
 }
-TEXT_FORMATS = ["candump", "asc", "trc", "csv"]
+TEXT_FORMATS = ["candump", "asc", "trc", "csv", *LINE_WRITERS]
 
 
 def hours_messages(count, start_s=START_S):
@@ -26,7 +27,11 @@ def hours_messages(count, start_s=START_S):
 
 
 def write(folder, log_format, messages, **options):
-    """Write with python-can, then drop the suffix so that only the content tells the format."""
+    """With python-can where it can, and with no suffix, so that only the content tells the format."""
+    if log_format in LINE_WRITERS:
+        frames = [(m.timestamp, m.channel, m.arbitration_id, bytes(m.data)) for m in messages]
+        (folder / "RECORDING.TXT").write_text(text_of(log_format, frames))
+        return folder / "RECORDING.TXT"
     path = folder / f"written.{log_format}"
     with WRITERS[log_format](path, **options) as writer:
         for message in messages:

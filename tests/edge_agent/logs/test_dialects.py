@@ -76,7 +76,9 @@ def test_trc_1_0_is_relative(tmp_path):
     assert (log.times, frames) == (TimeBase.RELATIVE, [(1.0, 0, HOURS_ID, HOURS)])
 
 
-@pytest.mark.parametrize(("version", "message"), [("1.2", "Convert it"), ("2.1", "COLUMNS")])
+@pytest.mark.parametrize(
+    ("version", "message"), [("4.0", "Convert it"), ("2.1", "COLUMNS"), ("3.0", "COLUMNS")]
+)
 def test_trc_that_cannot_be_read_is_refused(tmp_path, version, message):
     with pytest.raises(UserError, match=message):
         read_content(tmp_path, f";$FILEVERSION={version}\n")

@@ -1,4 +1,4 @@
-"""What holds for every format, on files that python-can wrote."""
+"""What holds for every format."""
 
 import gzip
 import time
@@ -109,6 +109,13 @@ def test_a_log_saved_on_windows_reads_the_same(tmp_path, log_format, encoding):
 
 
 @pytest.mark.parametrize("log_format", TEXT_FORMATS)
+def test_a_log_pasted_with_no_break_spaces_reads_the_same(tmp_path, log_format):
+    path = write(tmp_path, log_format, hours_messages(3))
+    log, frames = read_content(tmp_path, path.read_text().replace(" ", "\xa0"))
+    assert (frames, log.frames, log.skipped_lines) == (read(path)[1], 3, 0)
+
+
+@pytest.mark.parametrize("log_format", TEXT_FORMATS)
 def test_stray_lines_anywhere_are_counted_and_lose_no_frame(tmp_path, log_format):
     path = write(tmp_path, log_format, hours_messages(3))
     lines = path.read_text().splitlines()
@@ -123,7 +130,8 @@ def test_stray_lines_anywhere_are_counted_and_lose_no_frame(tmp_path, log_format
 @pytest.mark.parametrize("log_format", TEXT_FORMATS)
 def test_a_cut_off_last_line_is_never_a_frame(tmp_path, log_format):
     text = write(tmp_path, log_format, hours_messages(2)).read_text()
-    text = text.removesuffix("End TriggerBlock\n").rstrip().removesuffix(" R")
+    text = text.removesuffix("End TriggerBlock\n").rstrip().removesuffix(",")
+    text = text.removesuffix(" R") if log_format == "candump" else text
     last_line = text.splitlines()[-1].strip()
     for lost in range(1, len(last_line)):
         log, frames = read_content(tmp_path, text[:-lost])
