@@ -60,7 +60,7 @@ BUS_SOURCES = tuple(source.name for source in HOUR_SOURCES if source.from_bus)
 
 def sources_shown(hours: object) -> list[str]:
     """`hours` has a total for each source."""
-    return [one.name for one in HOUR_SOURCES if one.is_shown_empty or getattr(hours, one.name, 0)]
+    return [one.name for one in HOUR_SOURCES if one.is_shown_empty or getattr(hours, one.name, None)]
 
 
 def with_every_source(model: type[_Model]) -> type[_Model]:
