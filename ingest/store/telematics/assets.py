@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select, true
 
 from cleanhours.core.errors import NotFoundError
 from ingest.domain.telematics import AssetHeader, AssetMatcher
-from ingest.store import registry, tables
+from ingest.store import tables
 from ingest.store.changes import log_changes
 from ingest.store.telematics.values import moment_of
 
@@ -67,8 +67,9 @@ def link_asset(connection: Connection, asset: int, machine: str | None, is_linke
     row = connection.execute(select(tables.assets).where(_asset.id == asset)).first()
     if row is None:
         raise NotFoundError("There is no such machine in any feed or export.")
-    if machine is not None:
-        registry.require_machine(connection, machine)
+    ours = tables.machines.c.id
+    if machine is not None and connection.scalar(select(ours).where(ours == machine)) is None:
+        raise NotFoundError(f"There is no machine '{machine}'. Add it first.")
     if not is_linked:
         machine = _matcher(connection).machine_of(header_of(row))
     connection.execute(
