@@ -54,8 +54,9 @@ def hours(node: Node, in_minutes: bool = False) -> float | None:
     if duration := _DURATION.fullmatch(text_of(node, "hour")):
         parts = zip(duration.groups("0"), _SECONDS_PER_PART, strict=True)
         return sum(float(part) * seconds for part, seconds in parts) / 3600
-    amount = number(node, "hour")
-    return amount / 60 if amount and in_minutes else amount
+    name = "hour" if "hour" in node else "minutes"  # As on Develon's route /Fleet/minutes.
+    amount = number(node, name)
+    return amount / 60 if amount and (in_minutes or name == "minutes") else amount
 
 
 def litres(node: Node) -> float | None:

@@ -150,14 +150,16 @@ def test_each_value_has_its_own_time():
     assert page.assets[0].values == (CounterValue(TIME, 100), CounterValue(date(2026, 1, 31), idle_h=20))
 
 
-def test_idle_time_is_in_minutes_where_that_is_said_or_develons_can_be_nothing_else():
+def test_idle_time_that_may_be_in_minutes_is_so_where_it_cannot_be_hours():
     def idle_h(make, amount, **how):
         content = fleet(machine(hours(100) + hours(amount, "CumulativeIdleHours"), make=make))
         return parse_page(content, **how).assets[0].values[0].idle_h
 
-    assert idle_h("ACME", 90, idle_in_minutes=True) == 1.5
+    assert [idle_h("ACME", amount, idle_in_minutes=True) for amount in (120, 90)] == [2, 90]
     assert idle_h("ACME", "PT2H", idle_in_minutes=True) == 2
     assert (idle_h("DEVELON", 1800), idle_h("DEVELON", 30)) == (30, 30)
+    named = f'<CumulativeIdleHours datetime="{AT}"><minutes>90</minutes></CumulativeIdleHours>'
+    assert parse_page(fleet(machine(named))).assets[0].values[0].idle_h == 1.5
 
 
 def test_other_elements_are_details():
