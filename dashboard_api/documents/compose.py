@@ -86,6 +86,7 @@ def _record(record: FiveYearRecord) -> list[Section]:
         if periods:
             hours = tables.hours_table(record, f"Hours and fuel by {name}", periods)
             emissions = tables.emission_tables(record, f"Emissions by {name}", periods)
+            emissions += tables.gas_tables(record, f"Greenhouse gases by {name}", periods)
             sections.append(Section(f"By calendar {name}", [hours, *emissions]))
     works = [
         TableRow([str(one.day), one.work, Number(one.hour_meter, 1), one.by or UNKNOWN])
@@ -127,6 +128,7 @@ def _site_report(report: SiteReport) -> list[Section]:
         *(_monthly_chart(report, name) for name in names),
         *tables.emission_tables(report, "Emissions by month", report.months),
         tables.hours_table(report, "Hours and fuel by month", report.months),
+        *tables.gas_tables(report, "Greenhouse gases by month", report.months),
     ]
     cumulative: list[Block] = [
         *(_cumulative_chart(report, name) for name in names),

@@ -12,6 +12,10 @@ from ingest.reports.export import Units
 from ingest.reports.text import shares_text
 
 SIMULATED = "Simulated. This was made by a demonstration, and is no evidence of any real machine."
+_GASES = (
+    "By EPA's GHG Emission Factors Hub. CO2e is fossil CO2 with a diesel's CH4 and N2O; biogenic CO2 stands "
+    "apart. For hours with no fuel it is estimated from the machine's own litres an hour, else NONROAD's."
+)
 _MOST_NAMED = 20
 _METHODS = {
     "in-use": "rates in g/h measured on the machine or one like it",
@@ -65,6 +69,8 @@ def limits(document: Document, machines: Sequence[EquipmentFacts]) -> FactList:
             "“Covers” is the share of the hours that do.",
         ),
     ]
+    if (total := document.total.figures) and any(total.ghg.values()):
+        facts.append(("Greenhouse gases", _GASES))
     if document.last == document.running_month:
         facts.append(("Unfinished month", f"{month_name(document.running_month)} had not ended yet."))
     if document.units is Units.US:

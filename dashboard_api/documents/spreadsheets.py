@@ -13,6 +13,7 @@ from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.layout import UNKNOWN, Cell, FactList, Number, ProgressBar, Table, xml_safe
 from dashboard_api.services.records.content import Document, Figures, FiveYearRecord, Period
 from ingest.emissions.account import month_of
+from ingest.emissions.greenhouse import GASES
 from ingest.emissions.lines import FIGURES
 from ingest.reports.export import EMISSIONS, Units, Value, write_csv
 from ingest.reports.rows import SHARE_NAMES, Hours
@@ -98,6 +99,10 @@ def _flat(
         row["simulated"] = _yes(document.simulated)
         for name in SHARE_NAMES:
             row[f"{name}_covered_share"] = period.figures.share_of(name) if period.figures else None
+        for name in GASES:
+            row[f"{name}_{document.units.mass_suffix}"] = (
+                period.figures.ghg.get(name) if period.figures else None
+            )
         if key == "month" and machine is None:
             row["missing_data"] = "\n".join(
                 one.machine for one in document.missing if period.period in one.months

@@ -20,7 +20,7 @@ from ingest.domain.hour_sources import SOURCE_LABELS, sources_shown
 from ingest.emissions.lines import CO2, FIGURES
 from ingest.reports.export import EMISSIONS, Units
 from ingest.reports.report import MissingMachine
-from ingest.reports.text import LABELS, SHARE_LABELS, share_text
+from ingest.reports.text import GAS_LABELS, LABELS, SHARE_LABELS, share_text
 
 _POLLUTANTS_PER_TABLE = 3
 _COVERS = "covers"
@@ -69,6 +69,27 @@ def reductions_table(
         [*(row(*part) for part in parts), total],
         sheet=f"Reduced by {what}",
     )
+
+
+def gas_tables(document: Document, title: str, periods: Sequence[Period]) -> list[Table]:
+    """Empty if nothing is known of them."""
+    total = document.total.figures
+    if total is None or not any(total.ghg.values()):
+        return []
+
+    def cells(_: Period, figures: Figures) -> list[Cell]:
+        def cell(name: str) -> Number:
+            is_partial = (name if name == "estimated_co2e" else "fuel") in figures.covered_share
+            value = figures.ghg.get(name)
+            return mass(document, value, is_partial and value is not None)
+
+        *known, estimated = map(cell, GAS_LABELS)
+        return [*known, share(figures, "fuel"), estimated]
+
+    *known, estimated = GAS_LABELS.values()
+    groups = [("", 1), ("From known fuel", len(known) + 1), ("Other hours", 1)]
+    rows = period_rows(document, periods, cells)
+    return [Table(f"{title}, in {document.mass_unit}", ["Period", *known, "Covers", estimated], rows, groups)]
 
 
 def stay_table(stays: Sequence[tuple[str, StayFacts]]) -> Table:

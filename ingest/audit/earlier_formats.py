@@ -24,6 +24,8 @@ _LATER_KEYS = {
     "stays",
     "telematics",
     "idle_h",
+    "ghg_kg",
+    "ghg",
 }
 LATER_FLAGS = (
     FlagKind.MISSING_DATA,

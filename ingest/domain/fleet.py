@@ -2,11 +2,19 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from typing import NamedTuple
 
 from ingest.domain.telematics import Telematics
 
 # As it was written. A date alone is the end of that day, and a time with no offset is the site's.
 Moment = date | datetime
+
+
+class Blend(NamedTuple):
+    """The shares of a diesel's volume that are not fossil."""
+
+    biodiesel: float = 0
+    hvo: float = 0
 
 
 @dataclass(frozen=True)

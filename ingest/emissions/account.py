@@ -7,7 +7,9 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
+from itertools import groupby
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from ingest.domain.fleet import Device, Engine, Machine, MachineFile
@@ -15,6 +17,7 @@ from ingest.domain.places import Place, PlaceFilter
 from ingest.emissions.age import AgeAt, Ages, engine_ages
 from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
+from ingest.emissions.greenhouse import FuelUse
 from ingest.emissions.lines import AccountLine, RatedEngine
 from ingest.emissions.methods import rates_for
 from ingest.emissions.rates import Rates
@@ -29,6 +32,8 @@ from ingest.hours.timeline import Slot
 from ingest.hours.visibility import file_within
 
 AgesAt = tuple[AgeAt | None, AgeAt | None]  # Of the old engine and the new.
+FuelUses = tuple[FuelUse, FuelUse]  # Before a repower, and after it.
+NO_FUEL_USES = (FuelUse(), FuelUse())
 # The month, whether the old engine ran, the indexes of the devices and of the rules, and where it was.
 _Key = tuple[str, bool, tuple[int, ...], tuple[int, ...], Place]
 _SUMS = (
@@ -140,7 +145,7 @@ def _as_claimed(slot: Slot) -> Slot:
 
 
 class AccountBuilder:
-    """`starts` and `begun` are from `ages_at` and `lines_before`, for a ledger of the slots from then on."""
+    """For a ledger from a later day on, `ages_at`, `lines_before` and `fuel_before` give the last three."""
 
     def __init__(
         self,
@@ -149,10 +154,12 @@ class AccountBuilder:
         rules: Sequence[VoidingRule],
         starts: AgesAt = (None, None),
         begun: OpenLines = ((), (), ()),
+        used: FuelUses = NO_FUEL_USES,
     ) -> None:
         machine = file.machine
         rates = _rates_for(machine)
         self._file, self._ledger, self._rules, self._begun = file, ledger, rules, begun
+        self._used = used
         self._fitted = device_spans(sorted(set(file.devices), key=repr), ledger.calendar)
         self._old: RatedEngine | None = None
         self._old_ages: Ages | None = None
@@ -183,9 +190,23 @@ class AccountBuilder:
         )
         return lines, as_estimated, as_measured
 
+    def fuel_before(self, lines: Iterable[AccountLine], month: str) -> FuelUses:
+        """Also tells each line what its engine had used before its own month. Later fuel restates nothing."""
+        used = list(self._used)
+        for _, own in groupby((line for line in lines if line.month < month), attrgetter("month")):
+            earlier = tuple(used)
+            for line in own:
+                is_new = line.replaced is not None
+                line.earlier_use, used[is_new] = (
+                    earlier[is_new],
+                    used[is_new].plus(line.fuel_l, line.fuelled_h),
+                )
+        return used[0], used[1]
+
     def account(self) -> Account:
         sides = self._sides(list(enumerate(self._ledger.slots)))
         lines, as_estimated, as_measured = (list(side.values()) for side in sides)
+        self.fuel_before(lines, month_of(date.max))
         ledger, places = self._ledger, defaultdict[Flag, set[Place]](set)
         for flag in ledger.flags:
             places[flag] |= _places_of(flag, ledger.calendar)
@@ -238,8 +259,9 @@ class AccountBuilder:
             tuple(self._rules[at] for at in faults),
             repowered=replaced is not None,
         )
+        blend = self._ledger.blends.get((month, place.site))
         # Each line sums its own ages.
-        return AccountLine(month, copy(running), copy(replaced), control, place=place)
+        return AccountLine(month, copy(running), copy(replaced), control, place=place, blend=blend)
 
     def _reopened(self, begun: OpenLine) -> AccountLine:
         line = self._new_line(begun.key)

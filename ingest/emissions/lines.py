@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cleanhours.core.units import HP_PER_KW
-from ingest.domain.fleet import Engine
+from ingest.domain.fleet import Blend, Engine
 from ingest.domain.hour_sources import SOURCES
 from ingest.domain.places import Place
 from ingest.emissions.control import ControlEffect
 from ingest.emissions.fuels import KG_CO2_PER_LITRE
+from ingest.emissions.greenhouse import GASES, FuelUse, Gases, estimated_l_per_h, gases_of, is_farm_machine
 from ingest.emissions.rates import POLLUTANTS, ByPollutant, Rates
 from ingest.hours.fuel import GAP_SHARE
 from ingest.hours.timeline import Slot, hours_by_source
@@ -17,6 +18,7 @@ from ingest.hours.timeline import Slot, hours_by_source
 CO2 = "co2"
 FIGURES = (*POLLUTANTS, CO2)
 _NOWHERE = Place(None)
+_NO_USE = FuelUse()
 
 
 @dataclass
@@ -44,6 +46,8 @@ class AccountLine:
     work_h: float = 0
     place: Place = _NOWHERE
     idle_counted_h: float = 0  # The unobserved hours whose idling is in idle_h.
+    blend: Blend | None = None  # From the month's fuel tickets. With none, the engine's fuel says it.
+    earlier_use: FuelUse = _NO_USE  # Of this engine, in the months before.
 
     def add(self, slot: Slot, age_h: float, replaced_age_h: float) -> None:
         hours = slot.hours
@@ -108,6 +112,30 @@ class AccountLine:
         if engine.is_electric:
             return 0.0
         return None if self.fuel_l is None else _times(KG_CO2_PER_LITRE.get(engine.fuel), self.fuel_l)
+
+    @property
+    def unfuelled_h(self) -> float:
+        if self.running.engine.is_electric or (self.fuel_l is not None and not self.has_fuel_gap):
+            return 0.0
+        return self.hours if self.fuel_l is None else self.hours - self.fuelled_h
+
+    def estimated_fuel(self) -> tuple[float, str] | None:
+        """Litres an hour for the unfuelled hours, and its basis."""
+        return estimated_l_per_h(self.running.engine, self.earlier_use.plus(self.fuel_l, self.fuelled_h))
+
+    def greenhouse_kg(self) -> list[float | None]:
+        """In the order of GASES."""
+        engine = self.running.engine
+        if engine.is_electric:
+            return [0.0] * len(GASES)
+
+        def of(litres: float | None) -> Gases | None:
+            is_farm = is_farm_machine(engine.type)
+            return None if litres is None else gases_of(litres, engine.fuel, self.blend, is_farm)
+
+        rate = self.estimated_fuel() if self.unfuelled_h else (0.0, "")
+        estimated = of(rate and rate[0] * self.unfuelled_h)
+        return [*(of(self.fuel_l) or [None] * len(Gases._fields)), estimated and estimated.co2e]
 
     def _full_hours(self, rated: RatedEngine, by_work: bool) -> float:
         """The hours at the default load that would do the same work."""

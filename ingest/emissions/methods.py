@@ -59,6 +59,12 @@ def rates_for(machine: Machine) -> MachineRates:
         raise NoFactorError(field, str(error)) from None
 
 
+def with_tier_of_stage(engine: Engine) -> Engine:
+    if engine.tier in STAGES and engine.fuel in DIESEL_FUELS:
+        return replace(engine, tier=tier_of_stage(engine.tier, engine.rated_hp))
+    return engine
+
+
 def _method_of(new: Engine, old: Engine | None) -> str:
     old_method = old.method if old else None
     for field, method in (("method", new.method), ("old_method", old_method)):
@@ -83,8 +89,7 @@ def _rates(engine: Engine, method: str) -> Rates:
     if has_measured_rates(engine) and (engine.is_electric or method != "in-use"):
         reason = "the motor is electric" if engine.is_electric else f"the method is {method}"
         notes = (f"The measured rates in g/h are not used, because {reason}.",)
-    if engine.tier in STAGES and engine.fuel in DIESEL_FUELS:
-        tier = tier_of_stage(engine.tier, engine.rated_hp)
-        notes += (f"EU {engine.tier} is taken as {tier_name(tier)}, the nearest EPA tier.",)
-        engine = replace(engine, tier=tier)
+    stage, engine = engine.tier, with_tier_of_stage(engine)
+    if engine.tier and engine.tier != stage:
+        notes += (f"EU {stage} is taken as {tier_name(engine.tier)}, the nearest EPA tier.",)
     return ElectricRates(method, notes) if engine.is_electric else _RATES_BY_METHOD[method](engine, notes)

@@ -46,6 +46,7 @@ class NonroadRates:
         (self._sulfur,) = rows_of("nonroad/sulfur", tech_type=tech_type)
 
         self.default_load_hp = self._rated_hp * self._load_factor
+        self.fuel_lb_per_h = self._new.values["bsfc"] * self.default_load_hp
         self.annual_hours = float(self._application["annual_hours"])
         self.is_tier_4 = tech_type.startswith("T4")
         generator = in_band("generators", self._rated_hp, scc=self._application["scc"], tech_type=tech_type)

@@ -1,12 +1,12 @@
 """Builds one machine's ledger from all that is known of it. The order of arrival plays no part."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
-from ingest.domain.fleet import MachineFile, Reading
+from ingest.domain.fleet import Blend, MachineFile, Reading
 from ingest.hours.attendance import ANY_RECORD, Days, Extents, extents_of
 from ingest.hours.calendar import SiteCalendar, days_from
 from ingest.hours.comparisons import Comparisons
@@ -39,6 +39,7 @@ class Ledger:
     monthly_flags: frozenset[Flag] = frozenset()  # Those of `flags` that judge a whole month.
     extents: Extents = field(default_factory=dict)
     summed_days: Sequence[Days] = ()  # Those for which a maker's export gives the hours.
+    blends: Mapping[tuple[str, str | None], Blend] = field(default_factory=dict)  # By month and site.
 
 
 def build_ledger(

@@ -179,6 +179,10 @@ def _line(line: AccountLine, names_place: bool) -> Iterator[str]:
         yield "With its own aftertreatment failed, the engine takes these factors where they are higher:"
         yield from _indent(tier_3.working(line.age_h(line.running)))
     yield from map(_credit, line.control.credits)
+    if line.blend:
+        yield f"The fuel tickets give {line.blend.biodiesel:.1%} biodiesel and {line.blend.hvo:.1%} HVO."
+    if line.unfuelled_h and (rate := line.estimated_fuel()):
+        yield f"Estimated CO2e: {line.unfuelled_h:,.4f} h with no fuel, at {rate[0]:.6g} L/h from {rate[1]}."
 
 
 def _rates(title: str, line: AccountLine, rated: RatedEngine) -> Iterator[str]:

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import Any
 
 from cleanhours.core.units import KG_PER_SHORT_TON, LITRES_PER_US_GALLON
+from ingest.emissions.greenhouse import GASES
 from ingest.reports.report import Report
 from ingest.reports.rows import SHARE_NAMES, Hours, Kilograms, ReportRow
 
@@ -57,6 +58,7 @@ def to_csv(report: Report, units: Units = Units.METRIC) -> str:
         "methods",
         "partial",
         *(f"{name}_covered_share" for name in SHARE_NAMES),
+        *(f"{name}_{units.mass_suffix}" for name in GASES),
     ]
     rows = ([*(getattr(row, name) for name in group), *_cells(row, units)] for row in report.rows)
     return write_csv([header, *rows])
@@ -104,6 +106,7 @@ def _cells(row: ReportRow, units: Units) -> list[Value]:
         " ".join(row.methods),
         " ".join(row.partial),
         *map(row.share_of, SHARE_NAMES),
+        *(units.mass(kg) for _, kg in row.ghg_kg),
     ]
 
 

@@ -12,7 +12,16 @@ from hashlib import sha256
 from operator import attrgetter
 
 from ingest.domain.fleet import MachineFile
-from ingest.emissions.account import Account, AccountBuilder, AgesAt, OpenLines, fitted_ms, month_of
+from ingest.emissions.account import (
+    NO_FUEL_USES,
+    Account,
+    AccountBuilder,
+    AgesAt,
+    FuelUses,
+    OpenLines,
+    fitted_ms,
+    month_of,
+)
 from ingest.emissions.age import meter_values
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.flags import Flag
@@ -39,6 +48,7 @@ class LedgerCheckpoint:
     lines: OpenLines
     flags: list[Flag]  # Of the earlier days of its month, without those that judge the whole month.
     before: str = ""  # A digest of all that the window shows before the checkpoint.
+    fuel_used: FuelUses = NO_FUEL_USES  # In the months before its own.
 
     @property
     def month(self) -> date:
@@ -80,7 +90,7 @@ class AccountWithLedger:
             self._flags = seam.flags + [flag for flag in ledger.flags if _is_open(flag, ledger, seam)]
             slots = ledger.slots[index_at(ledger.slots, ledger.calendar.start_ms(seam.day)) :]
             later = Ledger(ledger.calendar, slots, self._flags, ledger.hour_meters, extents=ledger.extents)
-            self._builder = AccountBuilder(file, later, rules, seam.ages, seam.lines)
+            self._builder = AccountBuilder(file, later, rules, seam.ages, seam.lines, seam.fuel_used)
         else:
             raise WindowTooShortError
         self.account = self._builder.account()
@@ -97,12 +107,13 @@ class AccountWithLedger:
         month = day.replace(day=1)
         ages, lines = self._builder.ages_at(ledger.calendar.start_ms(day)), self._builder.lines_before(day)
         flags = [flag for flag in self._flags if month <= flag.day < day and flag not in ledger.monthly_flags]
+        used = self._builder.fuel_before(self.account.lines, month_of(month))
         outer, tries = (own.window, own.fault_stands) if own else None, 0
         for window, fault_stands in windows_to(day, file, ledger, self._days, outer):
             days = [usage for usage in self._days if usage.day >= window.first_day]
             if not is_right_from(day, window, fault_stands, file, ledger, days):
                 continue
-            checkpoint = LedgerCheckpoint(day, window, fault_stands, ages, lines, flags)
+            checkpoint = LedgerCheckpoint(day, window, fault_stands, ages, lines, flags, fuel_used=used)
             try:
                 trial = AccountWithLedger(file, self._rules, days, self._today, checkpoint)
             except WindowTooShortError:

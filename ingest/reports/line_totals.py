@@ -12,6 +12,7 @@ from pydantic import ConfigDict, with_config
 from ingest.domain.hour_sources import SOURCES
 from ingest.domain.places import Place, PlaceFilter
 from ingest.emissions.control import EctClass
+from ingest.emissions.greenhouse import GASES
 from ingest.emissions.lines import CO2, FIGURES, AccountLine, by_month
 from ingest.emissions.rates import ByPollutant
 
@@ -27,6 +28,8 @@ COLUMNS = (
     *(f"{LACKING}{side}.{name}" for side in SIDES[:2] for name in FIGURES),
     *(LACKING + name for name in ("fuel_l", "kwh", "idle")),
     "electric_h",
+    *(f"ghg_kg.{name}" for name in GASES),
+    f"{LACKING}estimated_co2e",
 )
 _LINE_BYTES = 8 * len(COLUMNS)
 
@@ -149,9 +152,7 @@ def _numbers(line: AccountLine) -> list[float | None]:
     is_credited = ect_class is EctClass.WITH_ECT and not engine.is_electric
     work = [line.work_h, line.work_kwh, line.work_h * (engine.rated_hp or 0) or None]
     baseline, actual = line.kilograms()
-    no_fuel_h = 0.0 if engine.is_electric else line.hours
-    if line.fuel_l is not None and no_fuel_h:
-        no_fuel_h = line.hours - line.fuelled_h if line.has_fuel_gap else 0.0
+    no_fuel_h, gases = line.unfuelled_h, line.greenhouse_kg()
     return [
         line.hours,
         *(line.by_source[source] for source in SOURCES),
@@ -172,6 +173,8 @@ def _numbers(line: AccountLine) -> list[float | None]:
         line.hours if engine.is_electric and line.kwh is None else 0.0,
         line.hours - line.by_source["observed"] - line.idle_counted_h,
         line.hours if engine.is_electric else 0.0,
+        *gases,
+        no_fuel_h if gases[-1] is None else 0.0,
     ]
 
 

@@ -9,13 +9,14 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.units import HP_PER_KW
 from ingest.domain.hour_sources import MEASURED_SOURCES, with_every_source
+from ingest.emissions.greenhouse import GASES
 from ingest.emissions.lines import CO2, FIGURES, AccountLine
 from ingest.reports.line_totals import BY_WORK, LACKING, SIDES, LineTotals, Sums, tally_of
 from ingest.reports.line_totals import difference as difference
 
 COVERED_SHARE_HELP = (
     "For each total that leaves some hours out, the share of the hours that it covers: "
-    "a pollutant, 'fuel', 'kwh' or 'idle'."
+    "a pollutant, 'fuel', 'kwh' or 'idle'. For 'estimated_co2e' it is of the hours with no fuel."
 )
 SHARE_NAMES = (*FIGURES, "fuel", "kwh", "idle")
 _LEAST_SHARE_LEFT_OUT = 1e-9
@@ -63,6 +64,17 @@ class Kilograms(BaseModel):
     co2: float | None
 
 
+class GreenhouseGases(BaseModel):
+    """The first three are from known fuel. CO2e has CH4 and N2O, and leaves biogenic CO2 out."""
+
+    fossil_co2: float | None = None
+    biogenic_co2: float | None = None
+    co2e: float | None = None
+    estimated_co2e: float | None = Field(
+        None, description="Of the hours with no known fuel. It is not in co2e."
+    )
+
+
 class Emissions(BaseModel):
     baseline_kg: Kilograms = Field(description="What would have been emitted without the ECT.")
     actual_kg: Kilograms
@@ -92,6 +104,7 @@ class ReportRow(Emissions):
     measured_work: MeasuredWork | None
     covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
     idle_h: float | None = Field(None, description="The same as hours.idle.")
+    ghg_kg: GreenhouseGases = GreenhouseGases()
 
     def share_of(self, name: str) -> float | None:
         """Of one of SHARE_NAMES. None if there is no such total."""
@@ -130,6 +143,7 @@ def row_fields(tallies: Iterable[LineTotals], machine: str | None, month: str | 
         "measured_work": _measured_work(sums),
         "covered_share": _covered_share(sums),
         "idle_h": sums.known("idle"),
+        "ghg_kg": _greenhouse(sums),
     }
 
 
@@ -143,6 +157,13 @@ def _emissions(sums: Sums, way: str = "") -> dict[str, Any]:
         side: dict(zip(FIGURES, figures(sums.by_column), strict=True))
         for side, figures in _FIGURES_OF[way].items()
     }
+
+
+def _greenhouse(sums: Sums) -> dict[str, float | None]:
+    gases = {name: sums.known(f"ghg_kg.{name}") for name in GASES}
+    # Lines that need no estimate must not make one that cannot be made read as 0.
+    is_unknown = not gases["estimated_co2e"] and sums.total(f"{LACKING}estimated_co2e") > 0
+    return gases | {"estimated_co2e": None} if is_unknown else gases
 
 
 def _partial(sums: Sums) -> list[str]:
@@ -164,6 +185,8 @@ def _covered_share(sums: Sums) -> dict[str, float]:
         lacking_h = sums.by_column[LACKING + column]
         if lacking_h and sums.by_column[column] is not None and lacking_h > of_h * _LEAST_SHARE_LEFT_OUT > 0:
             shares[name] = min(shares.get(name, 1.0), max(0.0, 1 - lacking_h / of_h))
+    if sums.known("ghg_kg.estimated_co2e") and (lacking_h := sums.total(f"{LACKING}estimated_co2e")):
+        shares["estimated_co2e"] = max(0.0, 1 - lacking_h / sums.total(f"{LACKING}fuel_l"))
     return shares
 
 

@@ -11,7 +11,18 @@ from ingest.reports.report import Report
 from ingest.reports.rows import ReportRow
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG", "co2": "CO2"}
-SHARE_LABELS = LABELS | {"fuel": "fuel", "kwh": "electricity", "idle": "idling"}
+SHARE_LABELS = LABELS | {
+    "fuel": "fuel",
+    "kwh": "electricity",
+    "idle": "idling",
+    "estimated_co2e": "estimated CO2e",
+}
+GAS_LABELS = {
+    "fossil_co2": "Fossil CO2",
+    "biogenic_co2": "Biogenic CO2",
+    "co2e": "CO2e",
+    "estimated_co2e": "Estimated CO2e",
+}
 
 _POLLUTANTS_PER_TABLE = 2
 _MAX_FLAGS = 50
@@ -61,7 +72,11 @@ def to_text(report: Report, units: Units = Units.METRIC) -> str:
         parts.append(text_table(title, keys + header, body, len(keys)))
     parts += filter(
         None,
-        (_measured_work(report.total, shown, units), _estimate_checks(report, shown, units), _notes(report)),
+        (
+            _measured_work(report.total, shown, units),
+            _estimate_checks(report, shown, units),
+            _notes(report, units),
+        ),
     )
     return "\n\n".join(parts) + "\n"
 
@@ -116,13 +131,15 @@ def _estimate_checks(report: Report, shown: list[str], units: Units) -> str | No
     )
 
 
-def _notes(report: Report) -> str:
+def _notes(report: Report, units: Units) -> str:
     total = report.total
     notes = [f"Method: {', '.join(total.methods)}. '-' is unknown, not zero. --explain shows the working."]
     if total.partial:
         notes.append("* Partial: some hours have no factor, or no fuel, for this pollutant.")
     if shares := {name: share for name, share in total.covered_share.items() if name != "idle"}:
         notes.append(f"Share of the hours that a total covers: {shares_text(shares)}.")
+    if gases := [f"{GAS_LABELS[name]} {_mass(kg, units)}" for name, kg in total.ghg_kg if kg]:
+        notes.append(f"Greenhouse gases, in {units.mass_unit}: {'; '.join(gases)}.")
     if total.hours.unconfirmed:
         notes.append(
             f"{_number(total.hours.unconfirmed, 2)} h with ECT are unconfirmed: no DPF data came from a bus."

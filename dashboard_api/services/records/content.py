@@ -34,6 +34,9 @@ class Figures(BaseModel):
     reduced: Masses
     partial: list[str] = Field(description="Pollutants, 'fuel' or 'kwh', if they leave some hours out.")
     covered_share: dict[str, float] = Field({}, description=COVERED_SHARE_HELP)
+    ghg: dict[str, float | None] = Field(
+        {}, description="Greenhouse gases in mass_unit, as a report's ghg_kg."
+    )
 
     def share_of(self, name: str) -> float | None:
         """Of one of SHARE_NAMES. None if there is no such total, or an old issue does not give its share."""

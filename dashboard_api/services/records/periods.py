@@ -76,6 +76,7 @@ def figures_of(lines: Sequence[AccountLine], units: Units) -> Figures:
         fuel=dict(sorted(fuel.items())),
         kwh=row.kwh,
         covered_share=row.covered_share,
+        ghg={name: units.mass(kg) for name, kg in row.ghg_kg},
         partial=[*row.partial, *(name for name, lacks in lacking.items() if lacks)],
         **{
             column: {name: units.mass(kg) for name, kg in getattr(row, f"{column}_kg")}

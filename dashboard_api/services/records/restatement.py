@@ -11,7 +11,7 @@ from ingest.emissions.account import month_of
 from ingest.emissions.lines import FIGURES
 from ingest.hours.flags import FlagKind
 from ingest.reports.export import EMISSIONS, Units
-from ingest.reports.text import LABELS
+from ingest.reports.text import GAS_LABELS, LABELS
 
 _HOURS = {name: f"Hours {name.replace('_', ' ').replace('ect', 'ECT')}" for name in HOURS}
 _HOURS["total"] = "Hours"
@@ -44,7 +44,8 @@ def restate(issued: Document, now: Document) -> Restatement | None:
 
 
 def _differences(issued: Period, now: Period | None, units: Units) -> Iterator[Difference]:
-    before, after = _named(issued, units), _named(now, units) if now else {}
+    has_gases = bool(issued.figures and issued.figures.ghg)  # Issues of earlier releases have none.
+    before, after = (_named(one, units, has_gases) if one else {} for one in (issued, now))
     for figure, unit in before | after:
         was, is_now = before.get((figure, unit)), after.get((figure, unit))
         stood_still = issued.figures and now and now.figures and not was and not is_now
@@ -59,7 +60,7 @@ def _differences(issued: Period, now: Period | None, units: Units) -> Iterator[D
             )
 
 
-def _named(period: Period, units: Units) -> dict[tuple[str, str], float | None]:
+def _named(period: Period, units: Units, has_gases: bool) -> dict[tuple[str, str], float | None]:
     named: dict[tuple[str, str], float | None] = {}
     if figures := period.figures:
         named |= {(label, "h"): getattr(figures.hours, name) for name, label in _HOURS.items()}
@@ -68,6 +69,7 @@ def _named(period: Period, units: Units) -> dict[tuple[str, str], float | None]:
         for name in FIGURES:
             for column in EMISSIONS:
                 named[f"{LABELS[name]} {column}", units.mass_unit] = getattr(figures, column)[name]
+        named |= {(GAS_LABELS[name], units.mass_unit): kg for name, kg in figures.ghg.items() if has_gases}
     if period.coverage:
         named["Covered", "days"] = period.coverage.covered_days
     return named
