@@ -16,6 +16,12 @@ class Blend(NamedTuple):
     biodiesel: float = 0
     hvo: float = 0
 
+    @classmethod
+    def of(cls, fuel: str) -> "Blend":
+        """From its stored name. HVO has no esters, and so is not biodiesel."""
+        is_blend = fuel[:1] == "B" and fuel[1:].isdecimal()
+        return cls(int(fuel[1:]) / 100 if is_blend else float(fuel == "biodiesel"), float(fuel == "HVO"))
+
 
 @dataclass(frozen=True)
 class Site:
@@ -141,6 +147,43 @@ class Maintenance:
 
 
 @dataclass(frozen=True)
+class FuelTicket:
+    """A delivery into a machine, or with none into a site's tank. Its number is its key."""
+
+    ticket: str
+    time: Moment
+    fuel_l: float
+    machine: str | None = None
+    site: str | None = None  # Of a tank.
+    fuel: str | None = None
+    bio_pct: float | None = None  # Biodiesel's share of the volume, if the fuel's name does not give it.
+    sulfur_ppm: float | None = None
+    supplier: str | None = None
+
+    @property
+    def blend(self) -> Blend | None:
+        """None if the ticket does not say."""
+        named = None if self.fuel is None else Blend.of(self.fuel)
+        return (
+            named
+            if self.bio_pct is None
+            else Blend(self.bio_pct / 100, (named or Blend()).hvo * (1 - self.bio_pct / 100))
+        )
+
+
+@dataclass(frozen=True)
+class Waiver:
+    """Leave for a machine to fall short of a site's rules, on these days. No figure depends on it."""
+
+    machine: str
+    site: str
+    first_day: date
+    last_day: date | None = None
+    reason: str | None = None
+    by: str | None = None
+
+
+@dataclass(frozen=True)
 class MachineFile:
     """All that has been entered for one machine."""
 
@@ -153,3 +196,4 @@ class MachineFile:
     stays: tuple[Stay, ...] = ()  # With none, the machine is always at its own site.
     other_sites: tuple[Site, ...] = ()  # Those of the stays.
     telematics: Telematics = field(default_factory=Telematics)
+    tickets: tuple[FuelTicket, ...] = ()

@@ -190,6 +190,12 @@ class AccountBuilder:
         )
         return lines, as_estimated, as_measured
 
+    def lines_by_day(self, first: date, last: date) -> dict[date, list[AccountLine]]:
+        slots = (one for one in enumerate(self._ledger.slots) if first <= one[1].day <= last)
+        return {
+            day: list(self._lines(own, ()).values()) for day, own in groupby(slots, lambda one: one[1].day)
+        }
+
     def fuel_before(self, lines: Iterable[AccountLine], month: str) -> FuelUses:
         """Also tells each line what its engine had used before its own month. Later fuel restates nothing."""
         used = list(self._used)

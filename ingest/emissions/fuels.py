@@ -55,11 +55,6 @@ _HVO = re.compile(r"hvo(?:100)?|hydrotreatedvegetableoil|(?:renewablediesel)?(?:
 _BLEND = re.compile(r"(?:biodiesel|diesel)?b0?([1-9]\d?)(?:biodiesel|diesel)?(?:blend)?")
 
 
-def biodiesel_share(fuel: str) -> float:
-    """Of the volume. HVO has no esters, and so is not biodiesel."""
-    return 1.0 if fuel == "biodiesel" else BLENDS.get(fuel, 0.0)
-
-
 def parse_fuel(text: str) -> str:
     """One of FUELS or BLENDS, or HVO. Raises ValueError."""
     compact = re.sub(r"[\W_]", "", text.lower())

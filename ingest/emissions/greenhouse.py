@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cleanhours.core.units import LITRES_PER_US_GALLON
 from ingest.domain.fleet import Blend, Engine
 from ingest.emissions.equipment import equipment_named
-from ingest.emissions.fuels import DIESEL_FUELS, KG_CO2_PER_LITRE, biodiesel_share
+from ingest.emissions.fuels import DIESEL_FUELS, KG_CO2_PER_LITRE
 from ingest.emissions.methods import with_tier_of_stage
 from ingest.emissions.nonroad import NonroadRates
 from ingest.emissions.rates import NoFactorError
@@ -42,16 +42,12 @@ class FuelUse(NamedTuple):
         return FuelUse(self.litres + litres, self.hours + hours) if litres and hours else self
 
 
-def blend_of(fuel: str) -> Blend:
-    return Blend(biodiesel_share(fuel), float(fuel == "HVO"))
-
-
 def gases_of(litres: float, fuel: str, blend: Blend | None = None, is_farm: bool = False) -> Gases | None:
     """None for a fuel with no factor. `blend` is of a diesel, if its name does not say it."""
     if fuel not in DIESEL_FUELS:
         factor = KG_CO2_PER_LITRE.get(fuel)
         return None if factor is None else Gases(litres * factor, 0.0, litres * factor)
-    biodiesel, hvo = blend or blend_of(fuel)
+    biodiesel, hvo = blend or Blend.of(fuel)
     gallons, (ch4_g, n2o_g) = litres / LITRES_PER_US_GALLON, _CH4_N2O_G_PER_GALLON[is_farm]
     fossil_kg = gallons * (1 - biodiesel - hvo) * DIESEL_KG_CO2_PER_GALLON
     biogenic_kg = litres * (biodiesel * KG_CO2_PER_LITRE["biodiesel"] + hvo * KG_CO2_PER_LITRE["HVO"])

@@ -29,20 +29,25 @@ class ExcessFuel(NamedTuple):
     advice: str
 
 
-def excess_fuel(machine: Machine, readings: Sequence[TimedReading]) -> Iterator[ExcessFuel]:
-    """`readings` are in order of time."""
+def most_l_per_h(machine: Machine) -> float | None:
     engines = [engine for engine in (machine.engine, machine.old_engine) if engine and not engine.is_electric]
     if not engines or any(engine.fuel in _GASES for engine in engines):
-        return
-    most_l_per_h = max(
+        return None
+    return max(
         engine.rated_hp * _MOST_L_PER_HP_H.get(engine.fuel, _MOST_DIESEL_L_PER_HP_H)
         if engine.rated_hp
         else MAX_FUEL_RATE_L_PER_H
         for engine in engines
     )
+
+
+def excess_fuel(machine: Machine, readings: Sequence[TimedReading]) -> Iterator[ExcessFuel]:
+    """`readings` are in order of time."""
+    if (most_rate := most_l_per_h(machine)) is None:
+        return
     for before, last, litres, advice in _amounts(readings):
         hours = _FIRST_PERIOD_H if before is None else _most_hours(before, last)
-        if litres > (most_l := (hours + _METER_SLACK_H) * most_l_per_h):
+        if litres > (most_l := (hours + _METER_SLACK_H) * most_rate):
             when = "a month" if before is None else f"the {hours:,.1f} hours since the reading before"
             text = f"{litres:,.0f} L is more than this engine can burn in {when}, about {most_l:,.0f} L"
             start_ms = last.time_ms - 1 if before is None else min(before.time_ms, last.time_ms - 1)

@@ -22,6 +22,7 @@ from ingest.hours.splits import settle_places
 from ingest.hours.stays import MachineCalendar
 from ingest.hours.telematics import add_telematics_fuel, add_telematics_hours, add_telematics_idling
 from ingest.hours.telematics_series import days_covered, makers_series
+from ingest.hours.tickets import add_ticket_fuel, ticket_ms
 from ingest.hours.timeline import Slot, Timeline
 from ingest.hours.usage import DayUsage
 from ingest.hours.window import LedgerWindow, WindowTooShortError, after
@@ -65,6 +66,7 @@ def build_ledger(
     makers = makers_series(file.telematics, calendar)
     makers_ms = sorted({time_ms for series in makers for time_ms in series.cuts_ms})
     dates = [
+        *(calendar.day_of(ticket_ms(ticket, calendar)) for ticket in file.tickets),
         *(calendar.day_of(time_ms - 1) for time_ms in makers_ms[:1] + makers_ms[-1:]),
         *(usage.day for usage in days),
         *(() if calendar.has_one_zone else extents.get(ANY_RECORD, ())),
@@ -121,6 +123,8 @@ def build_ledger(
     add_telematics_idling(timeline, makers.idle)
     add_telematics_fuel(timeline, makers.fuel)
     flags += add_typed_energy(timeline, readings, typed_counter, file.machine)
+    ticket_flags, blends = add_ticket_fuel(timeline, calendar, file.tickets, file.machine)
+    flags += ticket_flags
     flags += implausible_fuel_flags(file.machine, all_readings, calendar)
     flags += chain_flags(bus_meter, "hour meter", calendar)
     flags += chain_flags(typed_meter, "reading", calendar)
@@ -140,6 +144,7 @@ def build_ledger(
         frozenset(monthly),
         extents,
         summed_days,
+        blends,
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ingest.domain.fleet import Absence, Estimate, MachineFile, Maintenance, Reading, Stay
+from ingest.domain.fleet import Absence, Estimate, FuelTicket, MachineFile, Maintenance, Reading, Stay, Waiver
 from ingest.domain.places import Place, PlaceFilter
 from ingest.domain.telematics import CounterValue, PeriodSum, Telematics
 from ingest.hours.stays import MachineCalendar
@@ -26,7 +26,9 @@ class VisibleTimes:
     def shows(self, entry: object) -> bool:
         calendar = self.calendar
         match entry:
-            case Reading(time=time) | CounterValue(time=time) | Maintenance(time=time):
+            case (
+                Reading(time=time) | CounterValue(time=time) | Maintenance(time=time) | FuelTicket(time=time)
+            ):
                 # Its fuel was burned before it, so on the edge it is the earlier place's.
                 time_ms = calendar.instant_ms(time)
                 return self.holds(time_ms - 1, time_ms)
@@ -36,6 +38,8 @@ class VisibleTimes:
                 return all(one.place in self.wanted for one in periods) and not is_away
             case Absence():
                 return calendar.period_at(calendar.start_ms(entry.first_day)).place in self.wanted
+            case Waiver():
+                return Place(entry.site, self.wanted.contractor) in self.wanted
             case Stay():
                 return Place(entry.site, entry.contractor or self.file.machine.contractor) in self.wanted
         return True  # A device or an engine goes where the machine goes.
@@ -56,6 +60,7 @@ def file_within(file: MachineFile, wanted: PlaceFilter) -> MachineFile:
         absences=tuple(filter(shows, file.absences)),
         readings=tuple(filter(shows, file.readings)),
         stays=stays,
+        tickets=tuple(filter(shows, file.tickets)),
         telematics=Telematics(*(tuple(filter(shows, some)) for some in vars(file.telematics).values())),
         other_sites=tuple(
             sites[name] for name in dict.fromkeys(stay.site for stay in stays) if name != site.id

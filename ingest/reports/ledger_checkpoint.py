@@ -102,8 +102,8 @@ class AccountWithLedger:
             return None
         if not ledger.calendar.has_one_zone:
             return None  # Its days of usage are not its ledger's.
-        if file.telematics:
-            return None  # Each poll would undo it.
+        if file.telematics or file.tickets:
+            return None  # Each poll would undo it, and a ticket reaches over its whole month.
         month = day.replace(day=1)
         ages, lines = self._builder.ages_at(ledger.calendar.start_ms(day)), self._builder.lines_before(day)
         flags = [flag for flag in self._flags if month <= flag.day < day and flag not in ledger.monthly_flags]

@@ -5,9 +5,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from dashboard_api.home import open_home
-from ingest.domain.fleet import Absence, Reading, Stay
+from ingest.domain.fleet import Absence, Blend, Reading, Stay
 from ingest.emissions.equipment import equipment_named
-from ingest.emissions.fuels import biodiesel_share, parse_fuel
+from ingest.emissions.fuels import parse_fuel
 from ingest.emissions.tables import table
 from ingest.emissions.tiers import parse_tier_or_stage
 from ingest.imports.columns import TableKind, file_columns
@@ -91,7 +91,7 @@ def test_kilowatts_a_stage_and_blends(yard):
     said = yard.load("machines", f"id,rated_kw,tier,fuel,site,type\n{text}").err
     assert "EU Stage V is taken as Tier 4 Final" in said
     engine = machines()["A"].engine
-    assert (engine.rated_hp, engine.tier, biodiesel_share(engine.fuel)) == (201.15, "Stage V", 0.2)
+    assert (engine.rated_hp, engine.tier, Blend.of(engine.fuel).biodiesel) == (201.15, "Stage V", 0.2)
     text = "".join(f"{name},2026-01-31,0,\n{name},2026-02-28,100,100\n" for name in "ABCDE")
     yard.load("readings", f"machine,time,hour_meter,fuel_l\n{text}")
     a, b, c, d, e = (yard.report("--machine", name)["total"]["actual_kg"] for name in "ABCDE")
