@@ -32,7 +32,7 @@ def add_ticket_fuel(
     for ticket in sorted(tickets, key=lambda one: one.ticket):
         time_ms = ticket_ms(ticket, calendar)
         groups[calendar.day_of(time_ms).replace(day=1), calendar.period_at(time_ms).place.site].append(ticket)
-    flags, blends = [], Blends()
+    flags, blends = list[Flag](), Blends()
     for (month, site), own in groups.items():
         first, last = month_around(month)
         in_month = timeline.between(calendar.start_ms(first), calendar.end_ms(last))
@@ -42,14 +42,11 @@ def add_ticket_fuel(
         known_l = sum(slot.fuel_l or 0 for slot in slots)
         if not hours:
             add_fuel(max(0.0, litres - known_l), [one for one in slots if one.day in days], calendar)
-        elif hours - sum(slot.fuelled_h for slot in slots) > GAP_SHARE * hours:
-            # With less delivered than is known to be burned, the other hours' fuel came from elsewhere.
-            if litres > known_l:
-                add_fuel(litres - known_l, slots, calendar)
-                doubts = _doubts(litres, hours, machine)
-                flags += (
-                    Flag(days[-1], FlagKind.FUEL_IMPLAUSIBLE, text, (days[0], days[-1])) for text in doubts
-                )
+        # With less delivered than is known to be burned, the other hours' fuel came from elsewhere.
+        elif litres > known_l and hours - sum(slot.fuelled_h for slot in slots) > GAP_SHARE * hours:
+            add_fuel(litres - known_l, slots, calendar)
+            doubts = _doubts(litres, hours, machine)
+            flags += (Flag(days[-1], FlagKind.FUEL_IMPLAUSIBLE, text, (days[0], days[-1])) for text in doubts)
         named = [(one.fuel_l, one.blend) for one in own if one.blend]
         if named_l := fsum(volume for volume, _ in named):
             shares = (fsum(volume * blend[at] for volume, blend in named) / named_l for at in range(2))
