@@ -30,9 +30,10 @@ class ImportRefusedError(UserError):
     def __init__(self, file_name: str, sheet: Sheet) -> None:
         errors = sorted(sheet.errors, key=lambda problem: problem.row or 0)
         self.problems = [problem.describe(file_name) for problem in errors]
+        self.warnings = [warning.describe(file_name) for warning in sheet.warnings]
         lines = [f"{file_name} has {len(errors)} error(s). Nothing was stored.", *shortened(self.problems)]
         # A misspelt header is often the cause of the errors.
-        lines += (f"warning: {warning.describe(file_name)}" for warning in sheet.warnings[:20])
+        lines += (f"warning: {warning}" for warning in self.warnings[:20])
         super().__init__("\n".join(lines))
 
 

@@ -55,15 +55,26 @@ def read_csv(content: bytes, encoding: str | None, names: Names) -> Grid:
     # A spreadsheet does not show the sep= line, so it has no row number.
     declared = _SEPARATOR_LINE.match(text)
     text_lines = io.StringIO(text[declared.end() :] if declared else text, newline="").readlines()
-    separator = declared[1] if declared else max(SEPARATORS, key=lambda s: _fit(text_lines, s, names))
+    separator = declared[1] if declared else max(SEPARATORS, key=lambda s: names.fit(_top(text_lines, s)))
     grid = Grid(separator=separator, encoding_assumed=assumed)
     grid.lines = list(_lines(text_lines, separator, grid.errors))
     return grid
 
 
-def _fit(text_lines: list[str], separator: str, names: Names) -> int:
-    top = islice(_lines(text_lines, separator, [], is_trial=True), SEARCHED_LINES)
-    return max((len(names.known_in(line)) for line in top), default=0)
+def lines_by_each_separator(content: bytes) -> Iterator[GridLine]:
+    """For its figures alone, which are the same in any encoding that a user may have named."""
+    try:
+        text = decode(content, None)[0]
+    except UnreadableSheetError:
+        text = decode(content, "latin-1")[0]
+    declared = _SEPARATOR_LINE.match(text)
+    text_lines = io.StringIO(text, newline="").readlines()
+    for separator in declared[1] if declared else SEPARATORS:
+        yield from _lines(text_lines, separator, [], is_trial=True)
+
+
+def _top(text_lines: list[str], separator: str) -> list[GridLine]:
+    return list(islice(_lines(text_lines, separator, [], is_trial=True), SEARCHED_LINES))
 
 
 def _lines(

@@ -20,7 +20,7 @@ _LARGEST_SERIAL = 100_000
 
 # The calendar module's names follow the locale.
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 _WEEKDAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
 _WEEKDAYS = {name[:n]: day for day, name in enumerate(_WEEKDAY_NAMES.split()) for n in (3, 4, 5, 9)}
 
@@ -133,7 +133,7 @@ def _days(text: str, date_order: str | None) -> dict[str, date]:
         if len(year) in (2, 4) and len(day) <= 2:
             full_year = int(year) if len(year) == 4 else FIRST_YEAR + (int(year) - FIRST_YEAR) % 100
             with suppress(ValueError):
-                days[order] = date(full_year, _MONTHS.get(month) or int(month), int(day))
+                days[order] = date(full_year, MONTHS.get(month) or int(month), int(day))
     if not days:
         raise ValueError(_NO_SUCH_DAY)
     return days
@@ -152,10 +152,10 @@ def _arrangements(text: str, date_order: str | None) -> dict[str, _Parts]:
     if parts := _COMPACT_DATE.fullmatch(text):
         return {_ANY_ORDER: (parts[1], parts[2], parts[3])}
     text = _ORDINAL.sub("", text)
-    if (parts := _WITH_MONTH_NAME.fullmatch(text)) and parts[2] in _MONTHS:
+    if (parts := _WITH_MONTH_NAME.fullmatch(text)) and parts[2] in MONTHS:
         first, month, third = parts.groups()
         year_first = len(first) == 4 or (date_order == "ymd" and len(first) == len(third) == 2)
         return {_ANY_ORDER: (first, month, third) if year_first else (third, month, first)}
-    if (parts := _MONTH_NAME_FIRST.fullmatch(text)) and parts[1] in _MONTHS:
+    if (parts := _MONTH_NAME_FIRST.fullmatch(text)) and parts[1] in MONTHS:
         return {_ANY_ORDER: (parts[3], parts[1], parts[2])}
     raise ValueError(_NOT_A_DATE)

@@ -13,7 +13,7 @@ MAX_COLUMNS = 500  # Empty ones beyond it do no harm.
 MAX_CELLS = 20_000_000  # Of a workbook, with the empty ones before each row's last.
 LONGEST_CELL = 2000
 TOO_LONG = f"This is too long. Write at most {LONGEST_CELL:,} characters."
-NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "\u2013", "\u2014"}
+NO_VALUE = {"n/a", "n.a.", "na", "-", "--", "---", "\u2013", "\u2014"}
 
 # Text that is pasted from a web page or joined from two files brings invisible characters with it.
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"

@@ -103,6 +103,10 @@ class Names:
     def known_in(self, line: GridLine) -> set[str]:
         return {match.column.name for cell in line.cells if (match := self.match(cell.text))}
 
+    def fit(self, top: Sequence[GridLine]) -> int:
+        """Greatest for the separator that is the file's."""
+        return max((len(self.known_in(line)) for line in top), default=0)
+
     def is_complete(self, line: GridLine) -> bool:
         return self.known_in(line) >= self._required
 

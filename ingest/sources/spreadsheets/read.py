@@ -1,19 +1,20 @@
 """Opens a file and tells its format by its content, whatever its name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.core.messages import Message
 from ingest.sources.spreadsheets.csv_file import read_csv
-from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, UnreadableSheetError
+from ingest.sources.spreadsheets.grid import MAX_FILE_BYTES, Grid, UnreadableSheetError
 from ingest.sources.spreadsheets.header import Names
 from ingest.sources.spreadsheets.model import Column, ReadOptions, Sheet
 from ingest.sources.spreadsheets.table import read_table
 from ingest.sources.spreadsheets.xlsx_file import read_xlsx
 
-_ZIP_SIGNATURE = b"PK\x03\x04"
+ZIP_SIGNATURE = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) workbook, or one with a password",
     b"%PDF": "a PDF",
@@ -31,20 +32,28 @@ def read_sheet(
     Raises UserError only if the file as a whole cannot be read.
     """
     names = Names(columns)
-    action = f"read {printable(str(path))}"
+    with reading(str(path)):
+        return read_table(read_grid(file_content(path), names, options, sheet_hint), names, options)
+
+
+@contextmanager
+def reading(file_name: str) -> Iterator[None]:
+    """Turns what makes a file unreadable as a whole into a UserError."""
+    action = f"read {printable(file_name)}"
     try:
         with file_errors(action):
-            content = _content(path)
-        if content.startswith(_ZIP_SIGNATURE):
-            grid = read_xlsx(content, names, options.sheet, sheet_hint)
-        else:
-            grid = read_csv(content, options.encoding, names)
-        return read_table(grid, names, options)
+            yield
     except UnreadableSheetError as reason:
         raise UserError(Message(f"Cannot {action}: ", str(reason))) from reason
 
 
-def _content(path: Path) -> bytes:
+def read_grid(content: bytes, names: Names, options: ReadOptions, sheet_hint: str | None = None) -> Grid:
+    if content.startswith(ZIP_SIGNATURE):
+        return read_xlsx(content, names, options.sheet, sheet_hint)
+    return read_csv(content, options.encoding, names)
+
+
+def file_content(path: Path) -> bytes:
     if path.is_dir():
         raise UnreadableSheetError("it is a folder. Name a CSV or xlsx file.")
     too_large = UnreadableSheetError(

@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import islice
@@ -44,13 +44,26 @@ _FORMAT_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
 def read_xlsx(content: bytes, names: Names, sheet: str | None, sheet_hint: str | None) -> Grid:
+    with _opened(content) as (archive, book):
+        page = _choose_page(book.worksheets, names, sheet, sheet_hint)
+        return Grid(_page_lines(page, archive, content), first_serial_day=book.epoch.date())
+
+
+def all_lines(content: bytes) -> Iterator[GridLine]:
+    """Of every sheet."""
+    with _opened(content) as (_, book):
+        for page in book.worksheets:
+            yield from _lines(page)
+
+
+@contextmanager
+def _opened(content: bytes) -> Iterator[tuple[zipfile.ZipFile, Any]]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops
             _check_archive(archive)
             with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-                page = _choose_page(book.worksheets, names, sheet, sheet_hint)
-                return Grid(_page_lines(page, archive, content), first_serial_day=book.epoch.date())
+                yield archive, book
     except UnreadableSheetError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no narrower class
@@ -188,9 +201,11 @@ def to_cell(cell: Any) -> Cell:
     if isinstance(value, int | float):
         return _number_cell(value, cell.number_format)
     if isinstance(value, datetime):
-        shows_time = "h" in _FORMAT_LITERAL.sub("", cell.number_format).lower()
-        if value.time() == time.min and not shows_time:
+        shown = _FORMAT_LITERAL.sub("", cell.number_format).lower()
+        if value.time() == time.min and "h" not in shown:
             value = value.date()
+            if "y" in shown and "d" not in shown:
+                return Cell(f"{value:%Y-%m}", value)
     if isinstance(value, date):
         return Cell(str(value), value)
     return Cell(str(value), fault=_TIME_ONLY)
