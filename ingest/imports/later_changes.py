@@ -83,4 +83,9 @@ def subjects_of(change: ChangeRow) -> Iterator[tuple[str, str | None, object, st
             detail = None if change.kind == "readings" else detail_of(entry)
             yield change.kind, change.machine, key_of(entry)[1], detail
         else:
-            yield change.kind, change.machine, value.get("sha256") or value.get("id"), None
+            yield (
+                change.kind,
+                change.machine,
+                value.get("sha256") or value.get("id") or value.get("document"),
+                None,
+            )

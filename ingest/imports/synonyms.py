@@ -90,6 +90,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "stage",
     ),
     "serial": ("engine serial no", "engine serial number", "esn"),
+    "pin": (
+        "product identification number",
+        *_joined("machine,equipment,asset", "serial no,serial number,pin,vin"),
+    ),
     "installed": ("install date", "date installed", "installation date"),
     "removed": ("removal date", "date removed"),
     "work": ("work done", "work performed", "service performed"),

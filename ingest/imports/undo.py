@@ -24,6 +24,8 @@ from ingest.store.changes import Origin, Via, coming_from
 from ingest.store.gateways import has_had_gateway
 from ingest.store.imports import StoredImport
 from ingest.store.lifecycle import utc_text
+from ingest.store.telematics.assets import rematch
+from ingest.store.telematics.intake import FILE_CHANGE_KIND, withdraw_file
 
 _RULES = TypeAdapter(tuple[VoidingRule, ...])
 
@@ -49,10 +51,12 @@ def undo_import(connection: Connection, number: int) -> UndoOutcome:
     own, outcome = imports.changes_of(connection, number), UndoOutcome(imported)
     later = LaterChanges(connection, imported, own)
     later.require_none_to_the_same()
+    touched = _machines_touched(connection, own)
+    touched.update(machine for machine, _ in imports.telematics_of(connection, number) if machine)
     imports.mark_undone(connection, number)  # First, so that its own undoing is no later change.
     with (
         coming_from(connection, Origin(Via.UNDO, import_id=number)),
-        _warning_of_restated(connection, _machines_touched(connection, own), outcome.warnings),
+        _warning_of_restated(connection, touched, outcome.warnings),
     ):
         _Undoing(connection, own, later, outcome).run()
     return outcome
@@ -106,7 +110,11 @@ class _Undoing:
                 registry.put_voiding_rules(self.connection, _RULES.validate_python(change.earlier["rules"]))
             elif change.kind == "logs":
                 self._remove_log(change)
+        for document in {change.later["document"] for change in self.own if change.kind == FILE_CHANGE_KIND}:
+            withdraw_file(self.connection, document)
         follow_time_zones(self.connection, machines, sites)
+        if any(change.kind == "machines" for change in self.own):
+            rematch(self.connection)
 
     def _entries(self, kind: str, sites: dict[str, Site]) -> None:
         changes = [change for change in self.own if change.kind == kind]

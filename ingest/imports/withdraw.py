@@ -16,6 +16,7 @@ from ingest.sources.can_log import file_hash
 from ingest.store import logs, registry, tables
 from ingest.store.gateways import has_had_gateway
 from ingest.store.registry import Entry
+from ingest.store.telematics.assets import rematch
 
 _NEAREST_SHOWN = 5
 
@@ -78,6 +79,7 @@ def withdraw_machine(connection: Connection, machine: str) -> None:
     if held := held_by(connection, machine):
         raise UserError(f"{machine} still has {', '.join(held)}. Withdraw those first.")
     registry.remove_machine(connection, machine)
+    rematch(connection)
 
 
 def held_by(connection: Connection, machine: str) -> list[str]:

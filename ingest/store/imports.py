@@ -1,5 +1,6 @@
 """The list of imported files. Each change that one has made bears its id."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,8 +9,11 @@ from typing import Any
 from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from cleanhours.core.time import now_ms
+from ingest.domain.telematics import CounterValue, PeriodSum
 from ingest.store import tables
 from ingest.store.changes import Origin, Via, actor_of, coming_from
+from ingest.store.telematics.intake import FILE_CHANGE_KIND
+from ingest.store.telematics.values import moment_of
 
 _import, _change = tables.imports.c, tables.changes.c
 _IS_OF_THE_FILE = _change.via == Via.FILE.value  # The changes that undo it bear its id too.
@@ -64,8 +68,9 @@ def import_numbers(
 def list_imports(connection: Connection, numbers: Sequence[int]) -> list[StoredImport]:
     """Newest first. A site that comes with its machines is not counted."""
     is_new = _change.earlier.is_(None)
+    values = case((_change.kind == FILE_CHANGE_KIND, _change.later["values"].as_integer()))
     counts = (
-        func.count(case((is_new & (_change.kind != "sites"), 1))),
+        func.sum(case((is_new & (_change.kind != "sites"), func.coalesce(values, 1)), else_=0)),
         func.count(case((~is_new, 1))),
     )
     query = (
@@ -84,6 +89,37 @@ def changes_of(connection: Connection, number: int) -> Sequence[Row[*tuple[Any, 
 
 def machines_of(connection: Connection, number: int) -> set[str]:
     return set(connection.scalars(select(_change.machine).where(_change.import_id == number).distinct()))
+
+
+def telematics_of(connection: Connection, number: int) -> list[tuple[str | None, CounterValue | PeriodSum]]:
+    """The makers' values that it holds, each with the machine that it counts for now."""
+    is_its = _change.import_id == number, _IS_OF_THE_FILE, _change.kind == FILE_CHANGE_KIND
+    query = select(_change.later).join(tables.imports, _import.id == _change.import_id)
+    said = connection.scalar(query.where(*is_its, _import.undone_ms.is_(None)).limit(1))
+    if said is None:
+        return []
+    values, sums = (
+        connection.execute(
+            select(tables.assets.c.machine, table)
+            .join(tables.assets)
+            .where(table.c.document == said["document"])
+        ).all()
+        for table in (tables.asset_values, tables.asset_sums)
+    )
+    return [
+        *((row.machine, CounterValue(moment_of(row.time_s, row.time_kind))) for row in values),
+        *((row.machine, PeriodSum(row.first_day, row.last_day)) for row in sums),
+    ]
+
+
+def count_telematics(connection: Connection, number: int) -> None:
+    """Its change for each machine gains the count of its values, which outlives an undo."""
+    counts = Counter(machine for machine, _ in telematics_of(connection, number))
+    rows = [
+        {"which": change.id, "later": change.later | {"values": counts[change.machine]}}
+        for change in changes_of(connection, number)
+    ]
+    connection.execute(tables.changes.update().where(_change.id == bindparam("which")), rows)
 
 
 def mark_undone(connection: Connection, number: int) -> None:
