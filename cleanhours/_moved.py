@@ -218,6 +218,8 @@ NAMES: dict[str, str] = {
     "dashboard_api.auth.attempts:Attempts": "AttemptLimiter",
     "dashboard_api.auth.credentials:Kind": "CredentialKind",
     "dashboard_api.auth.viewer:identify": "dashboard_api.auth.rules:identify",
+    "dashboard_api.cli.imports:DateOrder": "dashboard_api.cli.import_options:DateOrder",
+    "dashboard_api.cli.imports:Decimal": "dashboard_api.cli.import_options:Decimal",
     "dashboard_api.documents.booklet:Verdict": "VerdictLine",
     "dashboard_api.documents.bundle:NoSuchIssueError": "dashboard_api.documents.issuing:NoSuchIssueError",
     "dashboard_api.documents.issuing:Issued": "IssuedDocument",

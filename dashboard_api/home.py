@@ -12,15 +12,18 @@ from cleanhours.core.home import home_path
 from cleanhours.protocol.keys import load_or_create_key
 from cleanhours.protocol.usb_file import whole_file
 from dashboard_api.services.data_entry.imports import ImportView, Undone, list_imports, undo_import
+from dashboard_api.services.data_entry.telematics import MappingView, list_mappings, remove_mapping
 from dashboard_api.services.paging import Paging
 from edge_agent.config import Config
 from ingest.audit.layout import BundleManifest, Selection
 from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
+from ingest.imports.telematics import TelematicsOutcome, import_telematics
 from ingest.reports.groups import GroupBy
 from ingest.reports.report import Months, Report
 from ingest.reports.service import ReportService
 from ingest.sources.can_log import import_can_log
+from ingest.sources.exports.mapping import ExportOptions
 from ingest.sources.outcome import ImportOutcome
 from ingest.sources.spreadsheets import ReadOptions
 from ingest.store.database import Database
@@ -54,6 +57,16 @@ class Home(Database):
         """`start` is the true time of the first frame. With no offset it is the site's."""
         settings = Config().with_bus(engine_address=engine_address).meter_settings()
         return import_can_log(self, Path(file), machine, start, settings, channel=channel).outcome
+
+    def import_telematics(self, file: str | Path, dry_run: bool = False, **options: Any) -> TelematicsOutcome:
+        """A portal's export, an ISO 15143-3 page or a mapped sheet. `options` are those of ExportOptions."""
+        return import_telematics(self, [Path(file)], ExportOptions.checked(**options), dry_run=dry_run)[0]
+
+    def mappings(self) -> list[MappingView]:
+        return list_mappings(self, None)
+
+    def remove_mapping(self, name: str) -> MappingView:
+        return remove_mapping(self, None, name)
 
     def imports(self) -> list[ImportView]:
         """Newest first."""

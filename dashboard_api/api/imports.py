@@ -18,7 +18,7 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.data_entry import held
 from dashboard_api.services.data_entry.files import FileOptions, PreviewRow, import_file
 from dashboard_api.services.data_entry.imports import ImportView, Undone, list_imports, undo_import
-from dashboard_api.services.data_entry.permissions import FILE_KINDS
+from dashboard_api.services.data_entry.permissions import CAN_LOG
 from dashboard_api.services.data_entry.wording import for_api
 from dashboard_api.services.gateways import UsbImported, take
 from dashboard_api.services.paging import Page
@@ -30,7 +30,7 @@ router = APIRouter(tags=["imports"])
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
-_FILE_AS_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
+FILE_AS_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
 
 
 class ImportQuery(FileOptions):
@@ -50,7 +50,7 @@ class ImportResult(BaseModel):
 
 
 @asynccontextmanager
-async def _received(request: Request, name: str = "upload") -> AsyncIterator[Path]:
+async def received(request: Request, name: str = "upload") -> AsyncIterator[Path]:
     """The request's body, as a temporary file."""
     await refuse_by_length(request)
     with TemporaryDirectory() as folder:
@@ -66,12 +66,17 @@ async def _received(request: Request, name: str = "upload") -> AsyncIterator[Pat
         yield path
 
 
+def refusal(errors: list[str], warnings: list[str]) -> UserError:
+    lines = (*map(for_api, errors), *(f"warning: {for_api(warning)}" for warning in warnings))
+    return UserError("\n".join(("Nothing was stored.", *lines)))
+
+
 def _add_route(kind: str) -> None:
     @router.post(
         f"/imports/{kind}",
         name=f"import {kind}",
         description=f"The body is the file, of {held.MAX_UPLOAD_BYTES // 10**6} MB at most. All or nothing.",
-        openapi_extra=_FILE_AS_BODY,
+        openapi_extra=FILE_AS_BODY,
     )
     async def upload(
         request: Request,
@@ -79,27 +84,25 @@ def _add_route(kind: str) -> None:
         viewer: Annotated[Viewer, Depends(rule_for(kind))],
         query: Annotated[ImportQuery, Query()],
     ) -> ImportResult:
-        async with _received(request, query.name) as path:
+        async with received(request, query.name) as path:
             result = await run_in_threadpool(
                 import_file, backend.database, viewer, kind, path, query, query.dry_run
             )
-        warnings = [for_api(warning) for warning in result.warnings]
         if result.errors:
-            lines = (*map(for_api, result.errors), *(f"warning: {warning}" for warning in warnings))
-            raise UserError("\n".join(("Nothing was stored.", *lines)))
+            raise refusal(result.errors, result.warnings)
         return ImportResult(
             dry_run=query.dry_run,
             added=result.outcome.added,
             replaced=result.outcome.replaced,
             unchanged=result.outcome.unchanged,
-            warnings=warnings,
+            warnings=list(map(for_api, result.warnings)),
             first_rows=result.rows,
             summary=result.summary,
             import_id=result.outcome.import_id,
         )
 
 
-for _kind in FILE_KINDS:
+for _kind in (*(kind.value for kind in TableKind), CAN_LOG):
     _add_route(_kind)
 
 
@@ -134,7 +137,7 @@ def import_template(
     return Response(template_csv(kind), media_type="text/csv", headers=headers)
 
 
-@router.post("/imports/usb", openapi_extra=_FILE_AS_BODY)
+@router.post("/imports/usb", openapi_extra=FILE_AS_BODY)
 async def upload_usb(
     request: Request,
     backend: UseBackend,
@@ -142,6 +145,6 @@ async def upload_usb(
     exported: Annotated[str | None, Query(max_length=40, description="When the file was written.")] = None,
 ) -> UsbImported:
     """The body is a file from `cleanhours-agent export`. Safe to repeat."""
-    async with _received(request) as path:
+    async with received(request) as path:
         with path.open("rb") as file:
             return await run_in_threadpool(take, backend, viewer, file, exported)

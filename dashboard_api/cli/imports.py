@@ -10,29 +10,35 @@ from typing import Annotated
 
 import typer
 
-from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError, file_errors
 from cleanhours.protocol.topics import TopicKind
 from cleanhours.protocol.usb_file import refuse_to_replace, whole_file
+from dashboard_api.cli.import_options import (
+    DateOrderOption,
+    DecimalOption,
+    DryRun,
+    EncodingOption,
+    SheetOption,
+    moment_argument,
+    show_outcome,
+)
+from dashboard_api.cli.import_telematics import map_columns, telematics
 from dashboard_api.home import open_home
 from edge_agent.config import Config, load_config
-from ingest.domain.fleet import Moment
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.tables import import_table
 from ingest.imports.templates import template_csv, write_template
 from ingest.settings import load_settings
 from ingest.sources.can_log import import_can_log
-from ingest.sources.outcome import ImportOutcome, shortened
-from ingest.sources.spreadsheets import ReadOptions, parse_moment
+from ingest.sources.spreadsheets import ReadOptions
 from ingest.store.database import Database
 
 app = typer.Typer(
-    help="Import a CSV or xlsx table, or a CAN log. All or nothing; safe to repeat.", no_args_is_help=True
+    help="Import a CSV or xlsx table, telematics or a CAN log. All or nothing; safe to repeat.",
+    no_args_is_help=True,
 )
 
 LONG_IMPORT_BYTES = 500_000
-
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and say what would change.")]
 
 _ABOUT = {
     TableKind.MACHINES: "Machines, their engines and their sites.",
@@ -46,24 +52,9 @@ _ABOUT = {
 }
 
 
-class Decimal(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
-
-
-class DateOrder(StrEnum):
-    MDY = "mdy"
-    DMY = "dmy"
-    YMD = "ymd"
-
-
 class Percent(StrEnum):
     WHOLE = "whole"
     FRACTION = "fraction"
-
-
-def _decimal(text: str) -> Decimal:
-    return Decimal({".": "point", "dot": "point", ",": "comma"}.get(text, text.lower()))
 
 
 def _add_table_command(kind: TableKind) -> None:
@@ -77,17 +68,11 @@ def _add_table_command(kind: TableKind) -> None:
             bool, typer.Option("--template", help="Print an empty table, or write one to FILE (.csv, .xlsx).")
         ] = False,
         dry_run: DryRun = False,
-        decimal: Annotated[
-            Decimal | None, typer.Option(parser=_decimal, metavar="point|comma", help="The decimal mark.")
-        ] = None,
-        date_order: Annotated[
-            DateOrder | None, typer.Option(case_sensitive=False, help="How to read 3/4/2006.")
-        ] = None,
+        decimal: DecimalOption = None,
+        date_order: DateOrderOption = None,
         percent: Annotated[Percent | None, typer.Option(help="Whether 0.98 is 0.98% (whole) or 98%.")] = None,
-        encoding: Annotated[
-            str | None, typer.Option(help="Of a CSV file that is not Unicode or Windows-1252.")
-        ] = None,
-        sheet: Annotated[str | None, typer.Option(help="Which sheet of a workbook.")] = None,
+        encoding: EncodingOption = None,
+        sheet: SheetOption = None,
     ) -> None:
         if template:
             return print(template_csv(kind), end="") if file is None else write_template(kind, file)
@@ -104,11 +89,13 @@ def _add_table_command(kind: TableKind) -> None:
         )
         with open_home() as database, _progress_bar(file) as progress:
             outcome = import_table(database, kind, file, options, dry_run=dry_run, progress=progress)
-        return _show(file, outcome, dry_run)
+        return show_outcome(file, outcome, dry_run)
 
 
 for _kind in TableKind:
     _add_table_command(_kind)
+app.command()(telematics)
+app.command("map")(map_columns)
 
 
 @app.command("can-log")
@@ -143,7 +130,7 @@ def can_log(
         done = import_can_log(
             database, file, machine, moment, settings, channel=channel, dry_run=dry_run, progress=progress
         )
-    _show(file, done.outcome, dry_run, can_be_undone=not done.outcome.replaced)
+    show_outcome(file, done.outcome, dry_run, can_be_undone=not done.outcome.replaced)
     print(done.summary)
 
 
@@ -175,23 +162,6 @@ def usb(
     print(f"Take {target} to the gateway, and run 'cleanhours-agent import-receipts' on it.")
     if done.set_aside_batches:
         raise typer.Exit(1)
-
-
-def moment_argument(text: str, name: str) -> Moment:
-    try:
-        return parse_moment(text)
-    except ValueError as error:
-        raise UserError(f"{name} {error}") from None
-
-
-def _show(file: Path, outcome: ImportOutcome, dry_run: bool, can_be_undone: bool = True) -> None:
-    for warning in shortened(outcome.warnings):
-        print(f"warning: {printable(warning)}", file=sys.stderr)
-    counts = f"{outcome.added:,} added, {outcome.replaced:,} replaced, {outcome.unchanged:,} unchanged"
-    print(f"{printable(file.name)}: {counts}." + (" Dry run: nothing was stored." if dry_run else ""))
-    if outcome.import_id is not None:
-        undo = f" To undo it, run: cleanhours imports undo {outcome.import_id}" if can_be_undone else ""
-        print(f"This is import {outcome.import_id}.{undo}")
 
 
 @contextmanager

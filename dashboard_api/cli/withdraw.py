@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from cleanhours.core.console import printable
-from dashboard_api.cli.imports import moment_argument
+from dashboard_api.cli.import_options import moment_argument
 from dashboard_api.home import open_home
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS

@@ -213,6 +213,6 @@ def _group_of(kind: TableKind, name: str) -> str:
         return ""
     if name == "repowered" or name.startswith(OLD):
         return "repower"
-    if name in ("id", "site", "contractor", "retired"):
+    if name in ("id", "site", "contractor", "retired", "pin"):
         return "name"
     return "site" if name in SITE_SETTINGS else "rare" if _RARE.fullmatch(name) else "engine"

@@ -65,6 +65,10 @@ ABOUT = {
     ),
     "stays": KindLabel("Stays", "stay", "When a machine was at which site, and whose it was."),
     "can-log": KindLabel("CAN logs", "CAN log", "Recordings of an engine's bus, made with a logger."),
+    "telematics": KindLabel("Telematics", "file"),
+    "own-sheet": KindLabel("A sheet of hours", "file"),
+    "asset-links": KindLabel("Link to a maker's machine", "link"),
+    "mappings": KindLabel("Mapping", "mapping"),
     "machines": KindLabel("Machines", "machine", "Each machine's engine, its site, and any repower."),
     "ects": KindLabel("Retrofit devices", "device", "Filters and catalysts, and the share that they remove."),
     "voiding-faults": KindLabel(
@@ -72,6 +76,8 @@ ABOUT = {
     ),
     "gateways": KindLabel("Gateways", "gateway", "The key that signs each machine's records."),
 }
+
+UPLOAD_TITLES = {"telematics": "Telematics, or any sheet of hours"}
 
 _FUELS = (
     ("", "Not given (diesel)"),
@@ -129,6 +135,7 @@ _LABELS = {
     "meter_in": ColumnLabel("Meter on arrival", "At the start of the first day.", "h"),
     "meter_out": ColumnLabel("Meter on leaving", "At the end of the last day.", "h"),
     "contractor": ColumnLabel("Contractor", "Who runs it, unless a stay names another."),
+    "pin": ColumnLabel("PIN or serial number", "The machine's own, on its plate. It finds its telematics."),
     "retired": ColumnLabel("Retired on", "No data is expected after this day."),
     "silent_days": ColumnLabel("Alert after", "With no data from a machine. 0 is never.", "days"),
     "reason": ColumnLabel("Reason", "Why this is entered or corrected."),
@@ -143,6 +150,10 @@ _LABELS = {
 _OWN_LABELS = {
     ("ects", "type"): ColumnLabel("Kind of device", "DPF (filter), SCR, DOC, or several joined by +."),
     ("machines", "site"): ColumnLabel("Site", "Its farm, yard or job site. A new name makes a new site."),
+    ("telematics", "name"): ColumnLabel("File"),
+    ("asset-links", "equipment_id"): ColumnLabel("The maker's name for it"),
+    ("asset-links", "serial"): ColumnLabel("Serial number"),
+    ("asset-links", "pin"): ColumnLabel("PIN"),
     ("absences", "to"): ColumnLabel("Last day", "This day counts too. Leave it empty while it is away."),
     ("stays", "from"): ColumnLabel("First day", "With no time, from the start of that day."),
     ("stays", "to"): ColumnLabel("Last day", "Leave it empty while the machine is still there."),

@@ -18,7 +18,7 @@ from cleanhours.core.messages import Message
 from dashboard_api.auth.rules import Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.common import choose, show
-from dashboard_api.pages.data_entry.labels import ABOUT
+from dashboard_api.pages.data_entry.labels import ABOUT, UPLOAD_TITLES
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry import held
@@ -28,6 +28,7 @@ from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, m
 from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.services.gateways import take
 from dashboard_api.web import UseBackend, refuse_by_length
+from ingest.imports.telematics import TELEMATICS
 from ingest.store.database import StoreUnavailableError
 
 SWEEP_EVERY_S = 600
@@ -72,9 +73,10 @@ def upload_page(
     replaced: Count = 0,
     unchanged: Count = 0,
     number: Count = None,
+    unmatched: Count = 0,
 ) -> Response:
     counts = None if added is None else (added, replaced, unchanged)
-    return _start(request, backend, viewer, kind, machine, counts=counts, number=number)
+    return _start(request, backend, viewer, kind, machine, counts=counts, number=number, unmatched=unmatched)
 
 
 @router.post("/upload", dependencies=[Depends(_require_length)])
@@ -108,6 +110,7 @@ def _start(
     counts: object = None,
     error: str | None = None,
     number: int | None = None,
+    unmatched: int | None = 0,
 ) -> Response:
     return show(
         request,
@@ -117,6 +120,7 @@ def _start(
         kind=kind,
         counts=counts,
         number=number,
+        unmatched=unmatched,
         error=error,
         most_bytes=held.MAX_UPLOAD_BYTES,
     )
@@ -140,6 +144,8 @@ def _import(
     request: Request, backend: Backend, viewer: Viewer, token: str, kind: str, dry_run: bool
 ) -> Response:
     _require_kind(viewer, kind)
+    if kind == TELEMATICS:
+        return go_to("/upload/telematics", token=token)
     files = held.PendingUploads(backend.database)
     path = files.find(viewer.name, token)
     choice = choose(backend, viewer, request.query_params.get("machine"))
@@ -176,7 +182,9 @@ def _import(
 
 def _kinds_for(viewer: Viewer) -> list[tuple[str, str]]:
     return [
-        (kind, about.title) for kind, about in ABOUT.items() if kind in FILE_KINDS and may_enter(viewer, kind)
+        (kind, UPLOAD_TITLES.get(kind, about.title))
+        for kind, about in ABOUT.items()
+        if kind in FILE_KINDS and may_enter(viewer, kind)
     ]
 
 

@@ -23,7 +23,16 @@ from ingest.store.changes import list_changes
 from ingest.store.places import Scope
 
 _KIND_OF_TABLE = {"devices": "ects", "logs": "can-log", "voiding_rules": "voiding-faults"}
-_INTERNAL = ("machine", "options", "imported_ms", "first_stamp_ms", "sha256", "password_hash", "ordinal")
+_INTERNAL = (
+    "machine",
+    "options",
+    "imported_ms",
+    "first_stamp_ms",
+    "sha256",
+    "password_hash",
+    "ordinal",
+    "document",
+)
 _NAMING_FIELDS = {
     "ects": ("type", "installed"),
     "maintenance": ("work", "time"),

@@ -70,11 +70,13 @@ def import_file(
     except (StoreUnavailableError, UnknownNameError):
         raise
     except UserError as error:
-        folder = f"{path.parent}{os.sep}"
-        said = Message(str(error)).edited(
-            lambda text: text.replace(folder, "").replace(printable(folder), "")
-        )
-        return FileResult(errors=[said])
+        return FileResult(errors=[without_folder(error, path)])
+
+
+def without_folder(error: UserError, path: Path) -> str:
+    """Where an upload is held is the server's own affair."""
+    folder = f"{path.parent}{os.sep}"
+    return Message(str(error)).edited(lambda text: text.replace(folder, "").replace(printable(folder), ""))
 
 
 def _table(

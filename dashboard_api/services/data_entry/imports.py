@@ -11,6 +11,7 @@ from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, m
 from dashboard_api.services.paging import Page, Paging
 from ingest.imports import undo
 from ingest.imports.history import shows_change
+from ingest.imports.telematics import OWN_SHEET
 from ingest.store import imports, registry
 from ingest.store.database import Database
 from ingest.store.imports import StoredImport
@@ -77,6 +78,11 @@ def _numbers(connection: Connection, viewer: Viewer | None, only: int | None = N
     times = registry.times_of(connection, list(listed.values()))
 
     def may_write(number: int) -> bool:
+        if stored := imports.telematics_of(connection, number):  # Its assets may have been linked anew.
+            return all(
+                machine in listed and (machine not in times or times[machine].shows(one))
+                for machine, one in stored
+            )
         machines = imports.machines_of(connection, number)
         changes = imports.changes_of(connection, number) if machines & times.keys() else ()
         return machines <= listed.keys() and all(
@@ -86,6 +92,7 @@ def _numbers(connection: Connection, viewer: Viewer | None, only: int | None = N
         )
 
     kinds = [kind for kind in FILE_KINDS if may_enter(viewer, kind)]
+    kinds += [OWN_SHEET] * viewer.may_write
     return list(filter(may_write, imports.import_numbers(connection, only, viewer.name, kinds)))
 
 

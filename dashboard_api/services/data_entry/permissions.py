@@ -2,11 +2,19 @@
 
 from dashboard_api.auth.viewer import Viewer
 from ingest.imports.columns import TableKind
+from ingest.imports.telematics import TELEMATICS
 
 CAN_LOG = "can-log"
-FILE_KINDS = (*(kind.value for kind in TableKind), CAN_LOG)
+FILE_KINDS = (*(kind.value for kind in TableKind), CAN_LOG, TELEMATICS)
 
-OWNERS_KINDS = (TableKind.READINGS, TableKind.MAINTENANCE, TableKind.ESTIMATES, TableKind.ABSENCES, CAN_LOG)
+OWNERS_KINDS = (
+    TableKind.READINGS,
+    TableKind.MAINTENANCE,
+    TableKind.ESTIMATES,
+    TableKind.ABSENCES,
+    CAN_LOG,
+    TELEMATICS,
+)
 
 
 def may_enter(viewer: Viewer, kind: str) -> bool:

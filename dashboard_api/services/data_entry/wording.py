@@ -12,7 +12,21 @@ OPTIONS = {
     "engine_address": "Engine address",
     "channel": "Channel",
 }
+LABELS = OPTIONS | {
+    "from": "First day",
+    "to": "Last day",
+    "year": "Year",
+    "header_row": "Row of the titles",
+    "mapping": "Mapping",
+    "source": "Whose figures these are",
+    "fuel_unit": "Unit of fuel",
+    "add_repeats": "Add up a machine's rows for one period",
+    "save_as": "Save the mapping as",
+    "column": "What does each column hold?",
+}
 CHOICES = {
+    "source": {"person": "a person's, written down", "maker": "a maker's, from its telematics"},
+    "fuel_unit": {"l": "litres", "gal": "US gallons", "imp-gal": "imperial gallons"},
     "date_order": {"mdy": "month first", "dmy": "day first", "ymd": "year first"},
     "decimal": {"point": "decimal point", "comma": "decimal comma"},
     "percent": {"whole": "whole percentages", "fraction": "shares of 1"},
@@ -25,7 +39,7 @@ def options_named(text: str) -> set[str]:
 
 def for_page(text: str) -> str:
     def words(option: Option) -> str:
-        return CHOICES[option.name][option.choice] if option.choice else f"\u201c{OPTIONS[option.name]}\u201d"
+        return CHOICES[option.name][option.choice] if option.choice else f"\u201c{LABELS[option.name]}\u201d"
 
     return Message(text).worded(words)
 
