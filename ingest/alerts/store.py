@@ -10,6 +10,7 @@ from ingest.store import tables
 from ingest.store.registry import Visible
 
 STATE, EVENT = "state", "event"  # An alert's subject: what closes it.
+OF_FEEDS = frozenset({""})  # For `list_alerts`: those that belong to no machine.
 
 _PROGRAMME_LABELS = {kind: label for one in registered() for kind, label in one.alert_kinds.items()}
 
@@ -23,6 +24,7 @@ class AlertKind(StrEnum):
     vars().update({kind.upper(): kind for kind in _PROGRAMME_LABELS})
     VIN_CHANGED = "vin_changed"
     GATEWAY_SILENT = "gateway_silent"
+    FEED_STOPPED = "feed_stopped"
     NO_DATA = "no_data"
     RAN_UNOBSERVED = "ran_unobserved"
     METER_JUMP = "meter_jump"
@@ -37,7 +39,7 @@ class AlertKind(StrEnum):
 @dataclass(frozen=True)
 class Alert:
     id: int
-    machine: str
+    machine: str  # Empty for a feed's.
     kind: AlertKind
     subject: str
     text: str
@@ -52,10 +54,12 @@ def list_alerts(connection: Connection, visible: Visible = None, is_open: bool |
     query = select(alerts).order_by(alerts.c.id.desc())
     if is_open is not None:
         query = query.where(alerts.c.closed_ms.is_(None) if is_open else alerts.c.closed_ms.is_not(None))
-    if visible is not None and len(visible) == 1:
+    if visible == OF_FEEDS:
+        query = query.where(alerts.c.machine.is_(None))
+    elif visible is not None and len(visible) == 1:
         query = query.where(alerts.c.machine.in_(visible))
     return [
-        Alert(**{**row._asdict(), "kind": AlertKind(row.kind)})
+        Alert(**{**row._asdict(), "machine": row.machine or "", "kind": AlertKind(row.kind)})
         for row in connection.execute(query)
-        if visible is None or row.machine in visible
+        if visible is None or (row.machine or "") in visible
     ]

@@ -1,15 +1,15 @@
 """What the server has told people, and what its processes tell each other."""
 
-from sqlalchemy import BigInteger, Column, Index, LargeBinary, Table, Text
+from sqlalchemy import BigInteger, Column, ForeignKey, Index, LargeBinary, Table, Text
 
-from ingest.store.tables.columns import machine_key, metadata, optional, required, serial_id
+from ingest.store.tables.columns import metadata, optional, required, serial_id
 
 alerts = Table(
     "alerts",
     metadata,
     serial_id(),
-    machine_key(primary_key=False),
-    *required(Text, "kind", "subject", "text"),  # The subject is `state`, `event` or a JSON list.
+    Column("machine", Text, ForeignKey("machines.id")),  # None for a feed's.
+    *required(Text, "kind", "subject", "text"),  # The subject is `state`, `event`, JSON or a feed.
     *required(BigInteger, "opened_ms"),
     *optional(BigInteger, "clear_since_ms", "closed_ms"),
     Index("ix_alerts_machine", "machine", "closed_ms"),

@@ -75,6 +75,15 @@ feeds = Table(
     *required(LargeBinary, "secrets"),  # Encrypted.
     *required(BigInteger, "next_poll_ms"),
 )
+history_gaps = Table(  # What a feed has yet to read of each asset's history.
+    "history_gaps",
+    metadata,
+    *(Column(name, Text, primary_key=True) for name in ("feed", "asset_key")),
+    *required(BigInteger, "from_s", "until_s", "failures"),
+    *required(JSON, "header", "counters"),
+    *required(Boolean, "idle_in_minutes"),
+    Column("history_id", Text),
+)
 table_mappings = Table(  # How to read a layout of spreadsheet that a person has explained once.
     "table_mappings",
     metadata,

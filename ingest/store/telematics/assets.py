@@ -102,8 +102,9 @@ def touch_machines(connection: Connection, machines: Iterable[str | None]) -> No
         )
 
 
-def count_unmatched(connection: Connection) -> int:
-    return connection.scalar(select(func.count()).select_from(tables.assets).where(IS_UNMATCHED)) or 0
+def count_unmatched(connection: Connection, feed: str | None = None) -> int:
+    which = IS_UNMATCHED if feed is None else IS_UNMATCHED & (_asset.feed == feed)
+    return connection.scalar(select(func.count()).select_from(tables.assets).where(which)) or 0
 
 
 def _matcher(connection: Connection) -> AssetMatcher:

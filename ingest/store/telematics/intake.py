@@ -47,7 +47,7 @@ def store_telematics(
     connection: Connection, document: MakersDocument, data: Sequence[AssetData]
 ) -> StoredTelematics:
     """A file is logged as a change, so that it can be undone. A feed's reply is not."""
-    keyed = [(key, one) for one in data if (key := _short(one.header).key(document.feed))]
+    keyed = [(key, one) for one in data if (key := short_header(one.header).key(document.feed))]
     ids = _put_assets(connection, keyed, document.feed)
     values: dict[_ValueKey, _Counters] = {}
     sums: dict[tuple[int, date, date], _Counters] = {}
@@ -94,9 +94,12 @@ def withdraw_file(connection: Connection, number: int) -> None:
     connection.execute(tables.assets.delete().where(_asset.feed.is_(None), ~_asset.is_linked, *is_empty))
 
 
-def _short(header: AssetHeader) -> AssetHeader:
+def short_header(header: AssetHeader) -> AssetHeader:
     texts = (" ".join((text or "").replace("\0", "").split())[:MOST_NAME_LENGTH] for text in header)
     return AssetHeader(*(text.encode(errors="replace").decode() or None for text in texts))
+
+
+_short = short_header  # As ingest.audit imports it.
 
 
 def _merged(earlier: _Counters | None, later: Iterable[Any]) -> _Counters:
@@ -109,14 +112,16 @@ def _merged(earlier: _Counters | None, later: Iterable[Any]) -> _Counters:
 def _put_assets(
     connection: Connection, keyed: Sequence[tuple[str, AssetData]], feed: str | None
 ) -> dict[str, int]:
-    stored = {row.key: row for row in _in_parts(connection, select(tables.assets), _asset.key, dict(keyed))}
+    stored = {row.key: row for row in in_parts(connection, select(tables.assets), _asset.key, dict(keyed))}
     before = {key: (header_of(row), row.feed, row.details) for key, row in stored.items()}
     after = dict(before)
     for key, one in keyed:
         header, last_feed, details = after.get(key, (AssetHeader(), None, {}))
         # A file may be old, so it only fills what a feed has left empty.
         first, second = (
-            (header, _short(one.header)) if last_feed and not feed else (_short(one.header), header)
+            (header, short_header(one.header))
+            if last_feed and not feed
+            else (short_header(one.header), header)
         )
         header = AssetHeader(*(a or b for a, b in zip(first, second, strict=True)))
         after[key] = header, feed or last_feed, _latest(details, one.details)
@@ -129,7 +134,7 @@ def _put_assets(
         connection.execute(tables.assets.insert(), added)
     if changed := [row | {"which": row["key"]} for row in rows if row["key"] in stored]:
         connection.execute(tables.assets.update().where(_asset.key == bindparam("which")), changed)
-    new = _in_parts(connection, select(_asset.key, _asset.id), _asset.key, after.keys() - stored.keys())
+    new = in_parts(connection, select(_asset.key, _asset.id), _asset.key, after.keys() - stored.keys())
     ids = {row.key: row.id for row in (*stored.values(), *new)}
     if renamed := [ids[key] for key in after if key not in before or after[key][0] != before[key][0]]:
         rematch(connection, renamed if len(renamed) <= _AT_ONCE else None)
@@ -163,7 +168,7 @@ def _drop_known(
             known[row[:3]] = _merged(known.get(row[:3]), row[3:])
     summed = tables.asset_sums.c
     query = select(summed.asset, *(summed[name] for name in PeriodSum._fields))
-    for row in _in_parts(connection, query, summed.asset, {key[0] for key in sums}):
+    for row in in_parts(connection, query, summed.asset, {key[0] for key in sums}):
         known[row[:3]] = _merged(known.get(row[:3]), row[3:])
     nothing = (None,) * len(COUNTERS)
     old: list[tuple[dict[Any, _Counters], object]] = [
@@ -201,11 +206,11 @@ def _insert(
 def _machines_of(connection: Connection, assets: Iterable[int]) -> dict[int, str | None]:
     return {
         row.id: row.machine
-        for row in _in_parts(connection, select(_asset.id, _asset.machine), _asset.id, assets)
+        for row in in_parts(connection, select(_asset.id, _asset.machine), _asset.id, assets)
     }
 
 
-def _in_parts(connection: Connection, query: Any, column: Any, wanted: Iterable[Any]) -> list[Any]:
+def in_parts(connection: Connection, query: Any, column: Any, wanted: Iterable[Any]) -> list[Any]:
     """Both stores limit a statement's parameters."""
     listed = list(wanted)
     parts = (listed[start : start + _AT_ONCE] for start in range(0, len(listed), _AT_ONCE))

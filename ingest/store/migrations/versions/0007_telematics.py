@@ -73,6 +73,16 @@ def upgrade() -> None:
         *required(BigInteger, "next_poll_ms"),
     )
     op.create_table(
+        "history_gaps",
+        *(Column(name, Text, primary_key=True) for name in ("feed", "asset_key")),
+        *required(BigInteger, "from_s", "until_s", "failures"),
+        *required(JSON, "header", "counters"),
+        *required(Boolean, "idle_in_minutes"),
+        Column("history_id", Text),
+    )
+    with op.batch_alter_table("alerts") as alerts:
+        alerts.alter_column("machine", nullable=True)
+    op.create_table(
         "table_mappings",
         Column("name", Text, primary_key=True),
         *required(JSON, "mapping"),

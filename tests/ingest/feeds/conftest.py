@@ -1,0 +1,1 @@
+from tests.support.feeds import join  # noqa: F401
