@@ -2,6 +2,7 @@
 
 from cleanhours.core.console import new_app
 from dashboard_api.cli import (
+    feeds,
     gateways,
     import_history,
     imports,
@@ -29,6 +30,7 @@ app.command()(export)
 app.command()(verify)
 app.add_typer(imports.app, name="import")
 app.add_typer(import_history.app, name="imports")
+app.add_typer(feeds.app, name="feeds")
 app.add_typer(withdraw.app, name="withdraw")
 app.command()(report.report)
 app.command()(report.missing)

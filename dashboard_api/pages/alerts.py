@@ -125,7 +125,8 @@ def _listing(backend: Backend, viewer: Viewer, paging: Paging, query: AlertQuery
     with backend.database.read() as connection:
         sites = registry.load_sites(connection)
 
-    def local(moment: datetime, site: str) -> str:
-        return f"{moment.astimezone(ZoneInfo(sites[site].timezone)):%Y-%m-%d %H:%M %Z}"
+    def local(moment: datetime, site: str | None) -> str:
+        zone = ZoneInfo("UTC" if site is None else sites[site].timezone)
+        return f"{moment.astimezone(zone):%Y-%m-%d %H:%M %Z}"
 
     return {"alerts": alerts, "query": query, "local": local}

@@ -18,6 +18,7 @@ from dashboard_api.runtime.app import create_app
 from dashboard_api.services.backend import Backend
 from ingest.alerts.situations import LiveSituations
 from ingest.alerts.watcher import AlertWatcher
+from ingest.feeds.scheduler import FeedScheduler
 from ingest.runtime.service import IngestService
 from ingest.settings import Settings
 from ingest.store.database import Database
@@ -45,6 +46,7 @@ class Server:
                 self.database, self.ingest.series, simulated, statuses=self.ingest.statuses, settings=settings
             )
             stack.enter_context(alert_watcher(self.backend))
+            stack.enter_context(FeedScheduler(self.database))
             if not ip_address(address).is_loopback:
                 log.warning(
                     "%s is plain HTTP, which shows passwords to the network. Put HTTPS in front of it.",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -26,13 +26,14 @@ AlertState = Literal["open", "closed"]
 
 class AlertView(BaseModel):
     id: int
-    machine: str
-    site: str
+    machine: str | None = Field(description="Null for a feed's alert, as is the site.")
+    site: str | None
     kind: AlertKind
     text: str
     opened: datetime
     closed: datetime | None
     contractor: str | None = None
+    feed: str | None = None
 
 
 class NewTarget(BaseModel):
@@ -51,13 +52,21 @@ def alerts(
     machine: str | None = None,
     contractor: str | None = None,
 ) -> Page[AlertView]:
-    """Open alerts come most urgent first, and closed ones newest first."""
+    """Open alerts come most urgent first, and closed ones newest first. A feed's are for admins."""
     with backend.database.read() as connection:
         listed = registry.select_machines(connection, viewer.visible, site, machine, contractor, in_part=True)
         found = alerts_of(connection, listed, viewer.visible, is_open=state == "open")
         calendars = registry.calendars_of(connection, {alert.machine for alert in found})
         contractor_of = contractors_by_machine(connection)
+        if viewer.is_admin and (site, machine, contractor) == (None, None, None):
+            found += list_alerts(connection, store.OF_FEEDS, is_open=state == "open")
+            found.sort(key=lambda alert: -alert.id)
     site_of = {entry.id: entry.site for entry in listed}
+
+    def about(alert: store.Alert) -> dict[str, Any]:
+        if alert.kind is AlertKind.FEED_STOPPED:
+            return {"machine": None, "site": None, "feed": alert.subject}
+        return place_at(alert)._asdict()
 
     def place_at(alert: store.Alert) -> Place:
         calendar, own = calendars.get(alert.machine), site_of[alert.machine]
@@ -72,8 +81,7 @@ def alerts(
         found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
     items = [
         AlertView(
-            **vars(alert),
-            **place_at(alert)._asdict(),
+            **vars(alert) | about(alert),
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
         )
