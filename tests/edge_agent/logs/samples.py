@@ -3,7 +3,7 @@
 import can
 
 from edge_agent.logs import open_log
-from tests.edge_agent.logs.writers import LINE_WRITERS, text_of
+from tests.support.log_writers import LINE_WRITERS, text_of
 
 START_S = 1_547_755_124.5  # 2019-01-17 19:58:44.5 UTC
 HOURS_ID = 0x18FEE500

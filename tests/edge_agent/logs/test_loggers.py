@@ -7,7 +7,7 @@ import pytest
 from cleanhours.core.errors import UserError
 from edge_agent.logs import TimeBase
 from tests.edge_agent.logs.samples import HOURS, HOURS_ID, START_S, read, read_content, times_of
-from tests.edge_agent.logs.writers import LINE_WRITERS, text_of
+from tests.support.log_writers import LINE_WRITERS, text_of
 
 BYTES = "20 4E 00 00 FF FF FF FF"
 DECIMAL = "032 078 000 000 255 255 255 255"

@@ -4,8 +4,8 @@ import pytest
 
 from tests.dashboard_api.pages.data_entry.conftest import action
 from tests.dashboard_api.pages.data_entry.test_uploads import upload
-from tests.edge_agent.logs.writers import LINE_WRITERS, text_of
 from tests.support.can_logs import MAY_1_UTC, import_log
+from tests.support.log_writers import LINE_WRITERS, text_of
 
 RUNNING = bytes.fromhex("F07D8CE02EFFFFFF")
 SIX_MINUTES = [(MAY_1_UTC + 43_200 + second, 0, 0x0CF00400, RUNNING) for second in range(0, 361, 5)]
