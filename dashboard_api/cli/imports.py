@@ -100,9 +100,7 @@ app.command("map")(map_columns)
 
 @app.command("can-log")
 def can_log(
-    file: Annotated[
-        Path, typer.Argument(help="candump, ASC, BLF, TRC, MF4 or python-can CSV; plain or gzipped.")
-    ],
+    file: Annotated[Path, typer.Argument(help="A CAN log in any known format, plain or gzipped.")],
     machine: Annotated[str, typer.Option(help="The machine that it was recorded on.")],
     start: Annotated[
         str | None,

@@ -201,7 +201,8 @@ def _measure(
         m.running_ms or m.stopped_ms or m.hour_meter or m.fuel_l for m in measurements
     ):
         hint = CommandHint(" 'cleanhours-agent scan' tells what it has.")
-        raise UserError(Message(f"{path.name} holds no engine hours or fuel.", hint))
+        why = f" {log.problem}" if log.problem else ""
+        raise UserError(Message(f"{path.name} holds no engine hours or fuel.{why}", hint))
     heard = [m for m in measurements if m.values or m.hour_meter or m.total_fuel or m.faults or m.identity]
     return round(first_s * 1000), heard
 
