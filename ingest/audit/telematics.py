@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from hashlib import sha256
 from typing import Any
 
 from sqlalchemy import Connection, Table, select
 
+from cleanhours.core.errors import UserError
 from ingest.audit import layout
 from ingest.audit.archive import MAX_ATTACHMENTS, Bundle, BundleWriter
 from ingest.audit.findings import FindingKind, Findings
 from ingest.audit.layout import AssetLine, MakersDocumentLine, MakersSumLine, MakersValueLine
 from ingest.domain.telematics import COUNTERS
+from ingest.sources.exports.stored import amounts_in
 from ingest.sources.iso15143 import UnreadablePageError, looks_like_page, parse_document
 from ingest.store import tables
 from ingest.store.telematics.documents import MakersDocument, read_document
@@ -98,9 +101,12 @@ class TelematicsReplay:
         for name, one in held.items():
             if name not in self._bundle.makers_files or self._bundle.digest(name) != one.sha256:
                 findings.add(FindingKind.TELEMATICS, f"{name} is missing, or no longer has its SHA-256")
-            elif looks_like_page(content := self._bundle.read(name)) or one.feed:
-                document = MakersDocument(one.name or "", content, one.received_ms, one.feed)
-                for text in self._not_in(document, self._rows[one.id]):
+            else:
+                document = MakersDocument(one.name or "", self._bundle.read(name), one.received_ms, one.feed)
+                not_in = (
+                    self._not_in if one.feed or looks_like_page(document.content) else self._not_in_export
+                )
+                for text in not_in(document, self._rows[one.id]):
                     findings.add(FindingKind.TELEMATICS, f"{name} does not hold {text}")
         if self.documents:
             yield (
@@ -111,7 +117,6 @@ class TelematicsReplay:
     def _not_in(
         self, document: MakersDocument, rows: Sequence[MakersValueLine | MakersSumLine]
     ) -> Iterator[str]:
-        """A spreadsheet is for a person to compare, as its meaning rests on what its importer said."""
         try:
             assets = parse_document(document).assets
         except UnreadablePageError:
@@ -131,6 +136,18 @@ class TelematicsReplay:
                 if amount is not None and (asset.key, row.time_s, row.time_kind, name, amount) not in said:
                     when = moment_of(row.time_s, row.time_kind)
                     yield f"the {name} of {amount:.10g} for {asset.machine} at {when}"
+
+    def _not_in_export(
+        self, document: MakersDocument, rows: Sequence[MakersValueLine | MakersSumLine]
+    ) -> Iterator[str]:
+        """Only that each number is in it: what a column means is its importer's word."""
+        amounts: set[float] = set()
+        with suppress(UserError):
+            amounts = amounts_in(document.content)
+        for row in rows:
+            for name, amount in row.model_dump(include={*COUNTERS, "hours"}, exclude_none=True).items():
+                if amount not in amounts:
+                    yield f"the {name} of {amount:.10g} for {self._assets[row.asset].machine}"
 
     def _read(self, name: str, model: Any) -> list[Any]:
         lines = self._bundle.lines(name) if name in self._bundle.manifest.files else ()

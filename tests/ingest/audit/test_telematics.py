@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from cleanhours import open_home
 from cleanhours.core.time import now_ms
 from dashboard_api.documents.bundle import export
 from dashboard_api.services.backend import Backend
@@ -74,3 +75,19 @@ def test_a_later_reply_restates_an_issue_that_was_right_on_its_day(yard):
     poll(yard, 19, 150, now_ms() + 5000)
     issue = yard.audit(issued=1).issue
     assert (issue.state, issue.causes[-1]) == ("restated", "1 reply(ies) or file(s) came from makers")
+
+
+def test_a_sum_that_its_export_does_not_hold_is_found(yard, tmp_path):
+    path = tmp_path / "deere.csv"
+    path.write_text(
+        "Nickname,Machine Serial Number,Total Fuel (gal),Idle (h),Total Hours,"
+        "Report Start Date,Report End Date\n"
+        f'{MACHINE},1DW0042,"1,200.5",---,80.5,"Apr 1, 2024","Apr 30, 2024"\n'
+    )
+    with open_home(yard.database.home) as home:
+        home.import_telematics(path)
+    assert yard.audit().findings == []
+    yard.sql("UPDATE asset_sums SET hours = 90")
+    assert (
+        yard.audit().findings[0].text == "telematics/documents/3 does not hold the hours of 90 for Loader 1"
+    )
