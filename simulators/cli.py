@@ -18,7 +18,7 @@ from cleanhours.core.errors import UserError, require_extra
 from edge_agent.canbus.interface import open_bus
 from edge_agent.j1939.frames import Frame
 from edge_agent.logs import TimeBase, open_log
-from simulators.engine import EngineSpec, SimulatedEngine, work_shift
+from simulators.engine import EngineSpec, SimulatedEngine, idling_shift, work_shift
 from simulators.fleet.options import Options
 from simulators.playback import play
 from simulators.telematics.command import telematics
@@ -122,10 +122,12 @@ def engine(
         bool, typer.Option("--on-request", help="Send the meters only when asked.")
     ] = False,
     fault: Annotated[list[str] | None, typer.Option(metavar="SPN/FMI", help="An active fault.")] = None,
+    idling: Annotated[bool, typer.Option("--idling", help="Twenty minutes of long idles instead.")] = False,
 ) -> None:
     """Be an engine that works one shift in real time. Prints the true totals as JSON at the end."""
     faults = tuple(_parse_fault(text) for text in fault or ())
-    phases = [replace(phase, faults=faults) for phase in work_shift(seconds, seed)]
+    shift = idling_shift() if idling else work_shift(seconds, seed)
+    phases = [replace(phase, faults=faults) for phase in shift]
     simulated = SimulatedEngine(
         EngineSpec(address=address, has_scr=scr, meters_on_request=on_request), phases, seed
     )

@@ -6,6 +6,8 @@ formats have room there, and an older server, which would refuse a new field for
 
 from typing import NamedTuple
 
+IDLE_FUEL = "idle_fuel_l"  # Part of fuel_l. Only in a record with idle time and a fuel rate.
+
 
 class Measure(NamedTuple):
     name: str  # In a record. It ends in its unit, which for a time is `_ms`.
@@ -29,6 +31,7 @@ MEASURES = (
     Measure("idle_ms", "Idle time", is_part_of_running=True),
     Measure("stopped_ms"),
     Measure("fuel_l", "Fuel used", "L", decimals=2),
+    Measure(IDLE_FUEL, "Idle fuel", "L", decimals=2),
     Measure("no_fuel_rate_ms", is_part_of_running=True),
     Measure("work_kwh", "Engine work", "kWh", decimals=2),
     Measure("no_work_ms", is_part_of_running=True),

@@ -19,6 +19,7 @@ from edge_agent.config.sections import BackPressureSection, ConfigSection, Signa
 from edge_agent.config.signal_mapping import resolve_signals, with_mapped
 from edge_agent.j1939.mapped import MappedSignal
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS
+from edge_agent.metering.idling import IdleRule
 from edge_agent.metering.meter import MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 
@@ -52,8 +53,15 @@ class RecordsConfig(ConfigSection):
     length_s: Annotated[float, Field(ge=2, le=900)] = RecorderSettings.record_s
     heartbeat_s: Annotated[float, Field(ge=2, le=43_200)] = RecorderSettings.heartbeat_s
     idle_rpm: Annotated[float, Field(ge=400, le=3000)] = RecorderSettings.idle_rpm
+    idle_load_pct: Annotated[float, Field(ge=1, le=255)] = IdleRule.load_pct
+    idle_break_s: Annotated[float, Field(ge=1, le=60)] = IdleRule.break_s
+    cold_c: Annotated[float, Field(ge=-40, le=100)] = IdleRule.cold_c
     outbox_mb: Annotated[int, Field(ge=1, le=1_000_000)] = 500
     trust_clock: bool = False
+
+    def recorder_settings(self) -> RecorderSettings:
+        idle = IdleRule(self.idle_load_pct, self.idle_break_s, self.cold_c)
+        return RecorderSettings(self.length_s, self.heartbeat_s, self.idle_rpm, idle=idle)
 
 
 class Config(ConfigSection):
@@ -77,7 +85,7 @@ class Config(ConfigSection):
             engine_address=self.bus.engine_address,
             signals=with_mapped(SIGNALS, self.mapped_signals)
             + (POSITION_SIGNALS if self.bus.position else ()),
-            recorder=RecorderSettings(self.records.length_s, self.records.heartbeat_s, self.records.idle_rpm),
+            recorder=self.records.recorder_settings(),
             back_pressure=self.back_pressure.rule() if self.back_pressure else None,
         )
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 ENGINE_SPEED = "engine_speed_rpm"
 TORQUE = "torque_pct"
+LOAD = "load_at_speed_pct"
 FRICTION_TORQUE = "friction_torque_pct"
 REFERENCE_TORQUE = "reference_torque_nm"
 FUEL_RATE = "fuel_rate_l_per_h"
@@ -14,6 +15,8 @@ NOX_IN = "nox_in_ppm"
 NOX_OUT = "nox_out_ppm"
 EXHAUST_FLOW = "exhaust_flow_kg_per_h"
 DPF_PRESSURE = "dpf_pressure_kpa"
+COOLANT = "coolant_temperature_c"
+REGENERATING = "dpf_regenerating"
 
 SILENCE_MS = 10_000  # A value older than this is unknown, never zero.
 
@@ -61,7 +64,7 @@ SIGNALS = (
     # Speed comes before torque: it names the engine, and ends the step that the last torque held for.
     Signal(ENGINE_SPEED, 190, 61444, 24, 16, 0.125),
     Signal(TORQUE, 513, 61444, 16, 8, 1, -125),
-    Signal("load_at_speed_pct", 92, 61443, 16, 8),
+    Signal(LOAD, 92, 61443, 16, 8),
     Signal(FRICTION_TORQUE, 514, 65247, 0, 8, 1, -125),
     Signal(EXHAUST_FLOW, 3236, 65247, 40, 16, 0.2),
     Signal(REFERENCE_TORQUE, 544, 65251, 152, 16),
@@ -71,9 +74,9 @@ SIGNALS = (
     Signal(FUEL_RATE, 183, 65266, 0, 16, 0.05, highest_raw=_FUEL_RATE_HIGHEST_RAW),
     Signal("total_idle_fuel_l", 236, 65244, 0, 32, 0.5),
     Signal("total_idle_h", 235, 65244, 32, 32, 0.05),
-    Signal("coolant_temperature_c", 110, 65262, 0, 8, 1, -40),
+    Signal(COOLANT, 110, 65262, 0, 8, 1, -40),
     Signal("dpf_lamp", 3697, 64892, 0, 3),
-    Signal("dpf_regenerating", 3700, 64892, 10, 2, highest_raw=2),
+    Signal(REGENERATING, 3700, 64892, 10, 2, highest_raw=2),
     Signal("dpf_regeneration_need", 3701, 64892, 12, 3),
     Signal("dpf_regeneration_inhibited", 3702, 64892, 16, 2),
     Signal("dpf_inhibit_switch", 3703, 64892, 18, 2),

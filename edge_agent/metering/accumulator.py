@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from math import tau
 
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.measures import IDLE_FUEL
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
 from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.signals import ENGINE_SPEED, FUEL_RATE, HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
@@ -39,6 +40,7 @@ class Accumulator:
     first_meters: dict[str, MeterValue] = field(default_factory=dict)
     last_meters: dict[str, MeterValue] = field(default_factory=dict)
     identity: dict[str, str] = field(default_factory=dict)
+    idle_fuel_l_per_h_ms: float | None = None
 
     def note_meter(self, name: str, meter: MeterValue, keep_first: bool) -> None:
         last = self.last_meters.get(name)
@@ -53,11 +55,18 @@ class Accumulator:
         if name == ENGINE_SPEED:
             self.running_ms = self.idle_ms = self.stopped_ms = self.no_fuel_rate_ms = self.no_work_ms = 0.0
             self.rpm_ms = self.torque_pct_rpm_ms = self.nox_in = self.nox_out = 0.0
+            self.idle_fuel_l_per_h_ms = None
         elif name == FUEL_RATE:
             self.fuel_ms, self.fuel_l_per_h_ms, self.no_fuel_rate_ms = 0.0, 0.0, self.running_ms
+            self.idle_fuel_l_per_h_ms = None
 
     def measurement(
-        self, end_ms: int, engine: EngineState, reference_torque_nm: float | None, faults_known: bool
+        self,
+        end_ms: int,
+        engine: EngineState,
+        reference_torque_nm: float | None,
+        faults_known: bool,
+        of_spells: dict[str, float] | None = None,
     ) -> Measurement:
         duration_ms = end_ms - self.start_ms
         work_kwh = None
@@ -77,7 +86,7 @@ class Accumulator:
             hour_meter=self._meter(HOUR_METER, duration_ms),
             total_fuel=self._meter(TOTAL_FUEL_FINE, duration_ms) or self._meter(TOTAL_FUEL, duration_ms),
             faults=tuple(sorted(self.faults)) if faults_known else None,
-            values=self._values(),
+            values=self._values() | self._idle_fuel() | (of_spells or {}),
             identity=self.identity,
         )
 
@@ -88,6 +97,12 @@ class Accumulator:
         return tuple(
             MeterValue(min(at_ms, duration_ms), round(value, 3), source) for at_ms, value, source in heard
         )
+
+    def _idle_fuel(self) -> dict[str, float]:
+        if self.idle_fuel_l_per_h_ms is None or not self.fuel_ms:
+            return {}
+        # Idle time goes by the speed frames and fuel by its own, so the part could come out above the whole.
+        return {IDLE_FUEL: round(min(self.idle_fuel_l_per_h_ms, self.fuel_l_per_h_ms) / MS_PER_HOUR, 6)}
 
     def _values(self) -> dict[str, float]:
         """The last value of each signal; speed, fuel rate and NOx conversion as means."""

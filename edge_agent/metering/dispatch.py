@@ -3,17 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from math import ceil
 
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.dtc import is_all_clear
 from edge_agent.j1939.identifier import NULL_ADDRESS, split_identifier
-from edge_agent.j1939.signals import ENGINE_SPEED, SIGNALS, TORQUE, Signal
+from edge_agent.j1939.signals import COOLANT, ENGINE_SPEED, LOAD, SIGNALS, TORQUE, Signal
 from edge_agent.j1939.transport import CONTROL_PGN, DATA_PGN
-from edge_agent.metering.held import BOOKED, HeldValue
+from edge_agent.metering.held import BOOKED, JUDGED, HeldValue
 from edge_agent.metering.recorder import Recorder
 
 FRAME_BYTES = 8
 SPEED_ROW, TORQUE_ROW = (next(row for row in SIGNALS if row.name == name) for name in (ENGINE_SPEED, TORQUE))
+HIGHEST_VALID_BYTE = 0xFA
+VALID_BYTES, INVALID_BYTES, NO_BYTES = (0, HIGHEST_VALID_BYTE), (HIGHEST_VALID_BYTE + 1, 0xFF), (1, 0)
+_JUDGED_BY_LIMIT = [
+    row for row in SIGNALS if row.name in (LOAD, COOLANT)
+]  # One byte each, with a scale of 1.
 _MAX_ROUTES = 4096  # Far above any real bus; it bounds memory on a noisy one.
 
 # (now_ms, destination, data). False: the frame is news, and nothing has been done with it.
@@ -35,11 +41,12 @@ class SignalField:
     highest_raw: int
     scale: float
     offset: float
+    is_judged: bool = False
 
 
 class RouteKind(Enum):
     ENGINE = auto()  # The engine's speed and torque.
-    LATEST = auto()  # One value that is only shown. Its top byte says whether it is valid.
+    LATEST = auto()  # One value that is not summed. Its top byte says whether it is news.
     FIELDS = auto()
     CHATTER = auto()  # Mostly no news: an empty fault list, or part of a long message that nobody wants.
     LONG = auto()
@@ -55,6 +62,8 @@ class Route:
     # The latest frame, while the recorder has not been told of it.
     data: bytes | None = None
     time_s: float = 0.0
+    lowest_byte: int = 0  # With the highest, the values of the top byte that are no news.
+    highest_byte: int = HIGHEST_VALID_BYTE
 
 
 class DispatchTable:
@@ -64,6 +73,7 @@ class DispatchTable:
         self._of_message: dict[tuple[int, int], Route] = {}  # A node may change a message's priority.
         self._wanted_ids: list[int] = []
         self._latest: list[Route] = []
+        self._judged: list[Route] = []
         self._sender_changes = decoder.senders.changes
 
     def add(self, can_id: int) -> Route | None:
@@ -78,9 +88,26 @@ class DispatchTable:
                 route = self._of_message[pgn, source] = self._plan(pgn, source)
                 if route.way is RouteKind.LATEST:
                     self._latest.append(route)
+                    if route.fields[0].is_judged:
+                        self._judged.append(route)
+                        route.lowest_byte, route.highest_byte = NO_BYTES  # Until `watch_limits`.
             self._wanted_ids.append(can_id)
         self.of_id[can_id] = route
         return route
+
+    def watch_limits(self, stale_ms: float, is_slow: bool) -> None:
+        """At an idling speed, a load or a coolant temperature that crosses its limit is news."""
+        rule = self._recorder.held.idle_rule
+        for route in self._judged:
+            (field,) = route.fields
+            if not is_slow:
+                usual = VALID_BYTES
+            elif field.held.at_ms < stale_ms:
+                usual = NO_BYTES
+            else:
+                limit = rule.load_pct if field.name == LOAD else rule.cold_c
+                usual = bytes_on_same_side(field.held.value, limit, field.offset)
+            route.lowest_byte, route.highest_byte = usual
 
     def tell_latest(self) -> None:
         """Decode the frames that the LATEST routes have put by."""
@@ -100,6 +127,7 @@ class DispatchTable:
                 del self.of_id[self._wanted_ids.pop()]
             self._of_message.clear()
             self._latest.clear()
+            self._judged.clear()
 
     def _plan(self, pgn: int, source: int) -> Route:
         senders, recorder = self._decoder.senders, self._recorder
@@ -141,12 +169,20 @@ class DispatchTable:
         return {CONTROL_PGN: take_control, DATA_PGN: take_packet}.get(pgn)
 
 
+def bytes_on_same_side(value: float, limit: float, offset: float) -> tuple[int, int]:
+    """The lowest and highest raw value of a one-byte signal that are on the same side of `limit`."""
+    first_above = min(ceil(limit - offset), HIGHEST_VALID_BYTE + 1)
+    return (first_above, HIGHEST_VALID_BYTE) if value >= limit else (0, first_above - 1)
+
+
 def _needs_long_way(signal: Signal, recorder: Recorder) -> bool:
     is_beyond_frame = signal.start_bit + signal.bits > FRAME_BYTES * 8
     return is_beyond_frame or signal.name in (ENGINE_SPEED, TORQUE) or recorder.acts_on(signal.name)
 
 
 def _is_only_shown(signal: Signal) -> bool:
+    if signal.name in JUDGED:
+        return signal in _JUDGED_BY_LIMIT
     return signal.name not in BOOKED and _is_whole_bytes(signal) and signal.highest_raw is None
 
 
@@ -167,4 +203,5 @@ def _field(signal: Signal, held: HeldValue) -> SignalField:
         highest_raw=signal.highest_valid_raw,
         scale=float(signal.scale),
         offset=float(signal.offset),
+        is_judged=signal.name in JUDGED,
     )

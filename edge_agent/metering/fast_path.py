@@ -1,19 +1,30 @@
 """The short way for the usual frame: new values, from the node that sent the last, in mid-record.
 
 Decoder and recorder ask of every frame whether it changes a sender, ends a silence or closes the
-record. Through a stretch in which no value becomes known or unknown and the engine neither starts
-nor stops, the answers are known in advance, so one loop only keeps the sums. The frame that ends
-the stretch goes the long way, through `Decoder.feed`, which is the rule. That may be found out
-half-way through the frame: a value that is given twice at one instant counts once.
+record. Through a stretch in which no value becomes known or unknown and the engine neither starts nor
+stops running or idling, the answers are known in advance, so one loop only keeps the sums. The frame
+that ends the stretch goes the long way, through `Decoder.feed`, which is the rule. That may be found
+out half-way through the frame: a value that is given twice at one instant counts once.
 """
 
 import struct
 from collections.abc import Iterator
+from math import ceil
 
 from edge_agent.j1939.decoder import Decoder
 from edge_agent.j1939.frames import Frame
 from edge_agent.j1939.signals import ENGINE_SPEED, TORQUE
-from edge_agent.metering.dispatch import FRAME_BYTES, SPEED_ROW, TORQUE_ROW, DispatchTable, Route, RouteKind
+from edge_agent.metering.dispatch import (
+    FRAME_BYTES,
+    INVALID_BYTES,
+    SPEED_ROW,
+    TORQUE_ROW,
+    VALID_BYTES,
+    DispatchTable,
+    Route,
+    RouteKind,
+    bytes_on_same_side,
+)
 from edge_agent.metering.held import HOLD_MS, NEVER_MS, RUNNING_RPM
 from edge_agent.metering.recorder import Recorder
 
@@ -23,14 +34,17 @@ _ENGINE, _LATEST = RouteKind.ENGINE, RouteKind.LATEST
 _torque_and_speed = struct.Struct("<2xBH3x").unpack
 _RPM_PER_BIT, _TORQUE_OFFSET_PCT = SPEED_ROW.scale, float(TORQUE_ROW.offset)
 _RUNNING_RAW = round(RUNNING_RPM / _RPM_PER_BIT)
-_HIGHEST_SPEED_RAW, _HIGHEST_TORQUE_RAW = SPEED_ROW.highest_valid_raw, TORQUE_ROW.highest_valid_raw
-_HIGHEST_VALID_BYTE = 0xFA
+_HIGHEST_SPEED_RAW = SPEED_ROW.highest_valid_raw
 
 
 class FastPath:
     def __init__(self, decoder: Decoder, recorder: Recorder) -> None:
         self._recorder, self._heard_ms = recorder, decoder.senders.last_heard_ms
         self._routes = DispatchTable(decoder, recorder)
+        working_raw = min(
+            max(ceil(recorder.held.idle_rpm / _RPM_PER_BIT), _RUNNING_RAW), _HIGHEST_SPEED_RAW + 1
+        )
+        self._slow_raw, self._fast_raw = (_RUNNING_RAW, working_raw - 1), (working_raw, _HIGHEST_SPEED_RAW)
 
     def take_stretch(self, frames: Iterator[Frame]) -> Frame | None:
         """Take frames until they end, or until one must go to `Decoder.feed`. The caller then owes it that.
@@ -43,16 +57,24 @@ class FastPath:
         speed, torque, friction = values.speed, values.torque, values.friction
 
         # What stays as it is through the stretch.
-        stale_ms, idle_rpm = start_ms - HOLD_MS, values.idle_rpm
+        stale_ms, is_slow = start_ms - HOLD_MS, is_running and speed.value < values.idle_rpm
         has_torque, has_nox = torque.at_ms >= stale_ms, values.nox_out.at_ms >= stale_ms
         has_friction = friction.at_ms >= stale_ms
-        lowest_raw, highest_raw = (_RUNNING_RAW, _HIGHEST_SPEED_RAW) if is_running else (0, _RUNNING_RAW - 1)
+        lowest_raw, highest_raw = (
+            self._slow_raw if is_slow else self._fast_raw if is_running else (0, _RUNNING_RAW - 1)
+        )
+        lowest_torque, highest_torque = VALID_BYTES if has_torque else INVALID_BYTES
+        if has_torque and is_slow:
+            lowest_torque, highest_torque = bytes_on_same_side(
+                torque.value, values.idle_rule.load_pct, _TORQUE_OFFSET_PCT
+            )
+        self._routes.watch_limits(stale_ms, is_slow)
 
         # What moves, and is put back at the end.
         now_s = start_s = (start_ms - 0.25) / 1000.0  # This still rounds to the same millisecond.
         rpm, torque_pct, speed_at_ms, has_new_speed = speed.value, torque.value, speed.at_ms, False
         friction_pct = friction.value if has_friction and friction.value > 0.0 else 0.0
-        rpm_ms, idle_ms, torque_pct_rpm_ms = tally.rpm_ms, tally.idle_ms, tally.torque_pct_rpm_ms
+        rpm_ms, torque_pct_rpm_ms = tally.rpm_ms, tally.torque_pct_rpm_ms
 
         is_cut_short = True
         for time_s, channel, can_id, data in frames:
@@ -66,7 +88,8 @@ class FastPath:
                 break
 
             if route.way is _LATEST:
-                if data[route.top_byte] > _HIGHEST_VALID_BYTE:
+                top = data[route.top_byte]
+                if top < route.lowest_byte or top > route.highest_byte:
                     break
                 route.data = data
                 route.time_s = now_s = time_s
@@ -77,13 +100,11 @@ class FastPath:
                 torque_raw, speed_raw = _torque_and_speed(data)
                 if speed_raw < lowest_raw or speed_raw > highest_raw or now_ms >= due_ms:
                     break
-                if (torque_raw <= _HIGHEST_TORQUE_RAW) is not has_torque:
+                if torque_raw < lowest_torque or torque_raw > highest_torque:
                     break
                 step_ms = now_ms - speed_at_ms
                 rpm_ms += rpm * step_ms
                 if is_running:
-                    if rpm < idle_rpm:
-                        idle_ms += step_ms
                     if has_torque and torque_pct > friction_pct:
                         torque_pct_rpm_ms += (torque_pct - friction_pct) * rpm * step_ms
                     if has_nox:
@@ -103,7 +124,7 @@ class FastPath:
             is_cut_short = False
 
         if has_new_speed:
-            tally.rpm_ms, tally.idle_ms, tally.torque_pct_rpm_ms = rpm_ms, idle_ms, torque_pct_rpm_ms
+            tally.rpm_ms, tally.torque_pct_rpm_ms = rpm_ms, torque_pct_rpm_ms
             values.book_span(tally, speed_at_ms, speed_at_ms - speed.at_ms, is_running)
             self._hold(ENGINE_SPEED, rpm, speed_at_ms)
             if has_torque:
@@ -138,6 +159,8 @@ class FastPath:
                 values.book_span(tally, now_ms, speed_at_ms - values.speed.at_ms, is_running)
                 values.speed.at_ms = speed_at_ms
                 values.book_fuel(tally, now_ms)
+            elif field.is_judged and value != held.value:
+                return False
             held.value = tally.values[field.name] = value
             held.at_ms = self._heard_ms[field.name] = now_ms
         return True

@@ -6,9 +6,10 @@ therefore end on a speed frame.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cleanhours.protocol.record import EngineState, Measurement, MeterValue
+from cleanhours.protocol.spells import LEAST_SPELL_MS, RECORDS_SPELLS
 from edge_agent.j1939.decoder import FURTHEST_TIME_S
 from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.identity import FIELDS_OF_IDENTITY
@@ -25,6 +26,7 @@ from edge_agent.metering.accumulator import METERS, Accumulator
 from edge_agent.metering.active_faults import DtcLists, most_telling
 from edge_agent.metering.back_pressure import BackPressureWatch
 from edge_agent.metering.held import NEVER_MS, RUNNING_RPM, HeldValues
+from edge_agent.metering.idling import IdleRule
 
 # Speed bounces across the threshold at start and stop, and each controller needs a second to
 # list its faults. So nothing but silence closes a record younger than this.
@@ -34,7 +36,8 @@ _FURTHEST_MS = FURTHEST_TIME_S * 1000
 _RUNNING = EngineState.RUNNING
 
 # What lies ahead: (the open tally, now_ms, until_s, due_ms, whether the engine runs). Before `until_s`,
-# time alone changes nothing. Before `due_ms`, nor does a speed that leaves the engine as it is.
+# time alone changes nothing. Before `due_ms`, nor does a speed that leaves running and idling
+# as they are.
 Calm = tuple[Accumulator, float, float, float, bool]
 
 
@@ -43,6 +46,7 @@ class RecorderSettings:
     record_s: float = 60
     heartbeat_s: float = 3600
     idle_rpm: float = 1000
+    idle: IdleRule = field(default=IdleRule(), kw_only=True)
 
 
 class Recorder:
@@ -67,7 +71,8 @@ class Recorder:
         self.tally = Accumulator(-_FURTHEST_MS, self.engine, frozenset())
         self._started = self._close_wanted = False
         self._now_ms = self._last_heard_ms = 0
-        self.held = HeldValues(self._settings.idle_rpm)
+        self.held = HeldValues(self._settings.idle_rpm, self._settings.idle)
+        self._said_once = {RECORDS_SPELLS: 1.0}
         self._fault_lists = DtcLists()
         self._lasting: dict[str, float] = {}  # Meters and reference torque: silence does not outdate them.
         self._meters_in_last_record: set[str] = set()
@@ -107,7 +112,9 @@ class Recorder:
     def finish(self) -> None:
         """Emit what is open. The next frame is a new beginning."""
         if self._started:
-            shortest_ms = 0 if self.tally.first_heard_ms is None else 1
+            self._follow_spell()
+            has_spell = self.held.spells.cut()
+            shortest_ms = 1 if has_spell or self.tally.first_heard_ms is not None else 0
             self._close(max(self._now_ms, self.tally.start_ms + shortest_ms))
         self._started = False
 
@@ -145,7 +152,9 @@ class Recorder:
             length_ms = self._shorter_length_ms
         else:
             length_ms = self._heartbeat_ms
-        return tally, now_ms, until_ms / 1000, float(tally.start_ms + length_ms), is_running
+        # A change of idling is booked with the next speed.
+        due_ms = float(tally.start_ms + length_ms) if held.idling(now_ms) is held.spells.state else NEVER_MS
+        return tally, now_ms, until_ms / 1000, due_ms, is_running
 
     def on_value(self, name: str, value: float | None, address: int) -> None:
         held, now_ms = self.held, self._now_ms
@@ -156,10 +165,13 @@ class Recorder:
         elif self._watch and name == DPF_PRESSURE:
             self._judge_pressure(self._watch, value)
         last = held.of[name]
-        if value is None:
-            last.at_ms = NEVER_MS
-        else:
+        if value is not None:
             last.value, last.at_ms = value, float(now_ms)
+        elif name == ENGINE_SPEED:
+            last.at_ms = float(now_ms)
+            held.lose_speed()
+        else:
+            last.at_ms = NEVER_MS
         if name == ENGINE_SPEED:
             self._set_engine(value)
         if value is None:
@@ -186,10 +198,13 @@ class Recorder:
             self.held.of[name].at_ms = NEVER_MS
             self._lasting.pop(name, None)
             self.tally.forget(name)
-            for field in FIELDS_OF_IDENTITY.get(name, ()):
-                self.identity.pop(field, None)
-                self.tally.identity.pop(field, None)
+            for part in FIELDS_OF_IDENTITY.get(name, ()):
+                self.identity.pop(part, None)
+                self.tally.identity.pop(part, None)
+        if FUEL_RATE in names:
+            self.held.spells.forget_fuel()
         if ENGINE_SPEED in names:
+            self.held.forget_idling()
             self.engine = self.tally.opened_as = EngineState.UNKNOWN
         if foreign := self._fault_lists.drop(is_foreign):
             self.tally.faults = most_telling(self.tally.faults - foreign | self.faults)
@@ -214,10 +229,18 @@ class Recorder:
         tally = self.tally
         if tally.opened_as is EngineState.UNKNOWN and self._now_ms - tally.start_ms < MIN_RECORD_MS:
             tally.opened_as = self.engine
+        if self.held.spells.has_two:  # The second must not grow long enough to need a place in this record.
+            left_ms = tally.start_ms + self._record_ms + SILENCE_MS - self._now_ms
+            self._close_wanted |= left_ms >= LEAST_SPELL_MS
         self._close_if_due()
 
+    def _follow_spell(self) -> None:
+        if self.held.speed.at_ms != NEVER_MS:
+            self.held.spells.reach(self.held.speed.at_ms)
+
     def _lose_engine(self) -> None:
-        last_speed_ms, self.held.speed.at_ms = self.held.speed.at_ms, NEVER_MS
+        last_speed_ms = self.held.speed.at_ms
+        self.held.lose_speed()
         self.engine = EngineState.UNKNOWN
         self._close(int(last_speed_ms))
         self.tally.opened_as = self.engine
@@ -268,4 +291,6 @@ class Recorder:
         self._close_wanted = False
         self.tally = Accumulator(end_ms, self.engine, self.faults)
         reference_nm = self._lasting.get(REFERENCE_TORQUE)
-        self._emit(tally.measurement(covered_to_ms, self.engine, reference_nm, faults_known))
+        self._follow_spell()
+        of_spells, self._said_once = self._said_once | self.held.spells.tell(covered_to_ms), {}
+        self._emit(tally.measurement(covered_to_ms, self.engine, reference_nm, faults_known, of_spells))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from edge_agent.j1939.senders import Senders, address_of
 from edge_agent.j1939.signals import Signal
 from edge_agent.logs import CanLog, TimeBase, open_log
 from edge_agent.metering.back_pressure import BackPressureRule
+from edge_agent.metering.idling import IdleRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 from ingest.domain.fleet import Machine
@@ -150,7 +151,11 @@ def file_hash(path: Path) -> str:
 
 def settings_hash(settings: MeterSettings) -> str:
     """Stored with a log, to tell whether it is measured the same way again. Empty for the defaults."""
-    return "" if settings == MeterSettings() else hashlib.sha256(_spelled(settings).encode()).hexdigest()
+    if settings == MeterSettings():
+        return ""
+    idle = settings.recorder.idle  # Spelled only if it is set, so that hashes stored without it still match.
+    spelled = _spelled(settings) + ("" if idle == IdleRule() else _spelled(astuple(idle)))
+    return hashlib.sha256(spelled.encode()).hexdigest()
 
 
 def _spelled(value: Any) -> str:

@@ -8,8 +8,8 @@ It is the ground truth for the gateway's decoder, so it shares no code with edge
 """
 
 from simulators.engine.controller import SimulatedEngine
-from simulators.engine.phases import Activity, Phase, work_shift
+from simulators.engine.phases import Activity, Phase, idling_shift, work_shift
 from simulators.engine.spec import EngineSpec
 from simulators.engine.truth import GroundTruth
 
-__all__ = ["Activity", "EngineSpec", "GroundTruth", "Phase", "SimulatedEngine", "work_shift"]
+__all__ = ["Activity", "EngineSpec", "GroundTruth", "Phase", "SimulatedEngine", "idling_shift", "work_shift"]

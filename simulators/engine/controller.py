@@ -110,6 +110,7 @@ class SimulatedEngine:
                 if slot % _SLOW_STEP_TICKS == 0:
                     model.step_slow(_SLOW_STEP_S)
                 if slot % TICKS_PER_S == 0:
+                    tally.state_sent(model.coolant_c, model.regenerating)
                     self._dm1_due = True
             for group in self._schedule[slot]:
                 pgn = group.pgn

@@ -16,6 +16,7 @@ _RUN_DOWN_RPM_PER_STEP = 130
 _THROTTLE_BACK_S = 1.5
 _MARGIN_RPM = 10  # Keeps idle and work clear of the speed that divides them.
 _MEAN_TASK_S = 20
+_PUMP_RPM, _PUMP_LOAD = 900, 0.6
 
 _FUEL_KG_PER_KWH = 0.22
 _DIESEL_KG_PER_L = 0.84
@@ -41,7 +42,8 @@ class EngineModel:
         self._kw_per_pct_rpm = spec.reference_torque_nm / 100 * KW_PER_NM_RPM
         self._idle_fuel_l_per_h_per_rpm = _IDLE_FUEL_L_PER_H_PER_RATED_KW * spec.rated_kw / spec.idle_rpm
         self.friction_torque_pct = 0
-        self.coolant_c = self.dpf_inlet_c = self.dpf_outlet_c = _AMBIENT_C
+        self.coolant_c = spec.coolant_c
+        self.dpf_inlet_c = self.dpf_outlet_c = _AMBIENT_C
         self.soot_pct = spec.soot_pct
         self.ash_pct = 12.0
         self.since_regeneration_s = 0.0
@@ -123,6 +125,9 @@ class EngineModel:
         if activity is Activity.IDLE:
             speed_rpm = self.speed_rpm + 0.3 * (self._spec.idle_rpm - self.speed_rpm) + 8 * jitter
             return min(speed_rpm, WORKING_RPM - _MARGIN_RPM), 0.0
+        if activity is Activity.PUMP:
+            speed_rpm = self.speed_rpm + 0.3 * (_PUMP_RPM - self.speed_rpm) + 8 * jitter
+            return min(speed_rpm, WORKING_RPM - _MARGIN_RPM), _PUMP_LOAD - 0.08 * jitter
         if self._rng.random() < STEP_S / _MEAN_TASK_S:
             self._choose_task()
         # Throttling back before the phase ends lets an idle phase begin under 1000 rpm with no jump.

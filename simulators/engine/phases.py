@@ -27,6 +27,7 @@ class Activity(Enum):
     KEY_ON = "key-on"  # The controller talks; the engine stands.
     IDLE = "idle"  # Under 1000 rpm.
     WORK = "work"  # Over 1000 rpm.
+    PUMP = "pump"  # Under 1000 rpm too, but under load.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,24 @@ def work_shift(duration_s: float, seed: int) -> list[Phase]:
         *_spells(spells_s, random.Random(seed)),
         Phase(Activity.IDLE, running_s - warm_up_s - spells_s),
         Phase(Activity.KEY_ON, _KEY_ON_AFTER_S),
+    ]
+
+
+def idling_shift() -> list[Phase]:
+    """Twenty minutes with each kind of idling, and with slow work that is none."""
+    return [
+        Phase(Activity.KEY_ON, _KEY_ON_BEFORE_S),
+        Phase(Activity.IDLE, 200),  # Cold, if the engine is.
+        Phase(Activity.WORK, 120),
+        Phase(Activity.IDLE, 330),
+        Phase(Activity.PUMP, 200),
+        Phase(Activity.IDLE, 25),
+        Phase(Activity.WORK, 30),
+        Phase(Activity.IDLE, 20),
+        Phase(Activity.IDLE, 100, regenerating=True),
+        Phase(Activity.WORK, 30),
+        Phase(Activity.IDLE, 132),
+        Phase(Activity.KEY_OFF, 10),  # The bus falls silent with no run-down.
     ]
 
 

@@ -15,6 +15,7 @@ _RANGES = {
     "rated_hp": (5, 5000),
     "rated_rpm": (1400, 4000),
     "idle_rpm": (500, 950),
+    "coolant_c": (-40, 110),
     "hour_meter_h": (0, 1_000_000),
     "soot_pct": (0, 250),
     "total_fuel_l": (0, 1_000_000_000),
@@ -40,6 +41,7 @@ class EngineSpec:
     has_dpf: bool = True
     has_scr: bool = False
     meters_on_request: bool = False
+    coolant_c: float = 20.0  # A cold start.
 
     def __post_init__(self) -> None:
         for name, (lowest, highest) in _RANGES.items():

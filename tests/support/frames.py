@@ -16,6 +16,18 @@ def fuel(l_per_h, source=0):
     return message(65266, source, 1, l_per_h * 20, 2)
 
 
+def load(pct):
+    return message(61443, 0, 3, pct, 1)
+
+
+def coolant(c):
+    return message(65262, 0, 1, c + 40, 1)
+
+
+def regeneration(state):
+    return message(64892, 0, 2, 0xF3 | state << 2, 1)
+
+
 def hours(h, source=0):
     return message(65253, source, 1, h * 20, 4)
 

@@ -2,8 +2,9 @@
 
 from pydantic import BaseModel
 
-from cleanhours.protocol.measures import MEASURES
+from cleanhours.protocol.measures import IDLE_FUEL, MEASURES
 from cleanhours.protocol.record import Measurement, MeterValue
+from cleanhours.protocol.spells import LEAST_SPELL_MS, ToldSpell
 from edge_agent.j1939.dtc import Dtc
 from edge_agent.j1939.senders import address_of
 from edge_agent.j1939.signals import HOUR_METER, TOTAL_FUEL, TOTAL_FUEL_FINE
@@ -11,6 +12,7 @@ from edge_agent.metering.accumulator import NOX_CONVERSION
 from edge_agent.metering.meter import Meter, MeterSettings
 
 MAX_FAULTS_LISTED = 1000
+MAX_SPELLS_LISTED = 10_000
 
 
 class FoundDtc(BaseModel):
@@ -28,6 +30,14 @@ class FoundSignal(BaseModel):
     value: float | None
 
 
+class FoundSpell(BaseModel):
+    start_s: float  # After the first frame that was metered.
+    length_s: float
+    fuel_l: float | None
+    cold_engine: bool
+    regeneration: bool
+
+
 class ScanResult(BaseModel):
     """None is 'the bus did not say'."""
 
@@ -40,7 +50,9 @@ class ScanResult(BaseModel):
     other_engine_addresses: list[int] = []
     running_s: float | None = None
     idle_s: float | None = None
+    idle_spells: list[FoundSpell] | None = None
     fuel_l: float | None = None
+    idle_fuel_l: float | None = None
     work_kwh: float | None = None
     hour_meter_first: float | None = None
     hour_meter_last: float | None = None
@@ -65,8 +77,18 @@ class ScanCollector:
         self._faults: set[Dtc] = set()
         self._values: dict[str, float] = {}
         self._hour_meters: dict[int, tuple[MeterValue, MeterValue]] = {}
+        self._spells: dict[float, ToldSpell] = {}  # By their start.
+        self._first_ms: int | None = None
 
     def add(self, measured: Measurement) -> None:
+        if self._first_ms is None:
+            self._first_ms = measured.start_ms
+        if (spell := ToldSpell.in_values(measured.values)) and spell.length_ms >= LEAST_SPELL_MS:
+            start_ms = (
+                measured.start_ms + measured.duration_ms - spell.ago_ms - spell.length_ms - self._first_ms
+            )
+            if start_ms in self._spells or len(self._spells) < MAX_SPELLS_LISTED:
+                self._spells[start_ms] = spell
         for measure in MEASURES:
             if (value := measured.value_of(measure.name)) is not None:
                 self._sums[measure.name] = self._sums.get(measure.name, 0) + value
@@ -93,6 +115,8 @@ class ScanCollector:
             running_s=sums.get("running_ms", 0) / 1000 if timed_engine else None,
             idle_s=sums.get("idle_ms", 0) / 1000 if timed_engine else None,
             fuel_l=round(sums["fuel_l"], 6) if "fuel_l" in sums else None,
+            idle_spells=[_found_spell(*each) for each in self._spells.items()] if timed_engine else None,
+            idle_fuel_l=round(sums[IDLE_FUEL], 6) if IDLE_FUEL in sums else None,
             work_kwh=round(sums["work_kwh"], 5) if "work_kwh" in sums else None,
             hour_meter_first=first and first.value,
             hour_meter_last=last and last.value,
@@ -110,6 +134,16 @@ class ScanCollector:
             missing=[name for name in spn_of if name not in sender_of],
             can_be_metered=senders.engine is not None or HOUR_METER in sender_of,
         )
+
+
+def _found_spell(start_ms: float, spell: ToldSpell) -> FoundSpell:
+    return FoundSpell(
+        start_s=start_ms / 1000,
+        length_s=spell.length_ms / 1000,
+        fuel_l=spell.fuel_l,
+        cold_engine=spell.was_cold,
+        regeneration=spell.was_regenerating,
+    )
 
 
 def _found(fault: Dtc) -> FoundDtc:

@@ -37,11 +37,21 @@ def _summary(found: ScanResult) -> list[tuple[str, str]]:
         ("Engine", f"{engine}, {name}" if name else engine),
         ("VIN", found.vin or _UNKNOWN),
         ("Running", "unknown" if found.running_s is None else f"{found.running_s:,.1f} s"),
+        ("Idling", _idling(found)),
         ("Fuel", "unknown" if found.fuel_l is None else f"{found.fuel_l:,.3f} L"),
         ("Work", "unknown" if found.work_kwh is None else f"{found.work_kwh:,.3f} kWh"),
         ("Hour meter", hour_meter),
         *(("Faults", text) for text in faults),
     ]
+
+
+def _idling(found: ScanResult) -> str:
+    if found.idle_s is None:
+        return "unknown"
+    text = f"{found.idle_s:,.1f} s" + ("" if found.idle_fuel_l is None else f", {found.idle_fuel_l:,.3f} L")
+    if lengths_s := [spell.length_s for spell in found.idle_spells or ()]:
+        text += f"; {len(lengths_s):,} spell(s) of a minute or more, the longest {max(lengths_s):,.0f} s"
+    return text
 
 
 def _fault(fault: FoundDtc) -> str:

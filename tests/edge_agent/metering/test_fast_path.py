@@ -7,10 +7,11 @@ import pytest
 from edge_agent.j1939.signals import POSITION_SIGNALS, SIGNALS, Signal
 from edge_agent.logs import open_log
 from edge_agent.metering.back_pressure import BackPressureRule
+from edge_agent.metering.idling import IdleRule
 from edge_agent.metering.meter import Meter, MeterSettings
 from edge_agent.metering.recorder import RecorderSettings
 from tests.edge_agent.metering.test_properties import WILD_S, noise, settings
-from tests.support.frames import dm1, reference_torque, speed
+from tests.support.frames import coolant, dm1, fuel, load, reference_torque, regeneration, speed
 
 PGNS = sorted({row.pgn for row in SIGNALS + POSITION_SIGNALS})
 BUSY_PGNS = [61444] * 8 + [61443] * 2 + [65266, 65247, 61454, 61455] * 3
@@ -89,6 +90,30 @@ def restless_bus(rng, count):
         yield time_s, channel, rng.choice([3, 6]) << 26 | pgn << 8 | source, bytes(data[:size])
 
 
+def idling_bus(rng, count):
+    """Slow, with every value that idling is judged by near its limit, and now and then missing."""
+    makers = (lambda rpm: speed(rpm, 0, now["torque"]), load, coolant, regeneration, fuel)
+    choices = {
+        "speed": [700, 700, 999.875, 1000, 1500, 0],
+        "load": [10, 10, 44, 45, 46, 255],
+        "coolant": [59, 60, 85, 215],
+        "regeneration": [0, 1, 2, 3],
+        "fuel": [2, 2.35, 0, 3276.75],
+        "torque": [10, 10, 44, 45, 130],
+    }
+    time_s, now, silent = 0.0, {name: values[0] for name, values in choices.items()}, None
+    for _ in range(count):
+        time_s += rng.choice([0, 0.02, 0.5, 0.7]) if rng.random() < 0.998 else rng.choice(ODD_STEPS_S)
+        if rng.random() < 0.03:
+            name = rng.choice(list(choices))
+            now[name] = rng.choice(choices[name])
+        elif rng.random() < 0.01:
+            now |= {"speed": 700, "load": 10, "torque": 10}
+            silent = rng.randrange(1, 10)
+        if (which := rng.randrange(5)) != silent:
+            yield time_s, 0, *makers[which](now[list(choices)[which]])
+
+
 def seen(meter):
     recorder, senders = meter.recorder, meter.decoder.senders
     state = recorder.current_values(), recorder.faults, recorder.engine, recorder.tally, recorder.heard_dm1
@@ -119,6 +144,14 @@ def test_on_a_restless_bus(seed):
     assert_same_both_ways(rng, list(restless_bus(rng, 3000)), any_settings(rng))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_around_the_limits_of_idling(seed):
+    rng = random.Random(seed)
+    rule = IdleRule(rng.choice([45, 44.5, 255]), rng.choice([1, 5, 60]), rng.choice([60, 59.5, -40]))
+    chosen = MeterSettings(recorder=RecorderSettings(rng.choice([7, 60, 900]), idle=rule))
+    assert_same_both_ways(rng, list(idling_bus(rng, 4000)), chosen)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_on_noise_with_mapped_signals(seed):
     rng = random.Random(seed)
@@ -132,13 +165,16 @@ def test_on_a_recording(captures, name):
         assert_same_both_ways(random.Random(0), list(log), MeterSettings())
 
 
-def test_a_steady_engine_takes_the_short_way():
+@pytest.mark.parametrize("rpm", [700, 1500])
+def test_a_steady_engine_takes_the_short_way(rpm):
     meter, long_way = Meter(), []
     feed = meter.feed
     meter.feed = lambda *frame: (long_way.append(frame), feed(*frame))
-    (record,) = meter.measure((step / 50, 0, *speed(1500 + step % 9)) for step in range(1001))
+    (record,) = meter.measure(
+        (step / 50, 0, *one) for step in range(1001) for one in (speed(rpm + step % 9), load(step % 9))
+    )
     assert record.running_ms == 20_000
-    assert len(long_way) < 5
+    assert len(long_way) < 10  # Five for each of the two messages.
 
 
 def test_endless_new_identifiers_lose_nothing_and_fill_no_memory():

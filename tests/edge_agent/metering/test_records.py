@@ -148,7 +148,7 @@ def test_nox_conversion_is_weighted_by_exhaust_flow():
 
 
 @pytest.mark.parametrize(
-    ("asked", "values"), [(False, []), (True, [{"latitude_deg": 40, "longitude_deg": -90}])]
+    ("asked", "values"), [(False, []), (True, [{"latitude_deg": 40, "longitude_deg": -90, "idle_spells": 1}])]
 )
 def test_position_is_absent_unless_asked_for(asked, values):
     frames = each_second(0, 5, (0x18FEF31C, bytes.fromhex("00F90295008C8647")))
