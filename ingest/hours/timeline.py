@@ -52,6 +52,8 @@ class Slot:
     in_telematics: bool = False  # Between two of a maker's meter values, or in one of its sums.
     idle_counted_h: float = 0  # The unobserved hours whose idling is in idle_h.
     has_makers_fuel: bool = False
+    idle_fuel_l: float | None = None  # Part of fuel_l. None if it is unknown, or if there was no idling.
+    idle_fuelled_h: float = 0  # The part of idle_h whose fuel is in idle_fuel_l.
 
     @property
     def is_metered(self) -> bool:
@@ -99,6 +101,9 @@ class Timeline:
             if span.fuel_l is not None:
                 slot.fuel_l = span.fuel_l * share
                 slot.fuelled_h = (span.running_ms - span.no_fuel_rate_ms) * hours_per_ms
+            if span.idle_fuel_l is not None:
+                slot.idle_fuel_l = span.idle_fuel_l * share
+                slot.idle_fuelled_h = span.idle_fuelled_ms * hours_per_ms
             slot.work_kwh = span.work_kwh * share
             slot.work_h = span.work_ms * hours_per_ms
             slot.dpf_seen = span.dpf_seen

@@ -7,6 +7,7 @@ from datetime import date
 from itertools import groupby
 from math import inf
 
+from cleanhours.protocol.measures import IDLE_FUEL
 from cleanhours.protocol.record import Measurement
 from ingest.hours.downsampling import DownsampledMeter, thin
 from ingest.hours.meters import FUEL_COUNTER, HOUR_METER, MeterKind, MeterPoint
@@ -39,6 +40,8 @@ class Span:
     faults: tuple[tuple[int, int], ...] | None = None  # (SPN, FMI), without ambiguous ones. None: unknown.
     dpf_seen: bool = False
     date_is_sure: bool = True
+    idle_fuel_l: float | None = None  # None also if it has no idle time.
+    idle_fuelled_ms: float = 0  # The idle time whose fuel is in idle_fuel_l.
 
 
 @dataclass(frozen=True)
@@ -178,6 +181,8 @@ def _span(record: DatedRecord, start_ms: int, end_ms: int) -> Span:
     faults = None
     if measured.faults is not None:
         faults = tuple(sorted({(spn, fmi) for _, spn, fmi, ambiguous in measured.faults if not ambiguous}))
+    idle_fuel_l = measured.values.get(IDLE_FUEL)
+    fuelled_share = 1 - measured.no_fuel_rate_ms / (measured.running_ms or 1)
     return Span(
         start_ms,
         end_ms,
@@ -192,6 +197,8 @@ def _span(record: DatedRecord, start_ms: int, end_ms: int) -> Span:
         faults=faults,
         dpf_seen=any(name.startswith("dpf_") for name in measured.values),
         date_is_sure=record.date_is_sure,
+        idle_fuel_l=None if idle_fuel_l is None else idle_fuel_l * share,
+        idle_fuelled_ms=0 if idle_fuel_l is None else measured.idle_ms * fuelled_share * share,
     )
 
 
@@ -223,6 +230,8 @@ def _join(joined: list[Span], spans: list[Span]) -> None:
                 last.faults,
                 last.dpf_seen,
                 last.date_is_sure,
+                last.idle_fuel_l if span.idle_fuel_l is None else (last.idle_fuel_l or 0) + span.idle_fuel_l,
+                last.idle_fuelled_ms + span.idle_fuelled_ms,
             )
 
 

@@ -1,5 +1,6 @@
 """A database as of one instant, as a SQLite file. Writers do not wait for it, and it migrates nothing."""
 
+import warnings
 from pathlib import Path
 
 from sqlalchemy import URL, MetaData
@@ -33,5 +34,7 @@ def snapshot_postgres(home: Path, url: URL, copy: Path) -> None:
         with file.write() as target:
             file.migrate(target, revision)
             layout = MetaData()
-            layout.reflect(target)
+            with warnings.catch_warnings():  # Only the columns are wanted.
+                warnings.filterwarnings("ignore", "Skipped unsupported reflection of expression-based index")
+                layout.reflect(target)
             copy_tables(source, target, layout)

@@ -49,6 +49,15 @@ runs = Table(
 )
 NAMES_A_VIN = """body LIKE '%"vin"%'"""  # A query must say it in these words to use the index.
 NAMES_A_SERIAL = """body LIKE '%"serial"%'"""
+TELLS_A_SPELL = """body LIKE '%"idle_spell_ms"%'"""
+# By dialect. A spell that is cut may be a part of one of any length. Backups are opened with an untrusted
+# schema, in which SQLite refuses its JSON functions.
+SPELL_MAY_LAST_MS = {
+    "sqlite": """CAST(substr(body, instr(body, '"idle_spell_ms"') + 16, 24) AS REAL)"""
+    """ + instr(body, '"idle_spell_cut"') * 1e15""",
+    "postgresql": "coalesce(CAST(CAST(body AS json) #>> '{values,idle_spell_cut}' AS float8) * 1e15,"
+    " CAST(CAST(body AS json) #>> '{values,idle_spell_ms}' AS float8))",
+}
 records = Table(
     "records",
     metadata,
@@ -69,6 +78,17 @@ records = Table(
         "machine",
         sqlite_where=text(NAMES_A_SERIAL),
         postgresql_where=text(NAMES_A_SERIAL),
+    ),
+    *(
+        Index(
+            "ix_records_spell",
+            "machine",
+            "start_ms",
+            text(length_ms),
+            sqlite_where=text(TELLS_A_SPELL),
+            postgresql_where=text(TELLS_A_SPELL),
+        ).ddl_if(dialect=dialect)
+        for dialect, length_ms in SPELL_MAY_LAST_MS.items()
     ),
     Index(
         "ix_records_unwritten",
