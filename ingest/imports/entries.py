@@ -6,7 +6,7 @@ from typing import Any
 
 from cleanhours.core.time import now_ms
 from cleanhours.core.units import LITRES_PER_US_GALLON, MS_PER_HOUR
-from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading, Stay
+from ingest.domain.fleet import Absence, Device, Estimate, Maintenance, Moment, Reading, Stay, Waiver
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import DEVICE_POLLUTANTS, TableKind
 from ingest.sources.spreadsheets import SheetRow
@@ -100,7 +100,7 @@ def key_of(entry: Entry) -> tuple[str, Moment]:
     """The column and value that, with the machine, say which stored entry this one replaces."""
     if isinstance(entry, Device):
         return "installed", entry.installed
-    if isinstance(entry, Estimate | Absence):
+    if isinstance(entry, Estimate | Absence | Waiver):
         return "from", entry.first_day
     return ("from", entry.start) if isinstance(entry, Stay) else ("time", entry.time)
 

@@ -22,7 +22,7 @@ from ingest.store.drivers.sqlite import Sqlite
 from ingest.store.drivers.sqlite_copy import ReadOnlySqlite, is_read_only
 from ingest.store.locks import require_whole, shared_use
 
-SCHEMA_REVISION = "0008"
+SCHEMA_REVISION = "0009"
 KEY_FACT = "server_key"  # The public key of the server that a PostgreSQL database belongs to.
 FIRST_EPOCH_FACT = "first_epoch"  # Kept by a restore, which starts another. It tells databases apart.
 

@@ -17,12 +17,14 @@ from ingest.domain.fleet import (
     Device,
     Engine,
     Estimate,
+    FuelTicket,
     Machine,
     MachineFile,
     Maintenance,
     Reading,
     Site,
     Stay,
+    Waiver,
 )
 from ingest.domain.places import PlaceFilter
 from ingest.emissions.devices import VoidingRule, default_voiding_rules
@@ -34,7 +36,7 @@ from ingest.store.database import get_fact, set_fact
 from ingest.store.places import Scope, places_by_machine
 from ingest.store.telematics.values import load_telematics
 
-Entry = Device | Estimate | Absence | Reading | Maintenance | Stay
+Entry = Device | Estimate | Absence | Reading | Maintenance | Stay | Waiver
 Visible = frozenset[str] | None  # The machines that someone may see whole, maybe as a Scope. None is all.
 _Entry = TypeVar("_Entry", bound=Entry)
 
@@ -45,6 +47,17 @@ _TABLE_OF: dict[type, Table] = {
     Reading: tables.readings,
     Maintenance: tables.maintenance,
     Stay: tables.stays,
+    FuelTicket: tables.fuel_tickets,
+    Waiver: tables.waivers,
+}
+HOURS_ENTRIES = (Estimate, Reading, FuelTicket)  # Most of a file, and no calendar needs them.
+_FIELD_OF = {
+    Device: "devices",
+    Estimate: "estimates",
+    Absence: "absences",
+    Reading: "readings",
+    Stay: "stays",
+    FuelTicket: "tickets",
 }
 ENTRY_OF_TABLE: dict[str, type[Entry]] = {table.name: kind for kind, table in _TABLE_OF.items()}
 _RULES = TypeAdapter(tuple[VoidingRule, ...])
@@ -221,10 +234,10 @@ def _machines(connection: Connection, only: Sequence[str] | None) -> dict[str, M
 
 
 def load_entries(connection: Connection, kind: type[_Entry], machine: str) -> tuple[_Entry, ...]:
-    return tuple(_entries(connection, kind, [machine])[machine])
+    return tuple(entries_of(connection, kind, [machine])[machine])
 
 
-def _entries(connection: Connection, kind: type, machines: Sequence[str]) -> dict[str, list[Any]]:
+def entries_of(connection: Connection, kind: type, machines: Sequence[str]) -> dict[str, list[Any]]:
     table, found = _TABLE_OF[kind], defaultdict(list)
     query = select(table).where(table.c.machine.in_(machines)).order_by(*table.primary_key)
     for row in connection.execute(query):
@@ -243,24 +256,33 @@ def load_files(connection: Connection, machines: Sequence[str]) -> dict[str, Mac
     return files | {name: replace(files[name], telematics=telematics) for name, telematics in told.items()}
 
 
-def load_entered(connection: Connection, machines: Sequence[str]) -> dict[str, MachineFile]:
-    """Without their telematics, which is large: enough for a calendar, but not for a ledger."""
+def load_entered(
+    connection: Connection, machines: Sequence[str], without: Collection[type] = ()
+) -> dict[str, MachineFile]:
+    """Without their telematics, which is large: enough for a calendar, but not for a ledger.
+
+    Entries of the kinds in `without` are left out too.
+    """
     if not machines:
         return {}
     found = _machines(connection, machines)
-    entries = [_entries(connection, kind, machines) for kind in (Device, Estimate, Absence, Reading, Stay)]
+    entries = {
+        field: entries_of(connection, kind, machines)
+        for kind, field in _FIELD_OF.items()
+        if kind not in without
+    }
     names = {
-        name: sorted({stay.site for stay in entries[-1][name]} - {one.site}) for name, one in found.items()
+        name: sorted({stay.site for stay in entries["stays"][name]} - {one.site})
+        for name, one in found.items()
     }
     wanted = {machine.site for machine in found.values()}.union(*names.values())
     rows = connection.execute(select(tables.sites).where(tables.sites.c.id.in_(wanted)))
     sites = {row.id: Site(**row._mapping) for row in rows}
     files = {}
     for name, machine in found.items():
-        own: list[Any] = [tuple(of_kind[name]) for of_kind in entries]
-        files[name] = MachineFile(
-            machine, sites[machine.site], *own, tuple(map(sites.__getitem__, names[name]))
-        )  # type: ignore[call-arg]
+        own: dict[str, Any] = {field: tuple(of_kind[name]) for field, of_kind in entries.items()}
+        others = tuple(sites[other] for other in names[name])
+        files[name] = MachineFile(machine, sites[machine.site], other_sites=others, **own)
     return files
 
 
@@ -327,8 +349,8 @@ def _unassign(connection: Connection, machine: str) -> None:
 
 def change_entries(
     connection: Connection,
-    removed: Sequence[Entry] = (),
-    added: Sequence[Entry] = (),
+    removed: Sequence[Entry | FuelTicket] = (),
+    added: Sequence[Entry | FuelTicket] = (),
     origins: Mapping[Entry, Origin] | None = None,
 ) -> None:
     """All of one kind. No added entry may have the key of one that stays."""
@@ -341,7 +363,9 @@ def change_entries(
         for entries in (removed, added)
     )
     origin_of = {tuple(getattr(entry, key) for key in keys): own for entry, own in (origins or {}).items()}
-    changes = ((key[0], earlier.get(key), later.get(key)) for key in earlier | later)
+    changes = (
+        (entry["machine"], earlier.get(key), later.get(key)) for key, entry in (earlier | later).items()
+    )
     log_changes(connection, table.name, changes, map(origin_of.get, earlier | later))
     if earlier:
         connection.execute(
@@ -350,7 +374,7 @@ def change_entries(
         )
     if later:
         connection.execute(table.insert(), list(later.values()))
-    for machine in {key[0] for key in earlier | later}:
+    for machine in {entry.machine for entry in (*removed, *added) if entry.machine is not None}:
         touch(connection, machine)
 
 

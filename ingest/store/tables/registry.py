@@ -105,6 +105,29 @@ maintenance = Table(
     Column("by", Text),
     Column("interval_hours", Double),
 )
+fuel_tickets = Table(
+    "fuel_tickets",
+    metadata,
+    Column("ticket", Text, primary_key=True),
+    *required(MomentText, "time"),
+    *required(Double, "fuel_l"),
+    Column("machine", Text, ForeignKey("machines.id")),  # Or else the site whose tank it filled.
+    Column("site", Text, ForeignKey("sites.id")),
+    Column("fuel", Text),
+    *optional(Double, "bio_pct", "sulfur_ppm"),
+    Column("supplier", Text),
+    Index("ix_fuel_tickets_machine", "machine"),
+    Index("ix_fuel_tickets_time", "time"),
+)
+waivers = Table(
+    "waivers",
+    metadata,
+    machine_key(),
+    Column("site", Text, ForeignKey("sites.id"), primary_key=True),
+    Column("first_day", Date, primary_key=True),
+    Column("last_day", Date),
+    *optional(Text, "reason", "by"),
+)
 # Every addition, correction and withdrawal. It outlives the machine, so it has no foreign key.
 changes = Table(
     "changes",

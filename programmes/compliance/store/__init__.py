@@ -1,0 +1,1 @@
+"""Each site's rules, and its closed months."""
