@@ -1,0 +1,1 @@
+"""The use cases that commands, routes and pages call."""
