@@ -214,7 +214,7 @@ def _note_failure(
                 if state.read_ms
                 else "It has not worked yet."
             )
-            open_feed_alert(connection, feed.name, f"The last poll failed: {error}. {last}", now_ms)
+            open_feed_alert(connection, feed.name, f"Its last poll failed: {error}. {last}", now_ms)
     outcome.failed, outcome.message = True, f"Feed '{feed.name}' failed: {error}."
     if outcome.pages:
         outcome.message += f" What was read before stays: {counted(outcome.machines, 'machine')}."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select, true
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, true
 
 from cleanhours.core.errors import NotFoundError
 from ingest.domain.telematics import AssetHeader, AssetMatcher
@@ -88,18 +88,17 @@ def rematch(connection: Connection, only: Collection[int] | None = None) -> None
     query = query.where(~_asset.is_linked, true() if only is None else _asset.id.in_(only))
     if rows := connection.execute(query).all():
         matcher = _matcher(connection)
-        for row in rows:
-            if (machine := matcher.machine_of(header_of(row))) != row.machine:
-                connection.execute(tables.assets.update().where(_asset.id == row.id), {"machine": machine})
-                touch_machines(connection, (row.machine, machine))
+        moved = [(row, now) for row in rows if (now := matcher.machine_of(header_of(row))) != row.machine]
+        if moved:
+            update = tables.assets.update().where(_asset.id == bindparam("which"))
+            connection.execute(update, [{"which": row.id, "machine": now} for row, now in moved])
+            touch_machines(connection, (one for row, now in moved for one in (row.machine, now)))
 
 
 def touch_machines(connection: Connection, machines: Iterable[str | None]) -> None:
-    if named := sorted(set(filter(None, machines))):
-        revision = tables.machines.c.revision + 1
-        connection.execute(
-            tables.machines.update().where(tables.machines.c.id.in_(named)).values(revision=revision)
-        )
+    if named := [{"which": one} for one in sorted(set(filter(None, machines)))]:
+        update = tables.machines.update().where(tables.machines.c.id == bindparam("which"))
+        connection.execute(update.values(revision=tables.machines.c.revision + 1), named)
 
 
 def count_unmatched(connection: Connection, feed: str | None = None) -> int:

@@ -10,7 +10,8 @@ from cleanhours.core.errors import UserError
 from ingest.store import tables
 
 _document = tables.telematics_documents.c
-_LEVEL = 9
+_LEVEL, _SLOW_LEVEL = 9, 19
+_SLOW_UP_TO_BYTES = 40_000  # A small fleet has few machines to share a reply's cost.
 _BASE_LASTS_MS = 30 * 24 * 3_600_000
 
 
@@ -49,7 +50,8 @@ def read_document(connection: Connection, number: int) -> MakersDocument:
 
 
 def _pack(content: bytes, base: bytes | None = None) -> bytes:
-    return zstandard.ZstdCompressor(_LEVEL, _dictionary(base), write_checksum=True).compress(content)
+    level = _SLOW_LEVEL if base and len(content) <= _SLOW_UP_TO_BYTES else _LEVEL
+    return zstandard.ZstdCompressor(level, _dictionary(base), write_checksum=True).compress(content)
 
 
 def _unpack(packed: bytes, base: bytes | None = None) -> bytes:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from enum import IntEnum
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
-from ingest.domain.telematics import CounterValue, PeriodSum, Telematics
+from ingest.domain.telematics import COUNTERS, CounterValue, PeriodSum, Telematics
 from ingest.store import tables
 
 _asset, _value, _sum = tables.assets.c, tables.asset_values.c, tables.asset_sums.c
@@ -44,12 +44,15 @@ def load_telematics(connection: Connection, machines: Sequence[str]) -> dict[str
     if not machine_of:
         return {}
     values, sums, documents = defaultdict(list), defaultdict(list), tables.telematics_documents
-    counters = _value.hour_meter, _value.idle_h, _value.fuel_l, documents.c.feed
+    # A history gives each counter in a reply of its own. Of two for one time, the greater stands.
+    counters = (func.max(_value[name]) for name in COUNTERS)
+    moment = _value.asset, _value.time_s, _value.time_kind
     for asset, time_s, kind, *rest in connection.execute(
-        select(_value.asset, _value.time_s, _value.time_kind, *counters)
+        select(*moment, *counters, documents.c.feed)
         .join(documents, documents.c.id == _value.document)
         .where(_value.asset.in_(machine_of))
-        .order_by(*tables.asset_values.primary_key)
+        .group_by(*moment, documents.c.feed)
+        .order_by(*moment, func.min(_value.document))
     ).all():
         values[machine_of[asset]].append(CounterValue(moment_of(time_s, kind), *rest))
     for asset, *rest in connection.execute(
