@@ -39,6 +39,7 @@ class Credentials:
         if (secrets := decrypt(database.home, feed.settings, feed.encrypted)) is None:
             raise NeedsPersonError("its secret cannot be decrypted with this server's key. Give it again")
         self._secrets: Secrets = secrets
+        client.register_compliance_hook("access_token_response", _require_oauth_reply)
 
     def authorization(self) -> str:
         """The header's value. Raises FeedError."""
@@ -110,6 +111,11 @@ class Credentials:
     def _refusal(self, answer: str | None) -> NeedsPersonError:
         wrong = SECRET_NAMES[self._feed.settings.auth]
         return NeedsPersonError(f"sign-in was refused with {answer}. Check the {wrong}")
+
+
+def _require_oauth_reply(response: httpx2.Response) -> httpx2.Response:
+    """Authlib takes any JSON that has no "error" for a token, whatever its status."""
+    return response if b'"error"' in response.content else response.raise_for_status()
 
 
 def _is_about_client(error: AuthlibBaseError | httpx2.HTTPStatusError) -> bool:

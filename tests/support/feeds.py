@@ -55,6 +55,11 @@ class Joined:
             given = GivenSettings(**settings)
             store.change_feed(connection, self.database.home, NAME, given, secret, client_secret)
 
+    def alter_replies(self, alter):
+        """`alter(request, answer)` gives the reply, for what the simulator has no option."""
+        answer = self.server._api.answer
+        self.server._api.answer = lambda request: alter(request, answer)
+
     @property
     def feed(self):
         with self.database.read() as connection:

@@ -1,5 +1,8 @@
 """What goes wrong is named, loses nothing, and is tried again at a pace that the maker allows."""
 
+import gzip
+from dataclasses import replace
+
 import pytest
 
 from cleanhours.core.errors import BusyError, ConflictError
@@ -11,6 +14,7 @@ from ingest.feeds.poll import try_feed
 from ingest.feeds.scheduler import FeedScheduler
 from ingest.store import tables
 from simulators.telematics import Fault
+from simulators.telematics.exchange import Reply
 from tests.support.feeds import NAME
 
 
@@ -58,6 +62,32 @@ def test_an_odd_machine_never_loses_the_page(join):
 def test_a_limit_ends_the_poll(join, monkeypatch, module, limit, value, cause):
     monkeypatch.setattr(module, limit, value)
     assert cause in join().poll().message
+
+
+def test_a_redirect_on_the_same_host_is_followed_to_a_compressed_page(join):
+    def redirect_and_compress(request, answer):
+        if request.path in ("/Fleet", "/round"):
+            return Reply(302, headers={"Location": "/Fleet/1" if request.path == "/Fleet" else "/round"})
+        return Reply(200, gzip.compress(answer(request).body), {"Content-Encoding": "gzip"})
+
+    joined = join()
+    joined.alter_replies(redirect_and_compress)
+    joined.change(url=joined.server.url.removesuffix("/1"))
+    assert joined.ok().machines == 5
+    joined.change(url=joined.server.url.replace("Fleet/1", "round"))
+    assert "redirects more than 5 times" in joined.poll().message
+
+
+@pytest.mark.parametrize(("maker", "fails"), [("bell", False), ("iso", True)])
+def test_a_server_that_gives_one_page_for_every_number_is_not_asked_for_ever(join, maker, fails):
+    def always_the_first(request, answer):
+        reply = answer(replace(request, path="/Fleet/1"))
+        following = f"/Fleet/{int(request.path.rpartition('/')[2]) + 1}"
+        return replace(reply, body=reply.body.replace(b"/Fleet/2", following.encode()))
+
+    joined = join(maker)
+    joined.alter_replies(always_the_first)
+    assert ("in a loop" in joined.poll().message, len(joined.server.requests)) == (fails, 2)
 
 
 def test_a_wrong_url_or_an_emptied_fleet_is_a_failure(join):

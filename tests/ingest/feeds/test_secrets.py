@@ -9,6 +9,7 @@ from ingest.feeds.makers import SignIn
 from ingest.feeds.settings import GivenSettings, SettingError, complete
 from ingest.store import tables
 from simulators.telematics import Fault, sign_in
+from simulators.telematics.exchange import Reply, refusal
 from tests.support.homes import files_in
 
 
@@ -59,6 +60,39 @@ def test_a_password_grant_names_no_client_unless_it_has_one(join):
     assert (set(grant.form), "authorization" in grant.headers) == (
         {"grant_type", "username", "password"},
         False,
+    )
+
+
+def test_a_server_that_reads_the_clients_secret_only_from_the_form_gets_it_there(join):
+    joined = join(auth="client")
+    joined.alter_replies(
+        lambda request, answer: (
+            refusal(401, "No.") if request.form and "client_secret" not in request.form else answer(request)
+        )
+    )
+    assert joined.ok().machines == 5
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "cause"),
+    [
+        (401, '{"message": "SECRET"}', "refused with 401"),
+        (400, '{"error": "SECRET", "error_description": "SECRET"}', "refused with an error"),
+        (200, '{"access_token": "a\\nSECRET"}', "no access token"),
+        (200, "<html>SECRET", "no OAuth token"),
+        (502, "SECRET", "the token URL answered 502"),
+        (307, "", "the token URL answered 307"),
+    ],
+)
+def test_a_token_urls_bad_answer_is_named_and_never_quoted(join, status, body, cause):
+    joined = join(auth="password")
+    content, headers = body.replace("SECRET", joined.server.secret).encode(), {"Location": joined.server.url}
+    joined.alter_replies(lambda *_: Reply(status, content, headers))
+    message = joined.poll().message
+    assert (cause in message, joined.server.secret in message, len(joined.server.requests)) == (
+        True,
+        False,
+        1,
     )
 
 
