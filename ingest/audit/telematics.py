@@ -19,7 +19,7 @@ from ingest.sources.exports.stored import amounts_in
 from ingest.sources.iso15143 import UnreadablePageError, looks_like_page, parse_document
 from ingest.store import tables
 from ingest.store.telematics.documents import MakersDocument, read_document
-from ingest.store.telematics.intake import _short as tidy
+from ingest.store.telematics.intake import short_header
 from ingest.store.telematics.values import moment_of, stored_time
 
 MOST_DOCUMENT_BYTES = 200 * 10**6  # A page of 100 machines, polled hourly, is 900 MB a year.
@@ -122,7 +122,12 @@ class TelematicsReplay:
         except UnreadablePageError:
             assets = []
         said = {
-            (tidy(asset.header).key(document.feed), *stored_time(value.time), name, getattr(value, name))
+            (
+                short_header(asset.header).key(document.feed),
+                *stored_time(value.time),
+                name,
+                getattr(value, name),
+            )
             for asset in assets
             for value in asset.values
             for name in COUNTERS

@@ -99,9 +99,6 @@ def short_header(header: AssetHeader) -> AssetHeader:
     return AssetHeader(*(text.encode(errors="replace").decode() or None for text in texts))
 
 
-_short = short_header  # As ingest.audit imports it.
-
-
 def _merged(earlier: _Counters | None, later: Iterable[Any]) -> _Counters:
     """Of two for one time the greater stands, whichever came first."""
     sound = (one if one is not None and isfinite(one) and 0 <= one <= MOST_AMOUNT else None for one in later)
