@@ -46,6 +46,8 @@ _SUMS = (
     "work_kwh",
     "work_h",
     "idle_counted_h",
+    "idle_fuel_l",
+    "idle_fuelled_h",
 )
 _OF_THE_BUS = (
     FlagKind.OBSERVED_ABOVE_METER,

@@ -48,6 +48,8 @@ class AccountLine:
     idle_counted_h: float = 0  # The unobserved hours whose idling is in idle_h.
     blend: Blend | None = None  # From the month's fuel tickets. With none, the engine's fuel says it.
     earlier_use: FuelUse = _NO_USE  # Of this engine, in the months before.
+    idle_fuel_l: float | None = None
+    idle_fuelled_h: float = 0  # The part of idle_h whose fuel is in idle_fuel_l.
 
     def add(self, slot: Slot, age_h: float, replaced_age_h: float) -> None:
         hours = slot.hours
@@ -65,6 +67,9 @@ class AccountLine:
         self.work_h += slot.work_h
         if slot.fuel_l is not None:
             self.fuel_l = (self.fuel_l or 0) + slot.fuel_l
+        if slot.idle_fuel_l is not None:
+            self.idle_fuel_l = (self.idle_fuel_l or 0) + slot.idle_fuel_l
+            self.idle_fuelled_h += slot.idle_fuelled_h
         if slot.kwh is not None:
             self.kwh = (self.kwh or 0) + slot.kwh
 

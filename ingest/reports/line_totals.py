@@ -30,6 +30,7 @@ COLUMNS = (
     "electric_h",
     *(f"ghg_kg.{name}" for name in GASES),
     f"{LACKING}estimated_co2e",
+    *("idle_fuel_l", "idle_fuelled_h"),
 )
 _LINE_BYTES = 8 * len(COLUMNS)
 
@@ -175,6 +176,8 @@ def _numbers(line: AccountLine) -> list[float | None]:
         line.hours if engine.is_electric else 0.0,
         *gases,
         no_fuel_h if gases[-1] is None else 0.0,
+        line.idle_fuel_l,
+        line.idle_fuelled_h,
     ]
 
 
