@@ -83,8 +83,12 @@ def issued_file(
 
 
 def _download(document: Document, form: FileFormat, body: bytes) -> Response:
+    return download(content_disposition(document, form), form, body)
+
+
+def download(disposition: str, form: FileFormat, body: bytes) -> Response:
     headers = {
-        "Content-Disposition": content_disposition(document, form),
+        "Content-Disposition": disposition,
         "X-Content-Type-Options": "nosniff",
         "Cache-Control": "no-store",
     }

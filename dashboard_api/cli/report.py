@@ -70,7 +70,7 @@ def report(
     if month and (first or last):
         raise UserError("Give --month, or --from and --to, but not both.")
     months = Months(first or month, last or month)
-    if explain and (machine is None or form not in (None, Format.TABLE) or _format_of(output) in _BINARY):
+    if explain and (machine is None or form not in (None, Format.TABLE) or format_of(output) in _BINARY):
         raise UserError(
             "--explain is text about one machine. Give --machine ID --month YYYY-MM, and no --format."
         )
@@ -78,7 +78,7 @@ def report(
         raise UserError("--explain shows the working in metric units. Leave out --record and --units.")
     if record and machine is None:
         raise UserError("--record is the five-year record of one machine. Give --machine ID.")
-    form = form or _format_of(output)
+    form = form or format_of(output)
     if by and (explain or record or (form in _BINARY and by is GroupBy.SITE)):
         raise UserError(f"--by {by} gives a table, CSV or JSON. Leave out --explain, --record, xlsx and pdf.")
     if record and contractor is not None:
@@ -87,7 +87,7 @@ def report(
         raise UserError(f"A report as {form} cannot be printed. Give --output FILE, such as report.{form}.")
     with open_home() as database:
         if output is not None:
-            _check_output(output, database.path, overwrite)
+            check_output(output, database.path, overwrite)
         books = ReportService(database)
         library = DocumentService(database, books)
         made: str | bytes
@@ -135,14 +135,14 @@ def missing(
         print(f"No machine has a missing day in {month}.")
 
 
-def _format_of(output: Path | None) -> Format:
+def format_of(output: Path | None) -> Format:
     suffix = output.suffix.lower() if output else ""
     if suffix == ".xls":
         raise UserError("A report cannot be written as .xls. Choose .xlsx, .pdf, .csv, .json or .txt.")
     return next((form for form in Format if suffix == f".{form}"), Format.TABLE)
 
 
-def _check_output(output: Path, database: Path, overwrite: bool) -> None:
+def check_output(output: Path, database: Path, overwrite: bool) -> None:
     with file_errors(f"write {output}"):
         parts = (database.with_name(database.name + end) for end in ("", "-wal", "-shm"))
         if output.exists() and any(part.exists() and output.samefile(part) for part in parts):

@@ -16,7 +16,8 @@ _TEXT_REPORT = re.compile(
     rb"(\xef\xbb\xbf)?("
     rb"((site,|contractor,)?machine,month,(hours_total|coverage)|site,month,whole_site),"
     rb'|\{\s*"(rows": \[|version": [0-9]+,\s*"made")'
-    rb"|Hours\n|No hours are on record|Five-year record: |.*, [0-9]{4}-[0-9]{2}, at .*\)\n\nHours\n)"
+    rb"|Hours\n|Verdicts: |machine,status,reasons,|\{\s*.site.: .*\s*.month.: .*\s*.rules.: "
+    rb"|No hours are on record|Five-year record: |.*, [0-9]{4}-[0-9]{2}, at .*\)\n\nHours\n)"
 )
 
 
@@ -56,18 +57,29 @@ def csv_bytes(text: str) -> bytes:
 
 
 def content_disposition(document: Document, form: FileFormat) -> str:
-    """RFC 6266: the name in UTF-8, and in ASCII for a client that knows no better."""
+    return attachment_named(_name_of(document, form))
+
+
+def _name_of(document: Document, form: FileFormat) -> str:
     subject = document.equipment.machine if isinstance(document, FiveYearRecord) else document.site or ""
     parts = (
         "simulated" if document.simulated else None,
         "issued" if document.issued_by is not None else None,
         document.kind,
-        re.sub(r"\W+", "-", subject)[:_LONGEST_NAME].strip("-"),
-        re.sub(r"\W+", "-", getattr(document, "contractor", None) or "")[:_LONGEST_NAME].strip("-"),
+        name_part(subject),
+        name_part(getattr(document, "contractor", None) or ""),
         document.first,
         document.last,
     )
-    name = f"{'_'.join(filter(None, parts))}.{form}"
+    return f"{'_'.join(filter(None, parts))}.{form}"
+
+
+def name_part(text: str) -> str:
+    return re.sub(r"\W+", "-", text)[:_LONGEST_NAME].strip("-")
+
+
+def attachment_named(name: str) -> str:
+    """RFC 6266: the name in UTF-8, and in ASCII for a client that knows no better."""
     plain = re.sub(r"[^A-Za-z0-9_.-]", "", unicodedata.normalize("NFKD", name))
     return f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
 

@@ -7,7 +7,7 @@ from hashlib import sha256
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, TypeAdapter
-from sqlalchemy import Row, select
+from sqlalchemy import Connection, Row, select
 
 from cleanhours.core.errors import ConflictError, ForbiddenError, NotFoundError, UserError
 from cleanhours.core.time import to_datetime
@@ -79,6 +79,16 @@ def months_to_issue(document: Document, asked: Months) -> Months | None:
 
 
 def issue(library: DocumentService, document: Document, actor: str, mark: StoreMark | None = None) -> int:
+    row = issue_row(document, actor, mark)
+    with library.database.write(actor) as connection:
+        return store_issue(connection, row)
+
+
+def store_issue(connection: Connection, row: dict[str, Any]) -> int:
+    return int(connection.execute(_issued.insert().returning(_issued.c.id), row).scalar_one())
+
+
+def issue_row(document: Document, actor: str, mark: StoreMark | None) -> dict[str, Any]:
     """`mark` is from before the document was made."""
     from dashboard_api.documents.pdf import to_pdf  # Slow to import.
 
@@ -94,7 +104,7 @@ def issue(library: DocumentService, document: Document, actor: str, mark: StoreM
     options = _StoredOptions(
         first=document.first, last=document.last, units=document.units, machines=machines, mark=mark
     )
-    insert = _issued.insert().values(
+    return dict(
         **subject,
         issued_ms=round(document.made.timestamp() * 1000),
         actor=actor,
@@ -103,8 +113,6 @@ def issue(library: DocumentService, document: Document, actor: str, mark: StoreM
         sha256=sha256(pdf).hexdigest(),
         pdf=pdf,
     )
-    with library.database.write(actor) as connection:
-        return int(connection.execute(insert.returning(_issued.c.id)).scalar_one())
 
 
 def list_issued(

@@ -42,13 +42,16 @@ ONE_AT_A_TIME = threading.Lock()  # reportlab's fonts are shared by the whole pr
 
 def to_pdf(document: Document, content_sha256: str | None = None) -> bytes:
     """`content_sha256` ties an issued PDF to its JSON."""
-    layout, file = lay_out(document), io.BytesIO()
-    size = LETTER if document.units is Units.US else A4
+    return draw_layout(lay_out(document), document.units, document.simulated, content_sha256)
+
+
+def draw_layout(layout: Layout, units: Units, simulated: bool, content_sha256: str | None = None) -> bytes:
+    file, size = io.BytesIO(), LETTER if units is Units.US else A4
     width = size[0] - 2 * MARGIN
     with ONE_AT_A_TIME:
         style.load_fonts()
         story = [*_story(layout, width), _signatures(layout, width, content_sha256)]
-        footed = canvas_with_footer(layout, document.simulated, size)
+        footed = canvas_with_footer(layout, simulated, size)
         template(file, layout, size).build(story, canvasmaker=footed)
     return file.getvalue()
 

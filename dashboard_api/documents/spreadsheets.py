@@ -10,7 +10,16 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from dashboard_api.documents.compose import lay_out
-from dashboard_api.documents.layout import UNKNOWN, Cell, FactList, Number, ProgressBar, Table, xml_safe
+from dashboard_api.documents.layout import (
+    UNKNOWN,
+    Cell,
+    FactList,
+    Layout,
+    Number,
+    ProgressBar,
+    Table,
+    xml_safe,
+)
 from dashboard_api.services.records.content import Document, Figures, FiveYearRecord, Period
 from ingest.emissions.account import month_of
 from ingest.emissions.greenhouse import GASES
@@ -40,8 +49,9 @@ def to_csv(document: Document) -> str:
     return write_csv(_flat(document, "month", document.months))
 
 
-def to_xlsx(document: Document) -> bytes:
-    layout, book = lay_out(document), Workbook()
+def to_xlsx(document: Document, layout: Layout | None = None) -> bytes:
+    """`layout` stands in for the document's own, if it is part of a larger one."""
+    layout, book = layout or lay_out(document), Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = CREATOR
     blocks = [block for section in layout.sections for block in section.blocks]
@@ -62,7 +72,7 @@ def to_xlsx(document: Document) -> bytes:
     for table in blocks:
         if isinstance(table, Table) and table.sheet:
             rows = [[_value(cell) for cell in row.cells] for row in table.rows]
-            _add_sheet(book, table.sheet, [table.header, *rows, (), (table.title,)])
+            _add_sheet(book, table.sheet, [_titles(table), *rows, (), (table.title,)])
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
@@ -112,6 +122,15 @@ def _flat(
         return row
 
     return [list(fields(document.total)), *(list(fields(period).values()) for period in periods)]
+
+
+def _titles(table: Table) -> list[str]:
+    """A sheet has one row of titles, so those that repeat take their group's."""
+    groups = [title for title, span in table.groups for _ in range(span)]
+    return [
+        f"{groups[at]} {title}" if table.header.count(title) > 1 else title
+        for at, title in enumerate(table.header)
+    ]
 
 
 def _yes(truth: bool) -> str:

@@ -71,6 +71,36 @@ def reductions_table(
     )
 
 
+def emitted_table(document: Document, what: str, parts: Sequence[tuple[str, Figures | None]]) -> Table:
+    """What each of `parts` emitted, and by how much that was reduced."""
+    names = [name for name in pollutants(document) if name != CO2]
+    shared = partly_covered(document, names)
+
+    def row(label: str, figures: Figures | None, style: str = "") -> TableRow:
+        if figures is None:
+            return TableRow([label, "No hours on record"], "gap")
+        sides = (figures.actual, figures.reduced)
+        masses = (mass(document, side[name], name in figures.partial) for side in sides for name in names)
+        return TableRow(
+            [label, Number(figures.hours.total, 1), *masses, *(share(figures, name) for name in shared)],
+            style,
+        )
+
+    labels = [LABELS[name] for name in names]
+    return Table(
+        f"Emissions by {what}, in {document.mass_unit}",
+        [what.capitalize(), "Hours", *labels, *labels, *(LABELS[name] for name in shared)],
+        [*(row(*part) for part in parts), row("Total", document.total.figures, "total")],
+        [
+            ("", 2),
+            ("Emitted", len(names)),
+            ("Reduced", len(names)),
+            *[("Covers", len(shared))] * bool(shared),
+        ],
+        sheet=f"Emissions by {what}",
+    )
+
+
 def gas_tables(document: Document, title: str, periods: Sequence[Period]) -> list[Table]:
     """Empty if nothing is known of them."""
     total = document.total.figures
