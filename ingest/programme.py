@@ -3,15 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
-
-
-class MachineNote(NamedTuple):
-    """A line beside a machine's figures, on its page and on its record's. It is in no stored document."""
-
-    text: str
-    link_text: str
-    address: str
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +13,7 @@ class Programme:
     machine_link: str = ""  # A button on each machine's page, which leads to /NAME?machine=ID.
     upload_paths: Sequence[str] = ()  # Free of the limit on bodies: each route must set its own.
     alert_kinds: Mapping[str, str] = field(default_factory=dict)  # With their labels, most urgent first.
+    site_alert_kinds: Sequence[str] = ()  # Those whose text tells only of the site where the machine is.
     finding_kinds: Sequence[str] = ()
     # Kinds of entry in the history, with the fields that say which one it is. No report follows from them.
     change_kinds: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -30,7 +23,6 @@ class Programme:
     alert_watches: Sequence[str] = ()  # Subclasses of ingest.alerts.hooks.ProgrammeWatch.
     bundle_parts: Sequence[str] = ()  # Each an ingest.audit.hooks.BundlePart.
     change_labels: Sequence[str] = ()  # Each a dashboard_api.pages.hooks.ChangeLabels.
-    machine_notes: Sequence[str] = ()  # Functions from a connection and a machine's id to MachineNotes.
     api_routers: Sequence[str] = ()
     page_routers: Sequence[str] = ()
     commands: Sequence[str] = ()  # Functions that add commands to a Typer app.

@@ -9,6 +9,7 @@ from ingest.alerts.store import EVENT, STATE, Alert, AlertKind
 from ingest.domain.places import Place, PlaceFilter
 from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import VisibleTimes
+from ingest.programme import registered
 from ingest.store import registry
 
 WITHHELD = "The details may take in time that the machine spent elsewhere. An admin can see them."
@@ -19,6 +20,7 @@ _OF_THE_PRESENT = (
     AlertKind.REGENERATION_INHIBITED,
     AlertKind.GATEWAY_SILENT,
 )
+_OF_ONE_SITE = [kind for one in registered() for kind in one.site_alert_kinds]
 _OF_RECENT_HOURS = (AlertKind.FILTER_FAULT, AlertKind.RAN_UNOBSERVED)
 _RECENT_MS = (RECENT.days + 2) * 86_400_000  # From a midnight, in any zone.
 
@@ -33,7 +35,7 @@ def text_within(alert: Alert, times: VisibleTimes, now_ms: int) -> str:
     until_ms = alert.closed_ms or now_ms
     if place := place_of(alert):
         may_read = place in times.wanted
-    elif alert.subject == STATE and alert.kind in _OF_THE_PRESENT:
+    elif (alert.subject == STATE and alert.kind in _OF_THE_PRESENT) or alert.kind in _OF_ONE_SITE:
         may_read = times.holds(alert.opened_ms if alert.closed_ms else now_ms, until_ms)
     else:
         is_recent = alert.subject == EVENT and alert.kind in _OF_RECENT_HOURS
@@ -43,7 +45,7 @@ def text_within(alert: Alert, times: VisibleTimes, now_ms: int) -> str:
 
 def for_contractor(connection: Connection, alert: Alert, now_ms: int) -> tuple[str, str] | None:
     """The contractor who is to hear that it opens or closes, and the text that their people may read."""
-    file = registry.load_file(connection, alert.machine)
+    file = registry.load_entered(connection, [alert.machine], registry.HOURS_ENTRIES)[alert.machine]
     calendar = MachineCalendar(file)
     place = place_of(alert) or calendar.place_at(now_ms)
     if place.contractor is None:

@@ -1,10 +1,10 @@
 """A machine's days at one site, and what it has fitted on each."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
-from ingest.domain.fleet import MachineFile
+from ingest.domain.fleet import MachineFile, Moment
 from ingest.emissions.account import device_spans
 from ingest.hours.calendar import days_from
 from ingest.hours.stays import MachineCalendar
@@ -22,6 +22,7 @@ class SitePresence:
         """With a contractor, only the days on which the machine was theirs."""
         self.file, self.calendar = file, MachineCalendar(file)
         self._periods = [one for one in self.calendar.periods if one.place.site == site]
+        self._site = site
         self._contractor, self._last_day = contractor, file.machine.retired or date.max
         machine = file.machine
         self._fitted = device_spans(file.devices, self.calendar)
@@ -49,6 +50,20 @@ class SitePresence:
                     fitments = tuple(map(self.fitment_at, times_ms))
                 if not calendar.is_absent(day):
                     yield SiteDay(day, contractor, fitments)
+
+    def stays(self) -> Iterator[tuple[date, date]]:
+        """The first and the last day of each."""
+        own = (one for one in self._periods if one.stay and self._contractor in (None, one.place.contractor))
+        return ((one.first_day, one.last_day) for one in own)
+
+    def day_of(self, moment: Moment | None) -> date | None:
+        return (
+            self.calendar.day_of(self.calendar.instant_ms(moment)) if isinstance(moment, datetime) else moment
+        )
+
+    def is_here(self, time_ms: int) -> bool:
+        place = self.calendar.place_at(time_ms)
+        return place.site == self._site and self._contractor in (None, place.contractor)
 
     def days_on_site(self, through: date) -> int | None:
         """Calendar days, over all its stays there. None for a machine that is always there."""

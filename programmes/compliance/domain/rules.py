@@ -17,7 +17,7 @@ FLEET_SIZES = ("large", "medium", "small")
 FleetSize = Literal["large", "medium", "small"]
 
 
-def _least_tier(value: object) -> str:
+def least_tier(value: object) -> str:
     """A plain 4 is met by the interim tier."""
     text = str(value).lower().removeprefix("tier").strip()
     tier = "4i" if text == "4" else parse_tier(text)
@@ -32,7 +32,7 @@ def _percent(value: Any) -> Any:
     return value
 
 
-_Tier = Annotated[str, BeforeValidator(_least_tier)]
+_Tier = Annotated[str, BeforeValidator(least_tier)]
 _Percent = Annotated[float, BeforeValidator(_percent), Field(gt=0, le=100)]
 _Amount = Annotated[float, Field(ge=0, le=1e6)]
 _Text = Annotated[str, Field(max_length=2000)]

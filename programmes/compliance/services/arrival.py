@@ -13,11 +13,12 @@ from ingest.emissions.tiers import parse_tier_or_stage
 from ingest.reports.service import ReportService
 from ingest.store import registry
 from ingest.store.database import Database
-from ingest.store.places import Scope
+from programmes.compliance.domain.circumstances import circumstances_of
 from programmes.compliance.domain.presence import SitePresence
 from programmes.compliance.domain.standing import Circumstances, Status
 from programmes.compliance.domain.verdict import MachineMonth, judge
-from programmes.compliance.services.verdicts import ADVICE, NoRulesError, circumstances_of
+from programmes.compliance.services.rules import require_site
+from programmes.compliance.services.verdicts import ADVICE, NoRulesError
 from programmes.compliance.store.rules import load_rules
 
 MOST_DAYS = 3660
@@ -58,12 +59,7 @@ def check_arrival(
 ) -> ArrivalVerdict:
     with database.read() as connection:
         sites = registry.load_sites(connection)
-        if site not in sites or not (
-            visible is None or (isinstance(visible, Scope) and site in (visible.places.sites or ()))
-        ):
-            registry.select_machines(
-                connection, visible, site, in_part=True
-            )  # Raises, unless they have one there.
+        require_site(connection, visible, site)
         if (rules := load_rules(connection, site)) is None:
             raise NoRulesError(site)
         today = datetime.now(UTC).astimezone(ZoneInfo(sites[site].timezone)).date()
@@ -83,7 +79,9 @@ def check_arrival(
     days, given = list(planned.days(first, last)), Circumstances()
     before = SitePresence(stored, site)
     if entry:
-        given = circumstances_of(reports, entry, before, rules, sites[site], min(first, today), today)
+        given = circumstances_of(
+            lambda: reports.summary(entry).body.summary, before, rules, sites[site], min(first, today), today
+        )
     earlier = before.days_on_site(first - timedelta(1)) if stored.stays else 0
     given = given._replace(days_on_site=(earlier or 0) + arrival.days)
     verdict = judge(MachineMonth(machine.id, days, [], days[-1].fitments[-1], given, waivers), rules)

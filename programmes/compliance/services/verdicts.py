@@ -2,19 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from zoneinfo import ZoneInfo
+from datetime import date, datetime
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection
 
 from cleanhours.core.errors import NotFoundError
-from ingest.domain.fleet import Engine, MachineFile, Site, Waiver
+from ingest.domain.fleet import Engine, MachineFile
 from ingest.emissions.account import AccountBuilder, month_of
 from ingest.emissions.devices import VoidingRule
-from ingest.hours.attendance import Attendance, Presence
-from ingest.hours.calendar import ONE_DAY
 from ingest.hours.ledger import build_ledger
 from ingest.hours.usage import DayUsage
 from ingest.reports.line_totals import Sums
@@ -24,14 +19,13 @@ from ingest.reports.summary import Summary
 from ingest.store import registry
 from ingest.store.database import Database
 from ingest.store.registry import ListedMachine
-from ingest.store.tickets import DatedTicket, tickets_at
+from programmes.compliance.domain.circumstances import circumstances_of
 from programmes.compliance.domain.findings import share_finding, sulfur_finding, ticket_findings
 from programmes.compliance.domain.fitment import WEIGHED
-from programmes.compliance.domain.presence import SitePresence
 from programmes.compliance.domain.rules import RuleSet
-from programmes.compliance.domain.standing import Circumstances
 from programmes.compliance.domain.verdict import MachineMonth, MachineVerdict, Run, judge
-from programmes.compliance.store.rules import load_rules
+from programmes.compliance.services.idling import idling_findings, idling_notes
+from programmes.compliance.services.site_month import SiteMonth
 
 ADVICE = "A verdict is the monitor's aid, not legal advice."
 
@@ -58,62 +52,6 @@ class SiteCompliance(BaseModel):
 class NoRulesError(NotFoundError):
     def __init__(self, site: str) -> None:
         super().__init__(f"{site} has no rules yet. An admin can choose a preset, or give a file.")
-
-
-@dataclass(frozen=True)
-class SiteMonth:
-    """One month of the machines that someone may see at a site."""
-
-    site: Site
-    month: str
-    now: datetime
-    whole_site: bool
-    listed: Sequence[ListedMachine]
-    presence: dict[str, SitePresence]
-    waivers: dict[str, list[Waiver]]
-    tickets: Sequence[DatedTicket]
-    rules: RuleSet | None
-
-    @classmethod
-    def load(
-        cls,
-        connection: Connection,
-        site: str,
-        month: str,
-        visible: registry.Visible = None,
-        contractor: str | None = None,
-        now: datetime | None = None,
-    ) -> "SiteMonth":
-        first, last = Months(month, month).days
-        listed = registry.select_machines(connection, visible, site, None, contractor, in_part=True)
-        is_whole = (visible is None and contractor is None) or listed == registry.select_machines(
-            connection, site=site, in_part=True
-        )
-        names = [entry.id for entry in listed]
-        files = registry.load_entered(connection, names, without=registry.HOURS_ENTRIES)
-        presence = {
-            entry.id: SitePresence(files[entry.id], site, entry.part.contractor if entry.part else None)
-            for entry in listed
-        }
-        waivers = defaultdict(list)
-        for machine, own in registry.entries_of(connection, Waiver, names).items():
-            waivers[machine] = [one for one in own if one.site == site]
-        stored_site = registry.load_sites(connection)[site]
-        tickets = tickets_at(connection, stored_site, first, last, listed, with_tank=is_whole)
-        rules = load_rules(connection, site)
-        return cls(
-            stored_site, month, now or datetime.now(UTC), is_whole, listed, presence, waivers, tickets, rules
-        )
-
-    @property
-    def today(self) -> date:
-        return self.now.astimezone(ZoneInfo(self.site.timezone)).date()
-
-    @property
-    def days(self) -> tuple[date, date]:
-        """A month that has begun is judged up to today, and a later one as it is planned."""
-        first, last = Months(self.month, self.month).days
-        return first, min(last, self.today) if first <= self.today else last
 
 
 def site_compliance(
@@ -153,6 +91,7 @@ def compliance_of(loaded: SiteMonth, reports: ReportService) -> SiteCompliance:
         findings=[
             *ticket_findings(rules, loaded.tickets),
             *filter(None, sulfur),
+            *idling_findings(loaded),
             *(text for text, is_met in shares if not is_met),
         ],
         notes=[*(text for text, is_met in shares if is_met), *_notes(loaded, rules, verdicts)],
@@ -190,7 +129,9 @@ def _machine_month(
         days=days,
         contractors=presence.contractors(first, last),
         last_fitment=days[-1].fitments[-1] if days else presence.fitment_at(presence.calendar.start_ms(last)),
-        circumstances=circumstances_of(reports, entry, presence, rules, loaded.site, last, loaded.today),
+        circumstances=circumstances_of(
+            lambda: reports.summary(entry).body.summary, presence, rules, loaded.site, last, loaded.today
+        ),
         waivers=loaded.waivers[entry.id],
         hours=sums.total("total") if is_known else None,
         actual_kg={name: sums.known(f"actual_kg.{name}") for name in WEIGHED},
@@ -200,38 +141,6 @@ def _machine_month(
             entry, "runs by day", (first, last, entry.part), loaded.today, work_out
         ),
     )
-
-
-def circumstances_of(
-    reports: ReportService,
-    entry: ListedMachine,
-    presence: SitePresence,
-    rules: RuleSet,
-    site: Site,
-    day: date,
-    today: date,
-) -> Circumstances:
-    """Only what the rules ask for. Low use is judged on the calendar year, or else the last twelve months."""
-    asks_days = any(one.over_days_on_site is not None for one in rules.requirement)
-    given = Circumstances(presence.days_on_site(day) if asks_days else None)
-    if all(one.low_use_hours is None for one in rules.requirement):
-        return given
-    whole = reports.summary(entry).body.summary  # Wherever it ran. No reason gives the figure.
-    month_end = Months(month_of(day), month_of(day)).days[1]
-    year = date(day.year, 1, 1), date(day.year, 12, 31)
-    least_h = 0.0
-    for first, last in (year, (date(day.year - 1, day.month, 28) + 4 * ONE_DAY, month_end)):
-        first = first.replace(day=1)
-        within = Months(month_of(first), month_of(last))
-        hours = Sums(totals for month, totals in whole.months.items() if month in within).total("total")
-        hours = round(hours, 6)
-        expected = Attendance((Presence(site, None, (first, last)),), whole.attendance.covered)
-        if not expected.missing(datetime.max.replace(year=9998, tzinfo=UTC)).days and first <= today:
-            # An estimate that runs on is counted only up to today.
-            most_h = hours * ((last - first).days + 1) / ((min(last, today) - first).days + 1)
-            return given._replace(least_annual_h=max(least_h, hours), most_annual_h=most_h)
-        least_h = max(least_h, hours)
-    return given._replace(least_annual_h=least_h)
 
 
 def _shares(
@@ -269,6 +178,7 @@ def _notes(loaded: SiteMonth, rules: RuleSet, verdicts: Sequence[MachineVerdict]
     )
     if unstated:
         yield f"{unstated:,} fuel ticket(s) do not give their sulfur."
+    yield from idling_notes(loaded, [one.machine for one in verdicts if one.hours != 0 and one.days_on_site])
     if rules.share and not loaded.whole_site:
         yield "The fleet's shares are not judged, as some of the site's machines are left out."
     if any(one.unconfirmed for one in rules.rules):

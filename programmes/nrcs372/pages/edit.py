@@ -15,7 +15,6 @@ from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
 from ingest.domain.fleet import Machine
-from ingest.emissions.tiers import STAGES
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
@@ -181,7 +180,7 @@ def _typed_from_machine(machine: Machine) -> dict[str, str]:
             "old.year": str(engine.year) if engine.year else None,
             "old.rated_hp": f"{engine.rated_hp:.12g}" if engine.rated_hp else None,
             "old.fuel": engine.fuel,
-            "old.tier": None if engine.tier in STAGES else engine.tier,
+            "old.tier": engine.tier,
             "old.serial": engine.serial,
         }
     return {name: text for name, text in values.items() if text}

@@ -31,7 +31,6 @@ from programmes.nrcs372.services.labels import (
     shown,
 )
 from programmes.nrcs372.services.projects import delete_project
-from programmes.nrcs372.services.report_notes import report_note
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
@@ -106,7 +105,6 @@ def project_page(
         standing = standing_of(connection, project)
         own_drafts = drafts.of_project(connection, project.id, viewer.name) if viewer.may_write else {}
         services = service_states(connection, project)
-        note = report_note(connection, project)
         may_withdraw = projects.why_kept(connection, project) is None
     content = project.content
     form = SectionForm(section, {}, rules_of(content.proposal))
@@ -119,7 +117,6 @@ def project_page(
         titles=SECTION_TITLES,
         facts={name: section_facts(content, name) for name in SECTIONS},
         calculation=_calculation(standing),
-        report_note=note,
         services=service_blocks(services) if services else [],
         inventory=inventory_blocks(project_inventory(backend.database, project, reports=backend.books))
         if form.rules

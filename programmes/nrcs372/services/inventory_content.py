@@ -75,11 +75,6 @@ class ProjectInventory(BaseModel):
         [], description="Between the machine's own entry and the project."
     )
     notes: list[str] = []
-    producer: str | None = None
-    farm: str | None = None
-    contract: str | None = None
-    as_of: date | None = Field(None, description="Today at its site, if it is counted.")
-    last_measured_on: date | None = Field(None, description="Null if nothing was since the installation.")
 
 
 class ProgrammeInventory(BaseModel):

@@ -1,9 +1,9 @@
-"""Fuel tickets, waivers, and each site's rules."""
+"""Fuel tickets, waivers, and each site's rules and closed months."""
 
 from alembic import op
-from sqlalchemy import Column, Date, Double, ForeignKey, Text
+from sqlalchemy import BigInteger, Column, Date, Double, ForeignKey, LargeBinary, Text
 
-from ingest.store.tables.columns import machine_key, optional, required
+from ingest.store.tables.columns import machine_key, optional, required, serial_id
 
 revision = "0009"
 down_revision = "0008"
@@ -33,4 +33,12 @@ def upgrade() -> None:
     )
     op.create_table(
         "site_rules", Column("site", Text, ForeignKey("sites.id"), primary_key=True), *required(Text, "text")
+    )
+    op.create_table(
+        "closings",
+        serial_id(),
+        Column("issue", BigInteger, ForeignKey("issued_reports.id"), nullable=False),
+        *required(Text, "site", "month", "actor", "digest", "content", "sha256"),
+        *required(BigInteger, "closed_ms"),
+        *required(LargeBinary, "pdf", "xlsx"),
     )

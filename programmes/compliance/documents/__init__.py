@@ -1,0 +1,1 @@
+"""A month as a PDF, a workbook and CSV."""
