@@ -34,6 +34,9 @@ _NOT_A_NUMBER = "This is not a number. Write one such as 1234.5."
 
 def read_number(text: str, column: Column) -> float | Meanings:
     """The number, or its meanings if the decimal mark matters. Raises ValueError with the remedy."""
+    if "usd" in column.unit_words and text.startswith("$"):  # With that sign, $14,000 is not 14.
+        amount = read_number(text.lstrip("$ "), column)
+        return {"point": amount["point"]} if isinstance(amount, dict) and "point" in amount else amount
     if simple := _PLAIN.fullmatch(text):
         return {"point": float(text)} if simple[1] else float(text)
     plain = text if text.isascii() else text.translate(PLAIN_CHARACTERS)
