@@ -67,6 +67,10 @@ def _save(
         if len(named) != 1:
             raise UserError("machine: name one machine, in the query or the body.")
         machine = named.pop()
+    elif kind is TableKind.FUEL and correcting is None:  # A correction may give a ticket to another machine.
+        if machine is not None and texts.get("machine", machine) != machine:
+            raise UserError("machine: name one machine, in the query or the body.")
+        machine = texts.get("machine") or machine
     entered = save_entry(backend, viewer, kind, machine, texts, correcting, dry_run, Via.API)
     return saved(backend, viewer, entered, dry_run)
 

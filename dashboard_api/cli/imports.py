@@ -49,6 +49,8 @@ _ABOUT = {
     TableKind.MAINTENANCE: "Maintenance that was done.",
     TableKind.VOIDING_FAULTS: "A programme's own table of the faults that void credit.",
     TableKind.STAYS: "When each machine was at which site, and for which contractor.",
+    TableKind.WAIVERS: "Leave for a machine to fall short of a site's rules.",
+    TableKind.FUEL: "Fuel delivery tickets, each for a machine or for a site's tank.",
 }
 
 

@@ -9,7 +9,7 @@ from dashboard_api.cli.import_options import moment_argument
 from dashboard_api.home import open_home
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS
-from ingest.imports.withdraw import withdraw_entries, withdraw_log, withdraw_machine
+from ingest.imports.withdraw import withdraw_entries, withdraw_log, withdraw_machine, withdraw_ticket
 
 app = typer.Typer(help="Take back a row or a log that was imported.", no_args_is_help=True)
 
@@ -23,12 +23,24 @@ def _add_entry_command(kind: TableKind) -> None:
         with open_home() as database, database.write() as connection:
             entries = withdraw_entries(connection, kind, machine, key)
         for entry in entries:
-            values = ", ".join(f"{name} {value}" for name, value in vars(entry).items() if value is not None)
-            print(f"Withdrawn: {printable(values)}")
+            _tell(entry)
+
+
+def _tell(entry: object) -> None:
+    values = ", ".join(f"{name} {value}" for name, value in vars(entry).items() if value is not None)
+    print(f"Withdrawn: {printable(values)}")
 
 
 for _kind in ENTRY_KINDS:
     _add_entry_command(_kind)
+
+
+@app.command()
+def fuel(ticket: Annotated[str, typer.Argument(help="Its number.")]) -> None:
+    """A fuel ticket."""
+    with open_home() as database, database.write() as connection:
+        withdrawn = withdraw_ticket(connection, ticket)
+    _tell(withdrawn)
 
 
 @app.command("can-log")

@@ -6,7 +6,7 @@ from hashlib import sha256
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Row, Select, Table, false, or_, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, false, or_, select
 
 from cleanhours.core.errors import ForbiddenError
 from ingest.audit import layout
@@ -19,6 +19,7 @@ from ingest.imports.history import hidden_changes
 from ingest.programme import change_kinds, load_hooks
 from ingest.store import registry, tables
 from ingest.store.changes import Origin
+from ingest.store.tickets import tanks_seen
 
 RULES = TypeAdapter(tuple[VoidingRule, ...])
 
@@ -61,6 +62,7 @@ class EvidenceExporter:
         self._sites |= self._values(
             select(tables.stays.c.site).where(tables.stays.c.machine.in_(self._machines))
         )
+        self._tanks = self._sites & tanks_seen(connection, visible)
         self._visible_sites = self._sites | {
             one.site for one in registry.select_machines(connection, visible)
         }
@@ -93,20 +95,34 @@ class EvidenceExporter:
             tables.placements: ("gateway", self._gateways),
             tables.logs: ("machine", self._reported),
         }.get(table, ("machine", self._machines))
-        query = select(*(table.c[name] for name in columns)).where(table.c[column].in_(wanted))
+        which: ColumnElement[bool] = table.c[column].in_(wanted)
+        if table is tables.fuel_tickets:
+            which |= table.c.site.in_(self._tanks)
+        elif table is tables.waivers:
+            which &= table.c.site.in_(self._sites)
+        query = select(*(table.c[name] for name in columns)).where(which)
         for row in self._connection.execute(query.order_by(*table.primary_key)):
             yield json.dumps(row._asdict(), default=lambda moment: moment.isoformat())
 
     def _changes(self) -> Iterator[ChangeLine]:
         # Users, tokens and alert targets belong to no machine, and so are never among these.
         which = _change.machine.in_(self._machines) | _change.kind.in_(("sites", "voiding_rules", "gateways"))
+        which |= (_change.kind == tables.fuel_tickets.name) & _change.machine.is_(None)
         of_programmes = change_kinds()
+        sites_of_kind = {tables.fuel_tickets.name: self._tanks, tables.waivers.name: self._sites}
         for row in self._connection.execute(select(tables.changes).where(which).order_by(_change.id)):
             if row.kind == "sites" and (row.later or row.earlier)["id"] not in self._sites:
                 continue
             if row.kind in of_programmes and row.machine not in self._reported:
                 continue
             values = row._asdict()
+            if row.kind in sites_of_kind:  # A correction may have taken it to another site, or from one.
+                for side in ("earlier", "later"):
+                    if values[side] and values[side]["site"] not in {None, *sites_of_kind[row.kind]}:
+                        values[side] = None
+                if values["earlier"] or values["later"]:
+                    yield ChangeLine(**values)
+                continue
             if row.kind == "gateways" and row.machine not in self._machines:
                 if (row.later or row.earlier).get("name") not in self._gateways:
                     continue

@@ -40,6 +40,7 @@ MAKERS_FILES = "telematics/documents/"  # MAKERS_DOCUMENTS lists their hashes.
 
 SIGNED_PREFIX = b"cleanhours audit manifest\0"  # So that the signature can pass for no other message's.
 
+LATER_ENTRY_TABLES = (tables.waivers, tables.fuel_tickets)  # A bundle that was made before them lacks them.
 ENTRY_TABLES = (
     tables.devices,
     tables.estimates,
@@ -47,6 +48,7 @@ ENTRY_TABLES = (
     tables.readings,
     tables.maintenance,
     tables.stays,
+    *LATER_ENTRY_TABLES,
 )
 # In an order that satisfies the foreign keys. Columns are named, so that no new one leaves by accident.
 REGISTRY = {

@@ -58,6 +58,11 @@ class BundleReplay:
         for table, columns in layout.REGISTRY.items():
             if table is tables.stays and bundle.manifest.format < FIRST_FORMAT_WITH_STAYS:
                 continue
+            if (
+                table in layout.LATER_ENTRY_TABLES
+                and layout.registry_file(table.name) not in bundle.manifest.files
+            ):
+                continue
             extra = {"revision": 0} if table is tables.machines else {}
             for row in self._rows(layout.registry_file(table.name), table, columns):
                 connection.execute(table.insert(), row | extra)

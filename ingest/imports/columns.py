@@ -1,5 +1,6 @@
 """The columns of each kind of table."""
 
+import re
 from dataclasses import replace
 from difflib import get_close_matches
 from enum import StrEnum
@@ -46,6 +47,8 @@ class TableKind(StrEnum):
     MAINTENANCE = "maintenance"
     VOIDING_FAULTS = "voiding-faults"
     STAYS = "stays"
+    WAIVERS = "waivers"
+    FUEL = "fuel"
 
 
 def _name(text: str) -> str:
@@ -98,12 +101,32 @@ def _device_type(text: str) -> str:
     return text
 
 
+def _ticket_number(text: str) -> str:
+    """Without what a spreadsheet adds to a number, or one ticket would count twice."""
+    if re.fullmatch(r"\d[.,]\d+e\+\d+", text, re.IGNORECASE):
+        raise ValueError(
+            "a spreadsheet has rounded this number. Format the column as text, and type it again"
+        )
+    if whole := re.fullmatch(r"([1-9]\d{0,2}(?:[,. ']\d{3})+|\d+)(?:[.,]00?)?", text):
+        text = re.sub(r"\D", "", whole[1])
+    return _name(text)
+
+
+def _delivered_fuel(text: str) -> str:
+    if re.search(r"\bdef\b|exhaust fluid|ad ?blue|urea", text, re.IGNORECASE):
+        raise ValueError("diesel exhaust fluid is no fuel. Remove the row")
+    if (fuel := parse_fuel(text)) == "electric":
+        raise ValueError("electricity goes in a reading, as kwh")
+    return fuel
+
+
 _MACHINE = Column("machine", ColumnKind.TEXT, required=True, aliases=("machine_id",))
 _HOUR_METER = Column("hour_meter", ColumnKind.NUMBER, minimum=0, maximum=_MOST_HOURS, unit_words=_HOURS)
 _TIME = Column("time", ColumnKind.MOMENT, required=True, aliases=("date",))
 _FROM = Column("from", ColumnKind.DATE, required=True)
 _CONTRACTOR = Column("contractor", ColumnKind.TEXT, parse=_name)
 _REASON = Column("reason", ColumnKind.TEXT)
+_SULFUR = Column("sulfur_ppm", ColumnKind.NUMBER, minimum=0, maximum=50_000, unit_words=("ppm",))
 _SITE_COLUMNS = (
     Column("timezone", ColumnKind.TEXT, parse=_timezone),
     Column("country", ColumnKind.TEXT, parse=_country),
@@ -133,7 +156,7 @@ ENGINE_COLUMNS = (
     Column("tier", ColumnKind.TEXT, parse=parse_tier_or_stage),
     Column("method", ColumnKind.TEXT, parse=parse_method),
     Column("load_factor", ColumnKind.FRACTION, minimum=0.01),
-    Column("sulfur_ppm", ColumnKind.NUMBER, minimum=0, maximum=50_000, unit_words=("ppm",)),
+    _SULFUR,
     *(
         Column(f"{name}_g_h", ColumnKind.NUMBER, minimum=0, maximum=1e6, unit_words=("g/h",))
         for name in POLLUTANTS
@@ -208,6 +231,26 @@ COLUMNS: dict[TableKind, tuple[Column, ...]] = {
         _CONTRACTOR,
         *(replace(_HOUR_METER, name=name, aliases=()) for name in ("meter_in", "meter_out")),
         *_SITE_COLUMNS,
+        _REASON,
+    ),
+    TableKind.WAIVERS: (
+        _MACHINE,
+        Column("site", ColumnKind.TEXT, required=True, parse=_name),
+        _FROM,
+        Column("to", ColumnKind.DATE),
+        _REASON,  # The waiver's own, and not that of a change to it.
+        Column("by", ColumnKind.TEXT),
+    ),
+    TableKind.FUEL: (
+        Column("ticket", ColumnKind.TEXT, required=True, parse=_ticket_number),
+        _TIME,
+        replace(_MACHINE, required=False),
+        Column("site", ColumnKind.TEXT, parse=_name),
+        *(replace(one, minimum=0.001, maximum=1e6, is_reading=False) for one in _FUEL_COLUMNS[:2]),
+        Column("fuel", ColumnKind.TEXT, aliases=("fuel_type",), parse=_delivered_fuel),
+        Column("bio_pct", ColumnKind.PERCENT),
+        _SULFUR,
+        Column("supplier", ColumnKind.TEXT, parse=_name),
         _REASON,
     ),
 }

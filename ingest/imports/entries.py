@@ -51,7 +51,7 @@ def _estimate(row: SheetRow, calendar: SiteCalendar) -> Estimate:
 
 def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
     values = _fields(row)
-    _require_past(values["time"], calendar)
+    require_past(values["time"], calendar)
     for gallons, litres in LITRES_OF_GALLONS.items():
         if gallons in values:
             if litres in values:
@@ -67,7 +67,7 @@ def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
 
 
 def _maintenance(row: SheetRow, calendar: SiteCalendar) -> Maintenance:
-    _require_past(row.values["time"], calendar)
+    require_past(row.values["time"], calendar)
     return Maintenance(**_fields(row))
 
 
@@ -76,11 +76,18 @@ def _stay(row: SheetRow, _calendar: SiteCalendar) -> Stay:
     return Stay(*map(row.values.get, columns))  # type: ignore[arg-type]
 
 
+def _waiver(row: SheetRow, calendar: SiteCalendar) -> Waiver:
+    days, values = _absence(row, calendar), row.values
+    return Waiver(
+        days.machine, values["site"], days.first_day, days.last_day, *map(values.get, ("reason", "by"))
+    )
+
+
 def _fields(row: SheetRow) -> dict[str, Any]:
     return {name: value for name, value in row.values.items() if name != "reason"}
 
 
-def _require_past(time: Moment, calendar: SiteCalendar) -> None:
+def require_past(time: Moment, calendar: SiteCalendar) -> None:
     if calendar.instant_ms(time) > now_ms() + FURTHEST_AHEAD_MS:
         day = time.date() if isinstance(time, datetime) else time
         raise RowError("time", f"{day} is in the future. Check the year, and the order of day and month")
@@ -93,6 +100,7 @@ ENTRY_KINDS: dict[TableKind, tuple[type[Entry], Callable[[SheetRow, SiteCalendar
     TableKind.READINGS: (Reading, _reading),
     TableKind.MAINTENANCE: (Maintenance, _maintenance),
     TableKind.STAYS: (Stay, _stay),
+    TableKind.WAIVERS: (Waiver, _waiver),
 }
 
 
@@ -109,6 +117,8 @@ def detail_of(entry: Entry) -> str | None:
     """What lets several entries share a key: two devices, two jobs or two readings on one day."""
     if isinstance(entry, Device):
         return entry.type
+    if isinstance(entry, Waiver):
+        return entry.site
     if isinstance(entry, Reading):
         return f"{entry.hour_meter:.10g}" if entry.ordinal else None
     return entry.work if isinstance(entry, Maintenance) else None

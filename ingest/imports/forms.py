@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
+from ingest.domain.fleet import FuelTicket
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.entries import ENTRY_KINDS
 from ingest.imports.lineage import kind_of, lineages, machine_of
-from ingest.imports.stored import Edit, StoredRow, Subject, find_stored, list_stored
+from ingest.imports.stored import Edit, StoredRow, Subject, find_stored, list_stored, stored_ticket
 from ingest.imports.tables import merge_sheet
 from ingest.sources.outcome import Effect
 from ingest.sources.spreadsheets import Column, ColumnKind, Problem
@@ -66,6 +67,9 @@ def enter_within(
         texts["machine"] = registry.select_machines(connection, visible, machine=machine or "", in_part=True)[
             0
         ].id
+    elif kind is TableKind.FUEL and machine is not None:
+        registry.select_machines(connection, visible, machine=machine, in_part=True)
+        texts.setdefault("machine", machine)
     earlier = None if correcting is None else find_stored(connection, kind, machine, correcting, visible)
     sheet = read_fields(texts, COLUMNS[kind])
     (row,) = sheet.rows
@@ -74,16 +78,20 @@ def enter_within(
             text = "a machine keeps its name. Withdraw it, and add it under the new one"
             return EntryResult([Problem(row.number, "id", None, text)], [])
         machine = row.values.get("id")
+    reason = None if kind is TableKind.WAIVERS else row.values.get("reason")
     with (
         entry_attachments.storing(connection, attachment) as number,
-        coming_from(connection, origin._replace(reason=row.values.get("reason"), attachment=number)),
+        coming_from(connection, origin._replace(reason=reason, attachment=number)),
     ):
         outcome = merge_sheet(connection, kind, sheet, visible, Edit(earlier.subject if earlier else None))
         warnings = [*sheet.warnings, *(Problem(None, None, None, text) for text in outcome.warnings)]
         if sheet.errors:
             return EntryResult(sheet.errors, warnings)
         subject, effect = outcome.subjects[row.number], outcome.effects[row.number]
-        stored = next(each for each in list_stored(connection, kind, machine) if each.subject == subject)
+        if isinstance(subject, FuelTicket):
+            stored = stored_ticket(subject)
+        else:
+            stored = next(each for each in list_stored(connection, kind, machine) if each.subject == subject)
         if effect == "unchanged" and kind is not TableKind.VOIDING_FAULTS:
             annotate(connection, stored.subject)
     return EntryResult([], warnings, effect, stored)

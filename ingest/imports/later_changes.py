@@ -31,6 +31,7 @@ class LaterChanges:
         for change in self._latest_first(is_near & _change.kind.in_({one.kind for one in self._own})):
             for kind, machine, key, _ in ours.intersection(subjects_of(change)):
                 named = {"machines": machine, "sites": f"the site {key}", "logs": f"the log of {machine}"}
+                named[tables.fuel_tickets.name] = f"the ticket {key}"
                 what = named.get(kind) or (f"the entry of {key} for {machine}" if machine else "the table")
                 raise self._refusal(f"{what} has been changed since", change)
 
@@ -77,7 +78,9 @@ class LaterChanges:
 def subjects_of(change: ChangeRow) -> Iterator[tuple[str, str | None, object, str | None]]:
     """What its earlier and its later value are values of: the kind, the machine, and which entry."""
     for value in filter(None, (change.earlier, change.later)):
-        if change.kind in ENTRY_OF_TABLE:
+        if change.kind == tables.fuel_tickets.name:
+            yield change.kind, None, value["ticket"], None
+        elif change.kind in ENTRY_OF_TABLE:
             entry = entry_of(change.kind, value)
             # A date's readings are numbered together.
             detail = None if change.kind == "readings" else detail_of(entry)

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from ingest.domain.fleet import Machine
 from ingest.emissions.devices import VoidingRule
@@ -44,7 +44,11 @@ def lineages(connection: Connection, subjects: Sequence[Subject]) -> list[list[C
             earlier, later = (set(_RULES.validate_python(side["rules"])) for side in (row.earlier, row.later))
             found |= {rule: [row] for rule in later - earlier}
         return [found.get(rule, []) for rule in subjects]
-    for row in connection.execute(query.where(_change.machine.in_(set(map(machine_of, subjects))))):
+    machines = set(map(machine_of, subjects))
+    is_theirs: ColumnElement[bool] = _change.machine.in_(machines - {None})
+    if None in machines:  # A tank's ticket.
+        is_theirs |= _change.machine.is_(None)
+    for row in connection.execute(query.where(is_theirs)):
         lineage = found.pop(_key(row.earlier), [])
         if row.later is not None:
             found[_key(row.later)] = [*lineage, row]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import date
 from difflib import get_close_matches
 from functools import cache
 from itertools import zip_longest
@@ -10,14 +11,16 @@ from itertools import zip_longest
 from sqlalchemy import Connection
 
 from cleanhours.core.messages import CommandHint, Message
-from ingest.domain.fleet import Device, Reading, Stay
+from ingest.domain.fleet import Device, Reading, Stay, Waiver
 from ingest.hours.calendar import SiteCalendar
+from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import VisibleTimes
 from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
 from ingest.imports.entries import ENTRY_KINDS, LITRES_OF_GALLONS, RowError, detail_of, key_of
 from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.readings import numbered
+from ingest.imports.sites import name_stored_sites
 from ingest.imports.stays import sites_of_stays
 from ingest.imports.stored import COLUMN_OF_FIELD, Edit, row_origin, text_of
 from ingest.imports.zone_names import settle_zone_names
@@ -42,9 +45,11 @@ def import_entries(
     """Stores nothing if it, or the reader before it, has found an error."""
     machines, sites = registry.load_machines(connection), registry.load_sites(connection)
     new_sites = sites_of_stays(sheet, sites) if kind is TableKind.STAYS else {}
+    if kind is TableKind.WAIVERS:
+        name_stored_sites(sheet, sites)
     listed = {entry.id: entry for entry in registry.select_machines(connection, visible, in_part=True)}
     calendars = {name: SiteCalendar(site) for name, site in sites.items()}
-    rows_of = _rows_by_machine(sheet, list(listed))
+    rows_of = rows_by_machine(sheet, list(listed))
     merge = _Merge(sheet, edit)
     for done, (name, rows) in enumerate(rows_of.items()):
         progress(done / len(rows_of))
@@ -59,10 +64,14 @@ def import_entries(
             stored = list(filter(times.shows, stored))
         kept, row_of = merge.take(row_of, stored, calendar)
         Checker(sheet, kind, machines[name], calendar, row_of, sites | new_sites).check([*kept, *row_of])
+        if kind is TableKind.WAIVERS:
+            _warn_of_waivers_elsewhere(connection, sheet, name, row_of)
     if sheet.errors:
         return merge.outcome
     usual = origin_of(connection)
     origins = {entry: row_origin(usual, row) for entry, row in merge.added.items()}
+    if kind is TableKind.WAIVERS:
+        origins = {entry: origin._replace(reason=None) for entry, origin in origins.items()}
     if kind is not TableKind.STAYS:
         registry.change_entries(connection, merge.removed, list(merge.added), origins)
         return merge.outcome
@@ -116,6 +125,8 @@ class _Merge:
                 earlier = [max(earlier, key=_ordinal)]
             pairs = zip_longest(sorted(rows, key=_ordinal), sorted(earlier, key=_ordinal)[: len(rows)])
             rows = {_completed(new, old, self.sheet.columns): rows[new] for new, old in pairs}
+        if isinstance(first, Waiver):  # One at another site is another waiver.
+            earlier = [entry for entry in earlier if detail_of(entry) in map(detail_of, rows)]
         gone = [entry for entry in earlier if entry not in rows]
         _warn_of_displaced(self.sheet, row, list(rows), gone)
         _warn_of_cleared_values(self.sheet, row, next(iter(rows)), gone)
@@ -158,6 +169,19 @@ def _refuse_elsewhere(sheet: Sheet, row_of: dict[Entry, SheetRow], times: Visibl
             )
 
 
+def _warn_of_waivers_elsewhere(
+    connection: Connection, sheet: Sheet, machine: str, row_of: dict[Entry, SheetRow]
+) -> None:
+    """No error, as a waiver may be granted before the machine comes."""
+    calendar = MachineCalendar(registry.load_entered(connection, [machine], registry.HOURS_ENTRIES)[machine])
+    for waiver, row in row_of.items():
+        if isinstance(waiver, Waiver):
+            periods = calendar.periods_on(waiver.first_day, waiver.last_day or date.max)
+            if all(period.place.site != waiver.site for period in periods):
+                text = f"{machine} is not on record there on any of these days. It counts once it is"
+                sheet.warnings.append(problem(row, "site", text))
+
+
 def by_instant(entries: list[Entry], calendar: SiteCalendar) -> dict[int, list[Entry]]:
     """One time spelled two ways is one key."""
     groups: dict[int, list[Entry]] = defaultdict(list)
@@ -166,7 +190,7 @@ def by_instant(entries: list[Entry], calendar: SiteCalendar) -> dict[int, list[E
     return dict(groups)
 
 
-def _rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]]:
+def rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]]:
     names = set(known)
     folded = {name.casefold(): name for name in known}
     spellings = Counter(name.casefold() for name in known)

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from difflib import get_close_matches
 
 from ingest.domain.fleet import Site
 from ingest.sources.outcome import problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.sources.spreadsheets.header import name_key
+from ingest.store.registry import spelled_as_in
 
 SITE_COLUMNS = ("timezone", "country", "working_days", "silent_days")
 
@@ -53,3 +55,13 @@ def warn_of_lookalikes(
         if name != other and name not in stored:
             text = f"it is kept apart from {other!r}. If they are the same, spell them the same"
             sheet.warnings.append(problem(row, column, text))
+
+
+def name_stored_sites(sheet: Sheet, known: Collection[str]) -> None:
+    """For a table that makes no site. Each is named as it is stored, whatever the case in the file."""
+    for row in (row for row in sheet.rows if "site" in row.values):
+        name = row.values["site"] = spelled_as_in(known, row.values["site"])
+        if name not in known:
+            row.ok, some = False, get_close_matches(name, known) or sorted(known)[:10]
+            hint = f". Did you mean {' or '.join(some)}?" if some else ""
+            sheet.errors.append(problem(row, "site", f"there is no such site{hint}"))

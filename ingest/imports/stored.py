@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import NotFoundError
-from ingest.domain.fleet import Machine
+from ingest.domain.fleet import FuelTicket, Machine, Waiver
 from ingest.emissions.devices import VoidingRule
 from ingest.emissions.rates import POLLUTANTS
 from ingest.hours.calendar import SiteCalendar
@@ -18,11 +18,13 @@ from ingest.imports.entries import ENTRY_KINDS, key_of
 from ingest.sources.spreadsheets import SheetRow
 from ingest.store import registry
 from ingest.store.changes import Origin
+from ingest.store.places import Scope
 from ingest.store.registry import Entry, Visible
+from ingest.store.tickets import list_tickets, tanks_seen
 
 COLUMN_OF_FIELD = {"first_day": "from", "last_day": "to", "start": "from", "end": "to"}
 
-Subject = Entry | Machine | VoidingRule
+Subject = Entry | FuelTicket | Machine | VoidingRule
 
 
 class GoneError(NotFoundError):
@@ -70,6 +72,9 @@ def list_stored(
     if kind is TableKind.VOIDING_FAULTS:
         return [StoredRow(rule, rule_values(rule)) for rule in registry.voiding_rules(connection)]
     listed = registry.select_machines(connection, visible, machine=machine, in_part=True)
+    if kind is TableKind.FUEL:
+        tanks = tanks_seen(connection, visible) if machine is None else ()
+        return list(map(stored_ticket, list_tickets(connection, listed, tanks)))
     sites = registry.load_sites(connection)
     if kind is TableKind.MACHINES:
         machines = registry.load_machines(connection, machine)
@@ -87,9 +92,18 @@ def list_stored(
         entries = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], each.id))
         if times := registry.visible_times(connection, each):
             entries = list(filter(times.shows, entries))
+        elif isinstance(
+            visible, Scope
+        ):  # It may have been granted for a site that the machine is yet to go to.
+            wanted = visible.places.sites
+            entries = [e for e in entries if not isinstance(e, Waiver) or wanted is None or e.site in wanted]
         entries.sort(key=lambda entry: (-instant_ms(key_of(entry)[1]), -getattr(entry, "ordinal", 0)))
         found += (_stored(kind, entry, vars(entry)) for entry in entries)
     return found
+
+
+def stored_ticket(ticket: FuelTicket) -> StoredRow:
+    return _stored(TableKind.FUEL, ticket, vars(ticket))
 
 
 def find_stored(

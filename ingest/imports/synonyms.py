@@ -32,6 +32,10 @@ _METER = (
     *_joined("engine,lifetime,cumulative,cumulative operating,total engine", "hours,hrs"),
 )
 _USED = _fuel("fuel,fuel used,fuel consumed,fuel added,fuel burned,diesel,")
+_DELIVERED = {
+    unit: (*names, *(f"{word} delivered" for word in _fuel("")[unit]))
+    for unit, names in _fuel("fuel,fuel delivered,delivered,net,quantity,qty,volume,").items()
+}
 _LIFETIME = _fuel(
     "fuel total,lifetime fuel,lifetime fuel used,cumulative fuel,cumulative fuel used,fuel counter"
 )
@@ -98,4 +102,31 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "removed": ("removal date", "date removed"),
     "work": ("work done", "work performed", "service performed"),
     "by": ("performed by", "technician", "mechanic"),
+    "waivers.from": ("from date", "start date", "start", "effective", "effective date", "valid from"),
+    "waivers.to": (
+        *("to date", "end date", "end", "until", "valid until", "valid to", "expires"),
+        *_joined("expiry,expiration", "date,"),
+    ),
+    "waivers.reason": ("waiver reason", "reason for waiver", "justification", "grounds", "basis"),
+    "waivers.by": _joined("approved,granted,issued,authorized,authorised,signed", "by"),
+    # An invoice or an order may cover several deliveries, so a ticket's own number comes first.
+    "ticket": _joined(
+        "ticket,delivery ticket,docket,delivery note,bol,receipt,transaction,invoice", "no,number,id,"
+    ),
+    "fuel.time": (
+        *("date time", "date and time", "timestamp", "date delivered"),
+        *_joined("delivery,ticket,transaction,fill", "date"),
+    ),
+    "fuel.machine": (*_MACHINE_NUMBER, "machine name", "asset", "unit", "equipment"),
+    "fuel.site": (*_SITE, "delivery site", "ship to", "location"),
+    **{f"fuel.fuel_{unit}": names for unit, names in _DELIVERED.items()},
+    "fuel.fuel": ("product", "product name", "fuel grade", "grade"),
+    "bio_pct": ("bio", "biodiesel", *_joined("bio,biodiesel,blend", "pct,percent,content")),
+    "fuel.sulfur_ppm": (
+        "sulfur",
+        "sulphur",
+        "sulphur ppm",
+        *_joined("sulfur,sulphur", "content,content ppm"),
+    ),
+    "supplier": ("supplier name", "vendor", "vendor name", "fuel supplier", "distributor", "delivered by"),
 }

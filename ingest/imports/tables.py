@@ -13,6 +13,7 @@ from ingest.imports.machines import import_machines
 from ingest.imports.merge import import_entries
 from ingest.imports.sites import warn_of_lookalikes
 from ingest.imports.stored import Edit
+from ingest.imports.tickets import import_tickets
 from ingest.imports.voiding import import_voiding_faults
 from ingest.sources.can_log import file_hash
 from ingest.sources.outcome import ImportOutcome, ImportRefusedError
@@ -82,7 +83,9 @@ def merge_sheet(
 
     A machine that is not `visible` is treated as one that does not exist.
     """
-    if visible is not None and (kind is TableKind.STAYS or kind not in ENTRY_KINDS):
+    if kind is TableKind.FUEL:
+        return import_tickets(connection, sheet, visible, edit)
+    if visible is not None and (kind in (TableKind.STAYS, TableKind.WAIVERS) or kind not in ENTRY_KINDS):
         raise UserError(f"Only an admin can change {kind}.")
     if named := {row.values["contractor"]: row for row in reversed(sheet.rows) if "contractor" in row.values}:
         warn_of_lookalikes(sheet, "contractor", named, list_contractors(connection))

@@ -65,7 +65,7 @@ def undo_import(connection: Connection, number: int) -> UndoOutcome:
 def _machines_touched(connection: Connection, own: Sequence[ChangeRow]) -> set[str]:
     """Less those that it added, which can go only if they have no hours."""
     touched = {change.machine for change in own if change.machine is not None}
-    if any(change.machine is None and change.earlier for change in own):  # A site's calendar, or the faults.
+    if any(change.kind in ("sites", "voiding_rules") and change.earlier for change in own):
         touched = {entry.id for entry in registry.list_machines(connection)}
     return touched - {change.machine for change in own if change.kind == "machines" and not change.earlier}
 
@@ -120,10 +120,14 @@ class _Undoing:
         changes = [change for change in self.own if change.kind == kind]
         removed = [entry_of(kind, change.later) for change in changes if change.later]
         restored = dict.fromkeys(entry_of(kind, change.earlier) for change in changes if change.earlier)
-        for stay in (entry for entry in restored if isinstance(entry, Stay)):
-            self._require_site(stay.site, sites)
+        for site in filter(None, (getattr(entry, "site", None) for entry in restored)):
+            self._require_site(site, sites)
+        machines = sorted(filter(None, {entry.machine for entry in restored}))
+        # A ticket may have been its earlier machine's last entry.
+        for machine in sorted(set(machines) - {one.id for one in registry.list_machines(self.connection)}):
+            raise self.later.about_machine(machine, f"{machine} has been withdrawn since")
         registry.change_entries(self.connection, removed, list(restored))
-        for machine in sorted({entry.machine for entry in restored}):
+        for machine in machines:
             entries = registry.load_entries(self.connection, registry.ENTRY_OF_TABLE[kind], machine)
             calendar = SiteCalendar(registry.site_of(self.connection, machine))
             for first, second, _ in clashes(entries, calendar, sites):
@@ -166,10 +170,18 @@ class _Undoing:
             raise self.later.about(["machines", "stays"], "site", site.id, why)
         people = select(tables.users.c.assigned).where(tables.users.c.role != "owner")
         has_people = any(site.id in assigned for assigned in self.connection.scalars(people).all())
+        refers = (
+            key.parent.table
+            for table in tables.metadata.tables.values()
+            for key in table.foreign_keys
+            if key.references(tables.sites)
+        )
         if has_people or is_in("issued_reports") or is_in("reading_links"):
             self.outcome.warnings.append(
                 f"The site {site.id} stays, for its people, links or issued reports."
             )
+        elif any(is_in(table.name) for table in refers):
+            self.outcome.warnings.append(f"The site {site.id} stays, for its rules, waivers or fuel tickets.")
         else:
             registry.remove_site(self.connection, site)
 

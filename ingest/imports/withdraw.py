@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
-from ingest.domain.fleet import Machine, Moment, Stay
+from ingest.domain.fleet import FuelTicket, Machine, Moment, Stay
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import SiteCalendar
 from ingest.imports.columns import TableKind
@@ -17,6 +17,7 @@ from ingest.store import logs, registry, tables
 from ingest.store.gateways import has_had_gateway
 from ingest.store.registry import Entry
 from ingest.store.telematics.assets import rematch
+from ingest.store.tickets import tickets_numbered
 
 _NEAREST_SHOWN = 5
 
@@ -43,8 +44,18 @@ def withdraw_one(connection: Connection, subject: Subject) -> None:
         if not rules:
             raise UserError("Without this rule no fault would ever void a credit. Add another first.")
         registry.put_voiding_rules(connection, rules)
+    elif isinstance(subject, FuelTicket):
+        registry.change_entries(connection, removed=[subject])
     else:
         _withdraw(connection, [subject])
+
+
+def withdraw_ticket(connection: Connection, number: str) -> FuelTicket:
+    ticket = tickets_numbered(connection, [number]).get(number)
+    if ticket is None:
+        raise UserError(f"There is no fuel ticket {number!r}.")
+    withdraw_one(connection, ticket)
+    return ticket
 
 
 def _withdraw(connection: Connection, entries: list[Entry]) -> None:
@@ -89,6 +100,7 @@ def held_by(connection: Connection, machine: str) -> list[str]:
         for kind, (entry, _) in ENTRY_KINDS.items()
         if registry.load_entries(connection, entry, machine)
     ]
+    held += ["fuel tickets"] * bool(registry.entries_of(connection, FuelTicket, [machine]))
     held += ["CAN logs"] * bool(logs.of_machine(connection, machine))
     for table in tables.metadata.tables.values():
         what = table.info.get("keeps_machine")  # A programme's word for its rows.

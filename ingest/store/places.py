@@ -93,7 +93,7 @@ def _has_data() -> ColumnElement[bool]:
             entry.machine == _absence.machine,
             func.substr(cast(entry.time, Text), 1, 10).between(cast(first, Text), cast(last, Text)),
         )
-        for entry in (reading, job)
+        for entry in (reading, job, tables.fuel_tickets.c)
     )
     return or_(
         exists().where(usage.machine == _absence.machine, usage.day.between(first, last)),

@@ -31,7 +31,7 @@ from ingest.emissions.devices import VoidingRule, default_voiding_rules
 from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import VisibleTimes
 from ingest.store import tables
-from ingest.store.changes import Origin, log_changes
+from ingest.store.changes import Origin, Value, log_changes
 from ingest.store.database import get_fact, set_fact
 from ingest.store.places import Scope, places_by_machine
 from ingest.store.telematics.values import load_telematics
@@ -351,7 +351,7 @@ def change_entries(
     connection: Connection,
     removed: Sequence[Entry | FuelTicket] = (),
     added: Sequence[Entry | FuelTicket] = (),
-    origins: Mapping[Entry, Origin] | None = None,
+    origins: Mapping[Any, Origin] | None = None,
 ) -> None:
     """All of one kind. No added entry may have the key of one that stays."""
     if not removed and not added:
@@ -363,10 +363,17 @@ def change_entries(
         for entries in (removed, added)
     )
     origin_of = {tuple(getattr(entry, key) for key in keys): own for entry, own in (origins or {}).items()}
-    changes = (
-        (entry["machine"], earlier.get(key), later.get(key)) for key, entry in (earlier | later).items()
-    )
-    log_changes(connection, table.name, changes, map(origin_of.get, earlier | later))
+    changes: list[tuple[str | None, Value, Value]] = []
+    own_origins = []
+    for key, entry in (earlier | later).items():
+        before = earlier.get(key)
+        if before and before["machine"] != entry["machine"]:  # A ticket. Each machine's history has its half.
+            changes.append((before["machine"], before, None))
+            own_origins.append(origin_of.get(key))
+            before = None
+        changes.append((entry["machine"], before, later.get(key)))
+        own_origins.append(origin_of.get(key))
+    log_changes(connection, table.name, changes, own_origins)
     if earlier:
         connection.execute(
             table.delete().where(and_(*(table.c[key] == bindparam(f"key_{key}") for key in keys))),

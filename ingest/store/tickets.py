@@ -1,15 +1,18 @@
-"""Reads fuel tickets back by site."""
+"""Reads fuel tickets back by site, by machine or by number."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Text, cast, select
+from sqlalchemy import Connection, Text, cast, func, select
 
 from ingest.domain.fleet import FuelTicket, Site
 from ingest.hours.stays import MachineCalendar, date_of
 from ingest.hours.tickets import ticket_ms
 from ingest.store import registry, tables
+from ingest.store.places import Scope
+
+_NUMBERS_AT_ONCE = 10_000  # A statement takes only so many parameters.
 
 _ticket = tables.fuel_tickets.c
 
@@ -56,3 +59,34 @@ def tickets_at(
     return sorted(
         (one for one in found if first <= one.day <= last), key=lambda one: (one.day, one.ticket.ticket)
     )
+
+
+def tanks_seen(connection: Connection, visible: registry.Visible) -> set[str]:
+    """The sites whose tank someone may read: an admin's all, and a monitor's own."""
+    if visible is not None and (not isinstance(visible, Scope) or visible.places.contractor is not None):
+        return set()
+    wanted = None if visible is None else visible.places.sites
+    return {site for site in registry.load_sites(connection) if wanted is None or site in wanted}
+
+
+def list_tickets(
+    connection: Connection, listed: Sequence[registry.ListedMachine], tanks: Collection[str]
+) -> list[FuelTicket]:
+    """Of these machines, as far as they count, and of these sites' tanks. The latest come first."""
+    which = _ticket.machine.in_([entry.id for entry in listed]) | _ticket.site.in_(tanks)
+    rows = connection.execute(select(tables.fuel_tickets).where(which))
+    times, tickets = registry.times_of(connection, listed), (FuelTicket(**row._asdict()) for row in rows)
+    shown = (one for one in tickets if one.machine not in times or times[one.machine].shows(one))
+    return sorted(shown, key=lambda one: (one.time.isoformat(), one.ticket), reverse=True)
+
+
+def tickets_numbered(connection: Connection, numbers: Collection[str]) -> dict[str, FuelTicket]:
+    """By number. Also those that differ from one of these only in leading zeros."""
+    wanted, unpadded = sorted({number.lstrip("0") for number in numbers}), func.ltrim(_ticket.ticket, "0")
+    return {
+        row.ticket: FuelTicket(**row._asdict())
+        for start in range(0, len(wanted), _NUMBERS_AT_ONCE)
+        for row in connection.execute(
+            select(tables.fuel_tickets).where(unpadded.in_(wanted[start : start + _NUMBERS_AT_ONCE]))
+        )
+    }

@@ -77,6 +77,8 @@ NEW_ENTRIES = {
     "ects": (ADMINS, ITS | {"type": "DOC", "installed": "2024-02-01", "hc_pct": 50}),
     "voiding-faults": (ADMINS, {"spn": "3719", "fmi": "0", "device": "DPF", "credit_lost": "all"}),
     "stays": (ADMINS, {"machine": VISITOR, "site": SITE, "from": "2020-01-01", "to": "2020-01-31"}),
+    "waivers": (ADMINS, ITS | {"site": SITE, "from": "2024-02-01", "reason": "No filter fits"}),
+    "fuel": (WRITERS, ITS | {"ticket": "502", "time": "2024-02-10", "fuel_gal": 40}),
     "estimates": (WRITERS, ITS | {"from": "2023-05-01", "to": "2023-05-31", "hours": 40}),
     "absences": (WRITERS, ITS | {"from": "2023-05-08", "to": "2023-05-09"}),
     "readings": (WRITERS, ITS | {"time": "2024-02-10", "hour_meter": 120}),

@@ -11,7 +11,19 @@ from dashboard_api.auth.credentials import CredentialKind
 from dashboard_api.auth.viewer import SESSION_COOKIE
 from dashboard_api.services.backend import Backend
 from ingest.alerts import notify
-from ingest.domain.fleet import Absence, Device, Engine, Estimate, Machine, Maintenance, Reading, Site, Stay
+from ingest.domain.fleet import (
+    Absence,
+    Device,
+    Engine,
+    Estimate,
+    FuelTicket,
+    Machine,
+    Maintenance,
+    Reading,
+    Site,
+    Stay,
+    Waiver,
+)
 from ingest.recovery.copying import copy_tables
 from ingest.recovery.snapshots import snapshot_sqlite
 from ingest.store import gateways, registry, tables
@@ -143,6 +155,9 @@ class World:
                 Absence(MACHINE, date(2024, 1, 8), date(2024, 1, 9)),
                 Reading(MACHINE, date(2024, 2, 1), 100),
                 Maintenance(MACHINE, date(2024, 2, 1), "Oil change"),
+                Waiver(MACHINE, SITE, date(2024, 1, 1), date(2024, 1, 9)),
+                FuelTicket("500", date(2024, 1, 20), 90, MACHINE),
+                FuelTicket("501", date(2024, 1, 20), 900, site=SITE),
                 Stay(VISITOR, SITE, date(2024, 2, 1), date(2024, 2, 9)),
             ):
                 registry.change_entries(connection, added=[entry])

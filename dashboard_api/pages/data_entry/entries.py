@@ -15,7 +15,7 @@ from dashboard_api.pages.data_entry.common import (
     place_suggestions,
     show,
 )
-from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, as_stored, typed_from
+from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, as_stored, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import caption, shown
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
@@ -44,6 +44,7 @@ _LISTED_OF_MACHINES = (
     "retired",
 )
 _DEVICES = ("DPF", "SCR", "DOC", "DPF+SCR", "DPF+DOC", "other")
+_DELIVERED = ("ULSD", "B5", "B20", "B100", "HVO", "gasoline", "LPG")
 
 CorrectedId = Annotated[str | None, Query(alias="id")]
 
@@ -55,6 +56,11 @@ def hub(request: Request, backend: UseBackend, viewer: Reader, machine: str | No
 
 def _choose(backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None) -> MachineChoice:
     return choose(backend, viewer, machine, or_the_only=kind in ENTRY_KINDS)
+
+
+def _begun(kind: TableKind, choice: MachineChoice) -> dict[str, str]:
+    """What a new entry's form starts with."""
+    return {"machine": one_line(choice.id)} if kind is TableKind.FUEL and choice.id else {}
 
 
 def _page(
@@ -81,7 +87,7 @@ def _page(
         form=form,
         earlier=earlier,
         placeholders={name: earlier.values.get(name) for name in SITE_SETTINGS} if earlier else {},
-        suggestions=_suggestions(backend, viewer, kind, stored),
+        suggestions=_suggestions(backend, viewer, kind, stored, choice),
         rows=rows,
         provenance=provenance_of(backend, viewer, rows),
         columns=[name for name in names if any(name in row.values for row in rows)],
@@ -92,9 +98,16 @@ def _page(
 
 
 def _suggestions(
-    backend: Backend, viewer: Viewer, kind: TableKind, stored: list[StoredRow]
+    backend: Backend, viewer: Viewer, kind: TableKind, stored: list[StoredRow], choice: MachineChoice
 ) -> dict[str, list[str]]:
-    if kind in (TableKind.MACHINES, TableKind.STAYS) and viewer.is_admin:
+    if kind is TableKind.FUEL:
+        return {
+            "machine": [each.id for each in choice.machines],
+            "site": place_suggestions(backend)["site"] if viewer.is_admin else [],
+            "fuel": list(_DELIVERED),
+            "supplier": sorted({e.values["supplier"] for e in stored if "supplier" in e.values}),
+        }
+    if kind in (TableKind.MACHINES, TableKind.STAYS, TableKind.WAIVERS) and viewer.is_admin:
         types = [row["word"] for row in table("equipment_aliases")]
         return place_suggestions(backend) | {"type": types, "old_type": types}
     if kind is TableKind.MAINTENANCE:  # The same words are what marks a job as done again.
@@ -130,7 +143,7 @@ def _add_routes(kind: TableKind) -> None:
     ) -> Response:
         choice = _choose(backend, viewer, kind, machine)
         earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
-        form = Form(kind, typed_from(earlier, choice.zone) if earlier else {})
+        form = Form(kind, typed_from(earlier, choice.zone) if earlier else _begun(kind, choice))
         return _page(request, backend, viewer, form, choice, earlier, offset, done)
 
     @router.post(path)
@@ -148,6 +161,8 @@ def _add_routes(kind: TableKind) -> None:
         texts = form.texts(earlier, choice.zone)
         if "site" in texts:
             texts["site"] = as_stored(texts["site"], place_suggestions(backend)["site"])
+        if "machine" in texts:
+            texts["machine"] = as_stored(texts["machine"], [each.id for each in choice.machines])
         if kind is TableKind.MACHINES and earlier and texts["site"] not in ("", earlier.values["site"]):
             form.asks_of_move = whereabouts(backend, earlier.values["id"]).has_past
             if "moved" in typed:
@@ -156,9 +171,8 @@ def _add_routes(kind: TableKind) -> None:
         stored = form.save(backend, viewer, choice.id, texts, entry_id or None)
         if stored is None:
             return _page(request, backend, viewer, form, choice, earlier)
-        return go_to(
-            path, machine=stored.values.get("id", choice.id), done="corrected" if earlier else "saved"
-        )
+        listed = stored.values.get("id", choice.id and stored.values.get("machine"))
+        return go_to(path, machine=listed, done="corrected" if earlier else "saved")
 
     @router.get(f"{path}/withdraw")
     def ask(
@@ -190,7 +204,9 @@ def _add_routes(kind: TableKind) -> None:
         machine: str | None = None,
     ) -> Response:
         withdraw(backend, viewer, kind, machine, entry_id, Via.FORM, typed.get("reason", ""))
-        return go_to(path, machine=machine if kind in ENTRY_KINDS else None, done="withdrawn")
+        return go_to(
+            path, machine=machine if kind in (*ENTRY_KINDS, TableKind.FUEL) else None, done="withdrawn"
+        )
 
 
 for _kind in TableKind:

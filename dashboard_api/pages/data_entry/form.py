@@ -67,7 +67,10 @@ class Form:
 
     @property
     def columns(self) -> list[Column]:
-        return [column for column in COLUMNS[self.kind] if column.name not in _NOT_ASKED]
+        # A ticket's machine is asked, as it may have none, or be corrected.
+        return [
+            one for one in COLUMNS[self.kind] if one.name not in _NOT_ASKED or self.kind is TableKind.FUEL
+        ]
 
     @property
     def fields(self) -> dict[str, FormField]:
@@ -92,6 +95,8 @@ class Form:
         groups: dict[str, list[FormField]] = {}
         for name, each in self.fields.items():
             groups.setdefault(_group_of(self.kind, name), []).append(each)
+        if self.kind is TableKind.WAIVERS:
+            groups["papers"] = []
         return {name: groups[name] for name in GROUPS if name in groups}
 
     @property
@@ -203,7 +208,7 @@ def typed_moment(name: str, moment: date) -> dict[str, str]:
 
 
 def _group_of(kind: TableKind, name: str) -> str:
-    if name == "reason":
+    if name == "reason" and kind is not TableKind.WAIVERS:
         return "evidence"
     if kind is TableKind.READINGS:
         return "counter" if name.startswith("fuel_total_") else "new_meter" if name == "old_meter" else ""

@@ -52,6 +52,7 @@ GROUPS = {
     ),
     "energy": GroupLabel("Add fuel or electricity", "What it has used since the last reading.", True),
     "evidence": GroupLabel("Reason and evidence", "Both are optional, and the history keeps them."),
+    "papers": GroupLabel("Its papers", "The signed waiver or finding. The history keeps it."),
 }
 
 ABOUT = {
@@ -64,6 +65,8 @@ ABOUT = {
         "Absences", "absence", "A pause in a stay, as for a repair. A move to another site is a stay."
     ),
     "stays": KindLabel("Stays", "stay", "When a machine was at which site, and whose it was."),
+    "waivers": KindLabel("Waivers", "waiver", "Leave for a machine to fall short of a site's rules."),
+    "fuel": KindLabel("Fuel tickets", "ticket", "Deliveries into a machine, or into a site's tank."),
     "can-log": KindLabel("CAN logs", "CAN log", "Recordings of an engine's bus, made with a logger."),
     "telematics": KindLabel("Telematics", "file"),
     "own-sheet": KindLabel("A sheet of hours", "file"),
@@ -148,6 +151,18 @@ _LABELS = {
     "credit_lost": ColumnLabel("Credit lost", "all, or any of pm, nox, hc, co and rog."),
 }
 _OWN_LABELS = {
+    ("waivers", "site"): ColumnLabel("Site", "Whose rules are waived."),
+    ("waivers", "to"): ColumnLabel("Last day", "This day counts too. Leave it empty if it has no end."),
+    ("waivers", "reason"): ColumnLabel("Reason", "Why it was granted. Reports show this."),
+    ("waivers", "by"): ColumnLabel("Granted by"),
+    ("fuel", "ticket"): ColumnLabel("Ticket number", "As printed on it."),
+    ("fuel", "machine"): ColumnLabel("Machine", "The one that was filled. Empty for a site's tank."),
+    ("fuel", "site"): ColumnLabel("Site's tank", "Only if no machine is named. An admin enters these."),
+    ("fuel", "fuel_l"): ColumnLabel("Delivered", unit="litres"),
+    ("fuel", "fuel_gal"): ColumnLabel("Delivered", "Give gallons or litres, not both.", "US gallons"),
+    ("fuel", "fuel"): ColumnLabel("Fuel", "Such as ULSD, B20 or HVO."),
+    ("fuel", "bio_pct"): ColumnLabel("Biodiesel", "20 for B20. Not needed if the fuel's name says it.", "%"),
+    ("fuel", "sulfur_ppm"): ColumnLabel("Sulfur", "As the ticket states it.", "ppm"),
     ("ects", "type"): ColumnLabel("Kind of device", "DPF (filter), SCR, DOC, or several joined by +."),
     ("machines", "site"): ColumnLabel("Site", "Its farm, yard or job site. A new name makes a new site."),
     ("telematics", "name"): ColumnLabel("File"),

@@ -22,7 +22,12 @@ from ingest.store import registry
 from ingest.store.changes import list_changes
 from ingest.store.places import Scope
 
-_KIND_OF_TABLE = {"devices": "ects", "logs": "can-log", "voiding_rules": "voiding-faults"}
+_KIND_OF_TABLE = {
+    "devices": "ects",
+    "logs": "can-log",
+    "voiding_rules": "voiding-faults",
+    "fuel_tickets": "fuel",
+}
 _INTERNAL = (
     "machine",
     "options",
@@ -37,6 +42,8 @@ _NAMING_FIELDS = {
     "ects": ("type", "installed"),
     "maintenance": ("work", "time"),
     "machines": (),
+    "fuel": ("ticket",),
+    "waivers": ("site", "from"),
     **change_kinds(),
 }
 _USUAL_NAMING_FIELDS = ("time", "from", "name", "id")
@@ -118,7 +125,7 @@ def _flat(value: Mapping[str, Any], sites: Collection[str] | None) -> dict[str, 
                 fault = f"SPN {rule['spn']}, FMI {rule['fmi']}"
                 effect = f"{rule['device']}: {rule['credit_lost']}"
                 flat[fault] = f"{flat[fault]}; {effect}" if fault in flat else effect
-        elif name == "site" and sites is not None and inner not in sites:
+        elif name == "site" and sites is not None and inner is not None and inner not in sites:
             flat[name] = "another site"  # The machine has moved here from one that they may not see.
         elif name not in _INTERNAL:
             flat[COLUMN_OF_FIELD.get(name, name)] = inner

@@ -69,7 +69,7 @@ def save_entry(
 
 
 def find_attachable(
-    backend: Backend, viewer: Viewer, kind: TableKind, machine: str, entry_id: str
+    backend: Backend, viewer: Viewer, kind: TableKind, machine: str | None, entry_id: str
 ) -> StoredRow:
     if not may_enter(viewer, kind):
         raise ForbiddenError("Only an admin can do this.")
@@ -82,7 +82,7 @@ def attach_to_entry(
     backend: Backend,
     viewer: Viewer,
     kind: TableKind,
-    machine: str,
+    machine: str | None,
     entry_id: str,
     name: str,
     content: bytes,

@@ -16,6 +16,7 @@ from ingest.imports.stored import StoredRow
 from ingest.store import entry_attachments, registry, tables
 from ingest.store.changes import Via
 from ingest.store.entry_attachments import StoredAttachment
+from ingest.store.tickets import tanks_seen
 
 
 class AttachedFile(BaseModel):
@@ -77,13 +78,14 @@ def provenance_of(backend: Backend, viewer: Viewer, stored: Sequence[StoredRow])
     with backend.database.read() as connection:
         found = lineages(connection, subjects)
         hidden = _hidden_of(connection, viewer, set(map(machine_of, subjects)))
+        tanks = tanks_seen(connection, viewer.visible)
         shown = origins_of(
             connection,
             [
                 row
                 for rows in found
                 for row in rows
-                if row.id not in hidden and (row.machine or viewer.is_admin)
+                if row.id not in hidden and (row.machine or viewer.is_admin or _is_of_tanks(row, tanks))
             ],
         )
     return [
@@ -105,8 +107,15 @@ def find_attachment(connection: Connection, viewer: Viewer, change: int) -> Stor
 
 
 def _may_see(connection: Connection, viewer: Viewer, row: ChangeRow) -> bool:
+    if row.machine is None:
+        return _is_of_tanks(row, tanks_seen(connection, viewer.visible))
     machines = {each.id for each in registry.select_machines(connection, viewer.visible, in_part=True)}
     return row.machine in machines and row.id not in _hidden_of(connection, viewer, {row.machine})
+
+
+def _is_of_tanks(row: ChangeRow, tanks: set[str]) -> bool:
+    values = filter(None, (row.earlier, row.later))
+    return row.kind == tables.fuel_tickets.name and all(value["site"] in tanks for value in values)
 
 
 def _hidden_of(connection: Connection, viewer: Viewer, machines: set[str | None]) -> set[int]:

@@ -12,6 +12,7 @@ OWNERS_KINDS = (
     TableKind.MAINTENANCE,
     TableKind.ESTIMATES,
     TableKind.ABSENCES,
+    TableKind.FUEL,  # Their machines' tickets. The import refuses a tank's.
     CAN_LOG,
     TELEMATICS,
 )

@@ -14,7 +14,7 @@ from cleanhours.core.time import now_ms
 from dashboard_api.auth import credentials, users
 from dashboard_api.auth.users import Role, User
 from dashboard_api.services.backend import Backend
-from ingest.domain.fleet import Estimate, Maintenance, Reading, Site, Stay
+from ingest.domain.fleet import Estimate, FuelTicket, Maintenance, Reading, Site, Stay, Waiver
 from ingest.domain.telematics import AssetData, AssetHeader, CounterValue
 from ingest.store import registry, tables
 from ingest.store.telematics.documents import MakersDocument
@@ -116,6 +116,9 @@ class Server:
                 Reading(MACHINE, date(2024, 3, 29), 150 + 10 * scale, fuel_l=10**scale * 100),
                 *[Reading(MACHINE, date(2024, 4, 9), 5 * scale)] * (scale > 1),
                 Estimate(MACHINE, date(2024, 5, 1), date(2024, 5, 31), 30 * scale),
+                FuelTicket(f"T{scale}", date(2024, 3, 28), 70 * scale, MACHINE, sulfur_ppm=100 * scale),
+                FuelTicket("Tank", date(2024, 3, 28), 700 * scale, site="Mine"),
+                Waiver(MACHINE, "Mine", later, reason=f"{scale} filters were tried"),
                 Maintenance(MACHINE, later, "Oil change", 140 + scale),
             ):
                 registry.change_entries(connection, added=[entry])
