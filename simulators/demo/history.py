@@ -7,7 +7,9 @@ from datetime import date, timedelta
 
 from cleanhours.core.ids import random_id
 from cleanhours.core.units import MS_PER_HOUR
+from cleanhours.protocol.measures import IDLE_FUEL
 from cleanhours.protocol.record import EngineState, MeterValue, Record
+from cleanhours.protocol.spells import RECORDS_SPELLS, ToldSpell
 from ingest.domain.fleet import Estimate, Maintenance, Reading
 from ingest.hours.calendar import SiteCalendar
 from simulators.demo.quarry import HISTORY_DAYS, SITE, Model
@@ -15,6 +17,8 @@ from simulators.demo.quarry import HISTORY_DAYS, SITE, Model
 _METER_STEPS_PER_HOUR = 20
 _SPELL_STARTS_H = (7, 13)
 _LITRES_PER_HP_H = 0.09
+_IDLE_LITRES_PER_HP_H = 0.015
+_LONG_IDLE_SHARE = 0.08  # Of the records.
 _ASH_INTERVAL_H = 1000
 _DPF_MISSING = ((0, 4795, 31, False),)
 
@@ -52,6 +56,10 @@ def make_history(model: Model, today: date) -> DemoHistory:
                 }
                 if model.device and ago < model.device_since:
                     values |= {"dpf_soot_pct": round(soot_pct), "dpf_regenerating": regenerating}
+                idle_ms = round(duration_ms * rng.uniform(0.12, 0.3))
+                values |= _idling(model, start_ms, duration_ms, idle_ms)
+                if not history.records:
+                    values[RECORDS_SPELLS] = 1
                 record = Record(
                     run=run,
                     boot=run,
@@ -61,7 +69,7 @@ def make_history(model: Model, today: date) -> DemoHistory:
                     anchor_ms=0,
                     duration_ms=duration_ms,
                     running_ms=duration_ms,
-                    idle_ms=round(duration_ms * rng.uniform(0.12, 0.3)),
+                    idle_ms=idle_ms,
                     no_work_ms=duration_ms,
                     engine=EngineState.STOPPED,
                     fuel_l=round(litres, 3),
@@ -90,6 +98,20 @@ def make_history(model: Model, today: date) -> DemoHistory:
             )
             history.maintenance.append(job)
     return history
+
+
+def _idling(model: Model, start_ms: int, duration_ms: int, idle_ms: int) -> dict[str, float]:
+    """Now and then much of a record's idling is one spell, and some of those warm a cold engine."""
+    rng, litres_per_ms = (
+        random.Random(f"{model.id} {start_ms}"),
+        model.rated_hp * _IDLE_LITRES_PER_HP_H / MS_PER_HOUR,
+    )
+    values = {IDLE_FUEL: round(idle_ms * litres_per_ms, 3)}
+    if rng.random() < _LONG_IDLE_SHARE:
+        length_ms, was_cold = round(idle_ms * rng.uniform(0.4, 0.8)), rng.random() < 1 / 3
+        ago_ms = (duration_ms - length_ms) // (1 if was_cold else 2)
+        values |= ToldSpell(length_ms, ago_ms, round(length_ms * litres_per_ms, 3), was_cold).values()
+    return values
 
 
 def _estimates(model: Model, today: date) -> Iterator[Estimate]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from ingest.domain.fleet import Absence, Device, Engine, Machine, Reading, Site, Stay
+from ingest.domain.fleet import Absence, Device, Engine, FuelTicket, Machine, Reading, Site, Stay
 from ingest.hours.calendar import ONE_DAY, SiteCalendar, days_from
 from ingest.store import registry
 
@@ -16,6 +16,7 @@ BRIDGE = Site("Simulated bridge job", "America/New_York")
 TUNNEL = Site("Simulated tunnel job", "America/Chicago")
 EARTHWORKS, PAVING, RENTALS = "Sample Earthworks", "Sample Paving", "Sample Rentals"
 RENTED, SILENT = "Loader 13", "Roller 10"
+SUPPLIER = "Sample Fuels"
 
 _FRIDAY = 4
 _LITRES_PER_HP_H = 0.09
@@ -41,10 +42,11 @@ class JobMachine:
     absent: tuple[int, int] | None = None
     last_read: int = 1
     fuel_noted_since: int = 1000
+    has_tickets: bool = False  # Its fuel is on tickets, and not with its readings.
 
 
 MACHINES = (
-    JobMachine("Excavator 8", "excavator", 2008, 270, EARTHWORKS, (StayPlan(BRIDGE, 300),)),
+    JobMachine("Excavator 8", "excavator", 2008, 270, EARTHWORKS, (StayPlan(BRIDGE, 300),), has_tickets=True),
     JobMachine("Crane 9", "crane", 2006, 300, RENTALS, (StayPlan(BRIDGE, 210),), absent=(75, 50)),
     JobMachine(SILENT, "roller", 2009, 130, PAVING, (StayPlan(BRIDGE, 150),), last_read=24),
     JobMachine("Dozer 11", "dozer", 2007, 240, EARTHWORKS, (StayPlan(TUNNEL, 180),), fuel_noted_since=110),
@@ -67,7 +69,7 @@ def add_jobs(connection: Connection, now_ms: int) -> None:
             registry.change_entries(connection, added=entries)
 
 
-def _entries(model: JobMachine, today: date) -> Iterator[list[registry.Entry]]:
+def _entries(model: JobMachine, today: date) -> Iterator[list[registry.Entry | FuelTicket]]:
     """A list of each kind."""
 
     def ago(days: int) -> date:
@@ -93,18 +95,25 @@ def _entries(model: JobMachine, today: date) -> Iterator[list[registry.Entry]]:
         read_on -= set(days_from(absence.first_day, absence.last_day))
         read_on |= {absence.first_day - ONE_DAY, absence.last_day}
     readings = []
+    tickets: list[FuelTicket] = []
     for stay in stays:
         before_h = meter_h[stay.start - ONE_DAY]
         for day in days_from(stay.start, stay.end or last):
             if day in read_on or day == stay.end:
                 litres = round((meter_h[day] - before_h) * model.rated_hp * _LITRES_PER_HP_H)
-                is_noted = day > ago(model.fuel_noted_since)
+                is_noted = day > ago(model.fuel_noted_since) and not model.has_tickets
+                if model.has_tickets and litres:
+                    number = f"M-{len(tickets) + 1001}"
+                    tickets.append(
+                        FuelTicket(number, day, litres, model.id, None, "diesel", None, 12, SUPPLIER)
+                    )
                 readings.append(Reading(model.id, day, meter_h[day], litres if is_noted else None))
                 before_h = meter_h[day]
     yield [Device(model.id, "DPF", first - ONE_DAY, pm_pct=90, nox_pct=0, hc_pct=80, co_pct=85)]
     yield [*stays]
     yield [absence] if absence else []
     yield [*readings]
+    yield [*tickets]
 
 
 def _meter_by_day(model: JobMachine, calendar: SiteCalendar, first: date, last: date) -> dict[date, float]:

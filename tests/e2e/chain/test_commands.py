@@ -1,8 +1,10 @@
+import json
 import os
 import re
 import signal
 import socket
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -153,6 +155,12 @@ def test_the_demo_shows_growing_reductions_and_leaves_nothing_after_ctrl_c(tmp_p
         assert fetch(f"{url}/api/v1/report", site="Croton")["total"]["hours"]["total"] == pytest.approx(
             56_878
         )
+        month = f"{datetime.now(UTC).replace(day=1) - timedelta(1):%Y-%m}"
+        bridge = json.dumps(fetch(f"{url}/api/v1/compliance/month", site="Simulated bridge job", month=month))
+        assert [word for word in ('"fails"', '"waived"', '"complies"', "T-103") if word not in bridge] == []
+        assert fetch(f"{url}/api/v1/report", machine="Dozer 16")["total"]["hours"]["telematics"] > 100
+        quarry = fetch(f"{url}/api/v1/compliance/month", site="Simulated quarry", month=month)
+        assert quarry["idling"]["spells"]
         earlier_kg = reduced_kg()
         wait_until(lambda: reduced_kg() > earlier_kg)
 
