@@ -11,6 +11,7 @@ class Programme:
     package: str
     title: str  # In the menu, which leads to /NAME.
     machine_link: str = ""  # A button on each machine's page, which leads to /NAME?machine=ID.
+    site_links: Mapping[str, str] = field(default_factory=dict)  # Buttons on a site's page: label, path.
     upload_paths: Sequence[str] = ()  # Free of the limit on bodies: each route must set its own.
     alert_kinds: Mapping[str, str] = field(default_factory=dict)  # With their labels, most urgent first.
     site_alert_kinds: Sequence[str] = ()  # Those whose text tells only of the site where the machine is.

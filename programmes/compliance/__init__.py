@@ -5,6 +5,7 @@ from ingest.programme import Programme
 PROGRAMME = Programme(
     package=__name__,
     title="Compliance",
+    site_links={"Close a month": "/compliance/month"},
     alert_kinds={"fails_rules": "Fails the site's rules", "waiver_ending": "Waiver is ending"},
     site_alert_kinds=["fails_rules", "waiver_ending"],
     finding_kinds=["closing"],
