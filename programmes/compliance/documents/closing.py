@@ -59,8 +59,8 @@ def close_month(
         raise UserError(f"{month} has not ended yet. Until it has, download it as a draft.")
     if seen_digest not in (None, draft.digest):
         raise ChangedError
-    if report.missing and not allow_missing:
-        raise issuing.MissingDataError(report.missing)
+    if draft.missing and not allow_missing:
+        raise issuing.MissingDataError(draft.missing)
     closed = draft.model_copy(update={"report": report.model_copy(update={"issued_by": actor})})
     content, pdf, xlsx = (render(closed, form) for form in (FileFormat.JSON, FileFormat.PDF, FileFormat.XLSX))
     issue = issuing.issue_row(report, actor, mark)

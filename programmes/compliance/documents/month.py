@@ -22,6 +22,7 @@ from dashboard_api.documents.layout import (
     time_name,
 )
 from dashboard_api.documents.quantities import percent
+from dashboard_api.services.records.content import SiteReport
 from ingest.reports.export import Units, Value, write_csv
 from programmes.compliance.documents import tables
 from programmes.compliance.domain.standing import Status
@@ -39,7 +40,8 @@ _STATUSES = (
 
 
 def lay_out(month: MonthReport, most_spells: int | None = MOST_SPELLS_SHOWN) -> Layout:
-    report, compliance, units = month.report, month.compliance, month.report.units
+    report = _with_missing(month)
+    compliance, units = month.compliance, report.units
     made = time_name(report.made)
     stamp = f"Draft of {made}" if report.issued_by is None else f"Closed {made} by {report.issued_by}"
     sections = [Section("Summary", _summary(month))]
@@ -84,7 +86,7 @@ def render(month: MonthReport, form: FileFormat) -> bytes:
 
     report = month.report
     if form is FileFormat.XLSX:
-        return spreadsheets.to_xlsx(report, lay_out(month, None))
+        return spreadsheets.to_xlsx(_with_missing(month), lay_out(month, None))
     if form is FileFormat.CSV:
         return csv_bytes(verdicts_csv(month.compliance, report.units))
     content = (month.model_dump_json(indent=2) + "\n").encode()
@@ -129,6 +131,10 @@ def verdicts_csv(compliance: SiteCompliance | None, units: Units) -> str:
     return write_csv([header, *rows])
 
 
+def _with_missing(month: MonthReport) -> SiteReport:
+    return month.report.model_copy(update={"missing": month.missing})
+
+
 def _filled(blocks: Sequence[Table], otherwise: str) -> list[Block]:
     return [*(table for table in blocks if table.rows)] or [Text(otherwise)]
 
@@ -136,7 +142,7 @@ def _filled(blocks: Sequence[Table], otherwise: str) -> list[Block]:
 def _summary(month: MonthReport) -> list[Block]:
     report, compliance, total = month.report, month.compliance, month.report.total.figures
     count = len(compliance.machines if compliance else report.machines)
-    tiles = [Tile("Machines", Number(count, 0), "on site", f"{len(report.missing):,} with missing days")]
+    tiles = [Tile("Machines", Number(count, 0), "on site", f"{len(month.missing):,} with missing days")]
     if compliance:
         counts = Counter(one.status for one in compliance.machines)
         note = f"{counts[Status.UNKNOWN]:,} unknown, {counts[Status.WAIVED]:,} waived"

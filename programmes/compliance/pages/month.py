@@ -98,6 +98,7 @@ def _page(
         request,
         "compliance/month.html",
         draft=draft,
+        missing=draft.missing,
         layout=lay_out(draft),
         closings=closings,
         is_same=is_same,

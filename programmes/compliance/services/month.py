@@ -11,7 +11,7 @@ from dashboard_api.services.records.library import DocumentService
 from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
 from ingest.reports.export import Units
-from ingest.reports.report import Months
+from ingest.reports.report import MissingMachine, Months
 from programmes.compliance.services.fuel import SiteFuel, fuel_of
 from programmes.compliance.services.idling import SiteIdling, idling_of
 from programmes.compliance.services.site_month import SiteMonth
@@ -30,6 +30,7 @@ class MonthReport(BaseModel):
     site: str
     month: str
     report: SiteReport
+    missing: list[MissingMachine] = Field([], description="The report's, and days before any first data.")
     compliance: SiteCompliance | None = Field(description="Null if the site has no rules.")
     rules_text: str | None
     fuel: SiteFuel
@@ -64,10 +65,15 @@ def month_report(
     compliance, earlier = (
         compliance_of(one, library.books) if one.rules else None for one in (loaded, before)
     )
+    months = Months(month, month)
+    missing = (
+        MissingMachine.of(one.machine, loaded.attendance(one), months, loaded.now) for one in summaries
+    )
     return MonthReport(
         site=site,
         month=month,
-        report=library.site_report(site, Months(month, month), units, contractor=contractor),
+        report=library.site_report(site, months, units, contractor=contractor),
+        missing=[one for one in missing if one],
         compliance=compliance,
         rules_text=loaded.rules_text,
         fuel=fuel_of(loaded, totals),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,9 +11,11 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
 from ingest.domain.fleet import Site, Waiver
+from ingest.hours.attendance import Attendance, Presence
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.idling import IdleSpell, SpellCoverage
 from ingest.reports.report import Months
+from ingest.reports.summary import Summary
 from ingest.store import registry
 from ingest.store.idling import idle_spells, spell_coverage
 from ingest.store.registry import ListedMachine
@@ -99,6 +101,16 @@ class SiteMonth:
         """A month that has begun is judged up to today, and a later one as it is planned."""
         first, last = Months(self.month, self.month).days
         return first, min(last, self.today) if first <= self.today else last
+
+    def attendance(self, summary: Summary) -> Attendance:
+        """Reports expect a machine with no stay from its first data, but it is on the roster before that."""
+        known, presence = summary.attendance, self.presence[summary.machine]
+        if presence.file.stays:
+            return known
+        first_data = min((first for first, _ in known.heard), default=date.max)
+        earlier = (one for one in presence.days(*self.days) if one.day < first_data)
+        expected = (Presence(self.site, one.contractor, (one.day, one.day)) for one in earlier)
+        return replace(known, expected=(*expected, *known.expected))
 
 
 def _spells(

@@ -108,7 +108,10 @@ def _machine_month(
     loaded: SiteMonth, rules: RuleSet, reports: ReportService, entry: ListedMachine, summary: Summary
 ) -> MachineMonth:
     presence, (first, last) = loaded.presence[entry.id], loaded.days
-    days, missing = list(presence.days(first, last)), summary.attendance.missing(loaded.now, first, last).days
+    days, missing = (
+        list(presence.days(first, last)),
+        loaded.attendance(summary).missing(loaded.now, first, last).days,
+    )
     totals = summary.months.get(loaded.month)
     sums = Sums([totals] if totals else [])
     is_known = totals or (

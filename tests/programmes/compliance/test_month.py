@@ -120,6 +120,21 @@ def test_missing_days_need_a_word_and_a_running_month_cannot_be_closed(job, admi
     assert "Incomplete" in pdf_pages(get(admin, "/api/v1/closings/file", id=1).content)[0]
 
 
+@pytest.mark.parametrize(
+    ("first_data", "days"), [(None, 31), (date(2025, 4, 20), 31), (date(2025, 3, 11), 10)]
+)
+def test_a_machine_on_the_roster_is_missing_before_its_first_data(job, admin, first_data, days):
+    job.add("Late", hours=None)
+    if first_data:
+        job.enter(Reading("Late", first_data, 5), Reading("Late", date(2025, 4, 30), 50))
+    month = get(admin, "/api/v1/compliance/month", **ASKED).json()
+    assert [(one["machine"], one["missing_days"]) for one in month["missing"]] == [("Late", days)]
+    assert f"{days} working days missing" in get(admin, "/compliance/month", **ASKED).text
+    assert admin.post("/api/v1/closings", params=ASKED).status_code == 409
+    admin.post("/compliance/month", params=ASKED, data={"incomplete": "on"})
+    assert "Incomplete" in pdf_pages(get(admin, "/api/v1/closings/file", id=1).content)[0]
+
+
 def test_what_changed_since_last_month_is_listed(job, admin):
     job.enter(Device("=Old", "DPF", date(2025, 3, 31), pm_pct=90))
     job.add("Visitor", month="2025-04", days=3)
