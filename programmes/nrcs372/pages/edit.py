@@ -14,7 +14,6 @@ from dashboard_api.pages.data_entry.common import typed_fields
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.web import UseBackend
-from ingest.domain.fleet import Machine
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
@@ -23,6 +22,7 @@ from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.pages.form import SectionForm, suggestions, typed_from
 from programmes.nrcs372.services import editing
+from programmes.nrcs372.services.existing_engine import existing_engine
 from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
 from programmes.nrcs372.services.measured_hours import twelve_measured_months
 from programmes.nrcs372.services.standing import standing_of
@@ -50,8 +50,10 @@ def edit_page(
         and typed["kind"] != ProjectKind.NEW_INSTALLATION
     ):
         with backend.database.read() as connection:
-            machine = registry.load_machines(connection, editor.project.machine)[editor.project.machine]
-        if offered := _typed_from_machine(machine):
+            engine = existing_engine(connection, editor.project)
+        if offered := {
+            name: f"{one:.12g}" if isinstance(one, float) else str(one) for name, one in engine.items()
+        }:
             return editor.show(editor.form(typed | offered), "offered")
     form = editor.form(typed)
     form.lacking = refused_today(getattr(editor.project.content, section)) or editor.lacking
@@ -169,21 +171,6 @@ class _Editor:
 
 def _is_begun(project: StoredProject) -> bool:
     return len(typed_from(project.content, "proposal")) > len(_ALWAYS_SET)
-
-
-def _typed_from_machine(machine: Machine) -> dict[str, str]:
-    """Not the make and model, which may be the machine's and not its engine's."""
-    engine = machine.old_engine or machine.engine
-    values = {"equipment_type": engine.type or machine.engine.type}
-    if not engine.is_electric:
-        values |= {
-            "old.year": str(engine.year) if engine.year else None,
-            "old.rated_hp": f"{engine.rated_hp:.12g}" if engine.rated_hp else None,
-            "old.fuel": engine.fuel,
-            "old.tier": engine.tier,
-            "old.serial": engine.serial,
-        }
-    return {name: text for name, text in values.items() if text}
 
 
 def _open(request: Request, backend: Backend, viewer: Viewer, project_id: int, section: Section) -> _Editor:

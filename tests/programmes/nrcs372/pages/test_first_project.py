@@ -25,12 +25,14 @@ def test_an_empty_proposal_starts_from_the_machine_and_counts_once_saved(farm):
     assert farm.form(project, "proposal").values["old.year"] == ""
 
 
-def test_a_repowered_machine_offers_its_replaced_engine(farm):
+def test_a_project_that_is_the_entrys_repower_is_offered_the_replaced_engine(farm):
     old = Engine(type="tractor", engine_year=1999, rated_hp=120, tier="1", serial="L-1")
     new = Engine(type="tractor", engine_year=2020, rated_hp=130)
     with farm.database.write() as connection:
         registry.put_machine(connection, Machine("Tractor 8", "River Farm", new, old, date(2021, 3, 1)))
-        project = projects.create(connection, "Tractor 8", Project())
+        project = projects.create(
+            connection, "Tractor 8", Project(installation={"installed_on": "2021-03-01"})
+        )
     form = Shown(farm.client_of("admin", "admin").get(f"/nrcs372/edit?id={project.id}&section=proposal"))
     offered = [form.values[f"old.{name}"] for name in ("year", "rated_hp", "fuel", "tier", "serial")]
     assert offered == ["1999", "120", "diesel", "1", "L-1"]
