@@ -136,8 +136,9 @@ class CachedRegister(ProgrammeWatch):
     def service_intervals(
         self, connection: Connection, machine: str, maintenance: Sequence[Maintenance], calendar: SiteCalendar
     ) -> list[Interval]:
-        own = [project.content for project in projects.list_projects(connection, machine=machine)]
-        return running_intervals(own, maintenance, calendar)
+        own = projects.list_projects(connection, machine=machine)
+        accepted = [one.content for one in own if projects.is_accepted(connection, one.id)]
+        return running_intervals([one.content for one in own], maintenance, calendar, accepted)
 
 
 class ReappearanceAlertManager(AlertManager):

@@ -17,6 +17,7 @@ from programmes.nrcs372.alerts import DestroyedRegister
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
 from tests.support.can_logs import log
+from tests.support.nrcs372.accepted import accept
 from tests.support.nrcs372.variants import repower
 from tests.support.sender import MACHINE, MARCH_MS, record
 
@@ -217,3 +218,21 @@ def test_the_projects_own_machine_is_told_how_to_enter_the_repower(farm):
         farm.put_machine(machine, SERIAL)
     named = {machine: "Compare with the machine's entry" in text for machine, text in farm.alerts().items()}
     assert named == {TRACTOR: True, MACHINE: False}
+
+
+def test_only_an_accepted_replacement_ends_an_accepted_plans_services(farm):
+    first = farm.start()
+    farm.enter(Reading(TRACTOR, date(2024, 1, 15), 0), Reading(TRACTOR, date(2024, 5, 1), 300))
+    later = farm.start(installation={"installed_on": "2024-06-01"}, upkeep={}, **UNDISPOSED)
+    for project, alerted in ((first, [TRACTOR]), (later, [])):
+        with farm.database.write() as connection:
+            accept(connection, project.id)
+        assert list(farm.alerts("service_due")) == alerted
+
+
+@pytest.mark.parametrize(("work", "was_done"), [("Changed the oil.", True), ("Hydraulic oil change", False)])
+def test_a_service_counts_in_any_order_of_its_words(farm, work, was_done):
+    project = farm.start()
+    farm.enter(Maintenance(TRACTOR, date(2024, 4, 2), work))
+    with farm.database.read() as connection:
+        assert service_states(connection, project)[0].was_done == was_done
