@@ -109,6 +109,7 @@ def accept(connection: Connection, project_id: int, acceptance: Acceptance) -> V
     project = projects.load(connection, project_id)
     if projects.is_accepted(connection, project_id):
         raise UserError("These plans have been accepted already. A change needs an amendment.")
+    projects.refuse_future(connection, project.machine, acceptance)
     content = to_accept(project)
     if digest(content.text()) != acceptance.sha256:
         raise UserError("The plans have changed since they were shown. Read them again before accepting.")
@@ -129,6 +130,7 @@ def decide(
     project, amendment = projects.load(connection, project_id), _waiting(connection, project_id, number)
     if amendment.sha256 != decision.sha256:
         raise UserError(f"That is not the SHA-256 of amendment {number}. Read it again before deciding.")
+    projects.refuse_future(connection, project.machine, decision)
     current = in_force(connection, project_id)
     if current and current.decided_on and decision.decided_on < current.decided_on:
         raise FieldErrors({"decided_on": f"the plans that it amends date from {current.decided_on}"})

@@ -2,14 +2,16 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import date
 
 from sqlalchemy import Connection, select
 
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
+from ingest.hours.calendar import SiteCalendar
 from ingest.store import registry
 from ingest.store.changes import log_changes
-from programmes.nrcs372.domain.fields import ProjectSection
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, Disposal, Project, Section
 from programmes.nrcs372.domain.project import flatten as flatten
 from programmes.nrcs372.domain.stored import read_stored
@@ -49,6 +51,7 @@ def create(
 ) -> StoredProject:
     if len(list_projects(connection, visible, machine)) >= MOST_PER_MACHINE:
         raise UserError(f"{machine} has {MOST_PER_MACHINE} projects. Withdraw one that came to nothing.")
+    refuse_future(connection, machine, content)
     created_ms = now_ms()
     insert = _projects.insert().values(machine=machine, created_ms=created_ms, body=_body(content))
     project_id = connection.execute(insert.returning(_projects.c.id)).scalar_one()
@@ -87,7 +90,18 @@ def save_section(
     content = project.content.model_copy(update={section: value})
     if section in PLAN_SECTIONS and content != project.content and is_accepted(connection, project_id):
         raise UserError("The plans and specifications have been accepted. Propose an amendment instead.")
+    refuse_future(connection, project.machine, value)
     return replace_content(connection, project, content)
+
+
+def refuse_future(connection: Connection, machine: str, facts: ProjectSection) -> None:
+    """Each day in a project is of something done. The model lets tomorrow pass, as it knows no site."""
+    today = SiteCalendar(registry.site_of(connection, machine)).day_of(now_ms())
+    days = {
+        path: day for path, day in flatten(facts.model_dump(warnings=False)).items() if isinstance(day, date)
+    }
+    if ahead := [path for path, day in days.items() if day > today]:
+        raise FieldErrors(dict.fromkeys(ahead, f"that day has not come yet: it is {today} at the site"))
 
 
 def replace_content(connection: Connection, project: StoredProject, content: Project) -> StoredProject:
