@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
+from difflib import get_close_matches
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
@@ -12,6 +13,8 @@ from ingest.emissions.devices import parts_of
 from ingest.emissions.equipment import equipment_named
 from ingest.emissions.fuels import parse_fuel
 from ingest.emissions.inputs import FIRST_YEAR
+from ingest.emissions.rates import NoFactorError
+from ingest.emissions.tables import table
 from ingest.emissions.tiers import one_of, parse_tier
 from programmes.nrcs372.domain.rules import rule_sets
 
@@ -57,6 +60,25 @@ def _checked_by(check: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(keep)
 
 
+def equipment_types() -> list[str]:
+    """The everyday words for which the standard has a load factor."""
+    return [row["word"] for row in table("equipment_aliases") if row["nrcs372"]]
+
+
+def _equipment_type(text: str) -> None:
+    """Any known type is taken, as a load factor can be given. Only the standard's are suggested."""
+    try:
+        equipment_named(text)
+    except NoFactorError:
+        words, typed = equipment_types(), text.lower()
+        nearest = [word for word in words if word in typed.split()] + get_close_matches(typed, words, 3, 0.7)
+        listed = dict.fromkeys(row["equipment"] for row in table("nrcs372/load_factors"))
+        advice = (
+            f"the nearest are {', '.join(dict.fromkeys(nearest))}" if nearest else f"write {one_of(listed)}"
+        )
+        raise ValueError(f"'{text}' is not a known type of machine: {advice}") from None
+
+
 def _rule_set(name: str) -> str:
     if name.lower() not in rule_sets():
         raise ValueError(f"write {one_of(rule_sets())}")
@@ -99,7 +121,7 @@ Year = Annotated[int, AfterValidator(_year)]
 PastDay = Annotated[date, AfterValidator(_past)]
 Fuel = Annotated[Line, AfterValidator(parse_fuel)]
 Tier = Annotated[Line, AfterValidator(parse_tier)]
-EquipmentType = Annotated[Line, _checked_by(equipment_named)]
+EquipmentType = Annotated[Line, _checked_by(_equipment_type)]
 DeviceType = Annotated[Line, _checked_by(parts_of)]
 RuleSetName = Annotated[Line, AfterValidator(_rule_set)]
 Horsepower = Annotated[float, Field(ge=0.1, le=10_000)]

@@ -11,10 +11,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dashboard_api.pages.data_entry.form import FormField, sentence
-from ingest.emissions.tables import table
 from ingest.sources.spreadsheets import Column, ColumnKind
 from ingest.sources.spreadsheets.fields import read_fields
-from programmes.nrcs372.domain.fields import ProjectSection, Prose
+from programmes.nrcs372.domain.fields import ProjectSection, Prose, equipment_types
 from programmes.nrcs372.domain.project import MOST_SERVICES, PLAN_SECTIONS, Project, Section, model_of
 from programmes.nrcs372.domain.rules import RuleSet
 from programmes.nrcs372.domain.stored import bare_type
@@ -193,7 +192,7 @@ def typed_from(project: Project, section: Section) -> dict[str, str]:
 
 def suggestions() -> dict[str, list[str]]:
     """By name, for the fields that take other words too."""
-    types = [row["word"] for row in table("equipment_aliases")]
+    types = equipment_types()
     devices = ["DPF", "SCR", "DOC", "DPF+SCR", "DPF+DOC", "other"]
     return {"equipment_type": types, "displaced_type": types, "retrofit.device_type": devices}
 
