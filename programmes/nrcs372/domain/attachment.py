@@ -96,6 +96,14 @@ class Attachment:
         return f"Taken {f'{self.taken:%Y-%m-%d %H:%M %Z}'.strip()} by the camera's clock{doubt}"
 
 
+def evidence_topic(project: Project) -> Topic:
+    """What shows the disposal: a dismantler gives a receipt, named yet or not."""
+    disposal = project.disposal
+    method = disposal.displaced_method if disposal.method is DisposalMethod.REUSE else disposal.method
+    has_receipt = method is DisposalMethod.DISMANTLER or (method is None and disposal.dismantler)
+    return Topic.DISPOSAL_RECEIPT if has_receipt else Topic.DISPOSAL_PHOTO
+
+
 def default_serial(project: Project, topic: Topic) -> str | None:
     """Of the engine that the topic concerns. A source test may be of either."""
     proposal = project.proposal

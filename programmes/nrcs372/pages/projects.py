@@ -16,6 +16,7 @@ from programmes.nrcs372.documents.inventory_layout import inventory_blocks
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
+from programmes.nrcs372.domain.attachment import evidence_topic
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section
@@ -122,6 +123,7 @@ def project_page(
         if form.rules
         else [],
         has_disposal=destroyed_engine(content) is not None,
+        evidence_topic=evidence_topic(content),
         may_withdraw=may_withdraw,
         done=_DONE.get(done),
         lacking=standing.lacking if (done, section) == ("saved", "proposal") else [],

@@ -1,12 +1,14 @@
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
+from ingest.domain.fleet import Reading
 from ingest.imports.columns import COLUMNS, TableKind
 from ingest.imports.stored import Edit
 from ingest.imports.tables import merge_sheet
 from ingest.sources.spreadsheets.fields import read_fields
+from ingest.store import registry
 from programmes.nrcs372.documents.packet_cover import acceptance
 from programmes.nrcs372.documents.plans_layout import version_blocks
 from programmes.nrcs372.services.machine_update import update_machine
@@ -88,3 +90,45 @@ def test_an_amendment_is_named_while_pending_and_leaves_the_day_of_acceptance(fa
         "Amendment 2 is recorded as approved by The engineer on 2024-02-01."
     )
     assert missing(farm, project) == [NOT_UPDATED, NOT_READ]
+
+
+OLD_METER = "The reading of 9,000 h looks like the old engine's meter."
+
+
+def updated(farm, **proposal):
+    project = farm.project(**proposal)
+    update_machine(farm.database, project.id, "admin")
+    return project
+
+
+def test_the_old_engines_meter_is_not_taken_for_the_new_ones(farm):
+    project = updated(farm)
+    farm.read({"2023-12-01": 8950, "2023-12-31": 9000})
+    assert missing(farm, project) == [OLD_METER]
+    farm.read({"2024-06-30": 400, "2024-12-31": 800})
+    assert missing(farm, project) == [OLD_METER]
+    day = date(2023, 12, 31)
+    with farm.database.write() as connection:
+        both = Reading("Tractor", day, 0, old_meter=9000)
+        registry.change_entries(connection, [Reading("Tractor", day, 9000)], [both])
+    assert (missing(farm, project), farm.inventory(project).total.hours.measured) == ([], pytest.approx(800))
+
+
+@pytest.mark.parametrize(
+    ("morning", "later"), [([Reading("Tractor", datetime(2024, 1, 1, 6, tzinfo=UTC), 0)], 800), ([], 9800)]
+)
+def test_the_next_mornings_reading_serves_and_so_does_a_meter_that_goes_on(farm, morning, later):
+    project = updated(farm)
+    farm.read({"2023-12-31": 9000, "2024-12-31": later})
+    farm.enter(*morning)
+    assert (missing(farm, project), farm.inventory(project).total.hours.measured) == ([], pytest.approx(800))
+
+
+@pytest.mark.parametrize(
+    ("planned", "is_remarked"), [("PE6068-778", True), ("pe6068 777", False), ("TBD", False)]
+)
+def test_an_installed_serial_that_is_not_the_plans_is_remarked(farm, planned, is_remarked):
+    farm.read({"2023-12-31": 0})
+    project = updated(farm, new={"year": 2024, "rated_hp": 160, "serial": planned})
+    remark = f"Serial number PE6068-777 was installed, but the plans have {planned}."
+    assert missing(farm, project) == [remark] * is_remarked
