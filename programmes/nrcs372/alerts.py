@@ -19,7 +19,7 @@ from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import ProjectKind
 from programmes.nrcs372.domain.rules import DisposalMethod
-from programmes.nrcs372.domain.serials import serial_key
+from programmes.nrcs372.domain.serials import are_other_makes, serial_key
 from programmes.nrcs372.domain.upkeep import running_intervals
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.projects import StoredProject
@@ -37,6 +37,7 @@ class Destruction:
     machine: str
     day: date
     until_ms: int  # The end of that day, at the project's site.
+    make: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Reappearance:
     destruction: Destruction
     machine: str
     how: str  # Tells only of `machine`, whose people may have no right to see the destruction.
+    project: int | None = None  # That names the engine. None for a machine's entry or bus.
+    is_heard: bool = False
 
 
 class DestroyedRegister:
@@ -68,37 +71,42 @@ class DestroyedRegister:
         record, found = tables.records.c, []
         for field, is_indexed in _ON_THE_BUS.items():
             said = identity_in_sql(connection.dialect.name, field).label("said")
+            made_by = identity_in_sql(connection.dialect.name, "make").label("made_by")
             query = (
-                select(record.machine, said, func.max(record.start_ms))
+                select(record.machine, said, made_by, func.max(record.start_ms))
                 .where(text(is_indexed))
-                .group_by(record.machine, literal_column("said"))
+                .group_by(record.machine, literal_column("said"), literal_column("made_by"))
             )
             query = query if machine is None else query.where(record.machine == machine)
-            for on, serial, last_ms in connection.execute(query).all():
-                for destruction in self._of(serial):
+            for on, serial, make, last_ms in connection.execute(query).all():
+                for destruction in self._of(serial, make, on):
                     if last_ms >= destruction.until_ms:
                         day = SiteCalendar(registry.load_file(connection, on).site).day_of(last_ms)
                         how = f"This machine's bus gave {serial}, last on {day}."
-                        found.append(Reappearance(destruction, on, how))
+                        found.append(Reappearance(destruction, on, how, is_heard=True))
         return sorted(found, key=lambda one: (one.machine, one.how))
 
-    def _of(self, serial: object) -> list[Destruction]:
-        return self._by_key.get(serial_key(serial), [])
+    def _of(self, serial: object, make: str | None, machine: str) -> list[Destruction]:
+        """Two makers may use one number, but not on one machine."""
+        same_number = self._by_key.get(serial_key(serial), [])
+        return [one for one in same_number if one.machine == machine or not are_other_makes(one.make, make)]
 
     def _on_machines(self, connection: Connection) -> Iterator[Reappearance]:
         engine = tables.engines.c
-        query = select(engine.machine, engine.serial).where(~engine.replaced, engine.serial.is_not(None))
-        for machine, serial in connection.execute(query).all():
-            for destruction in self._of(serial):
+        query = select(engine.machine, engine.serial, engine.make).where(
+            ~engine.replaced, engine.serial.is_not(None)
+        )
+        for machine, serial, make in connection.execute(query).all():
+            for destruction in self._of(serial, make, machine):
                 yield Reappearance(destruction, machine, f"{serial} is entered as this machine's engine.")
 
     def _in_projects(self, stored: dict[int, StoredProject]) -> Iterator[Reappearance]:
         for project in stored.values():
-            for role, serial in _engines(project.content):
-                for destruction in self._of(serial):
+            for role, serial, make in _engines(project.content):
+                for destruction in self._of(serial, make, project.machine):
                     if not _is_explained(destruction, stored[destruction.project], project, role):
                         how = f"{serial} is the {role} engine of project {project.id}."
-                        yield Reappearance(destruction, project.machine, how)
+                        yield Reappearance(destruction, project.machine, how, project.id)
 
 
 class CachedRegister(ProgrammeWatch):
@@ -176,15 +184,17 @@ def _destructions(connection: Connection, stored: list[StoredProject]) -> Iterat
         gone = destroyed_engine(project.content)
         if gone and gone.serial and gone.destroyed_on and (key := serial_key(gone.serial)):
             until_ms = zones[site_of[project.machine]].instant_ms(gone.destroyed_on)
-            yield Destruction(key, gone.serial, project.id, project.machine, gone.destroyed_on, until_ms)
+            yield Destruction(
+                key, gone.serial, project.id, project.machine, gone.destroyed_on, until_ms, gone.engine.make
+            )
 
 
-def _engines(project: Project) -> Iterator[tuple[str, str | None]]:
-    yield "old", project.proposal.old.serial
-    yield "new", project.proposal.new.serial
-    yield "new", project.installation.serial
+def _engines(project: Project) -> Iterator[tuple[str, str | None, str | None]]:
+    yield "old", project.proposal.old.serial, project.proposal.old.make
+    yield "new", project.proposal.new.serial, project.proposal.new.make
+    yield "new", project.installation.serial, project.proposal.new.make
     if project.disposal.method is DisposalMethod.REUSE:
-        yield "displaced", project.disposal.displaced.serial
+        yield "displaced", project.disposal.displaced.serial, project.disposal.displaced.make
 
 
 def _is_explained(destruction: Destruction, by: StoredProject, other: StoredProject, role: str) -> bool:
