@@ -7,6 +7,7 @@ from pydantic import JsonValue, StringConstraints
 
 from dashboard_api.api.service_router import service_routes
 from dashboard_api.auth.rules import Admin, Reader, Writer
+from programmes.nrcs372.documents.issuing import issue_packet
 from programmes.nrcs372.services import attachments, destroyed, inventory_views, plans, projects
 from programmes.nrcs372.web import AttachmentId, Programme, ProjectId, VersionNumber
 
@@ -48,6 +49,8 @@ _route("POST /plans/acceptance", plans.accept_plans, Admin, 201)
 _route("POST /plans/amendments", plans.propose_amendment, Writer, 201)
 _route("POST /plans/decision", plans.decide_amendment, Admin)
 _route("POST /plans/withdrawal", plans.withdraw_amendment, Writer)
+_route("POST /plans/correction", plans.correct_decision, Admin)
+_route("POST /packet", issue_packet, Writer, 201)
 _route("GET /services", plans.get_services, Reader)
 
 _route("GET /projects", projects.list_projects, Reader)

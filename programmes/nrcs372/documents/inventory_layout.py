@@ -27,6 +27,7 @@ from programmes.nrcs372.services.inventory_content import (
     PromiseStatus,
     Reductions,
     Term,
+    add_up,
 )
 
 STANDING_WORDS = {PromiseStatus.NO_PLAN: "No accepted plan", PromiseStatus.NOT_INSTALLED: "Not installed yet"}
@@ -43,7 +44,7 @@ def inventory_blocks(inventory: ProjectInventory) -> list[Block]:
         return [Text(f"{why}. The inventory starts once the plans are accepted and the work is installed.")]
     plan = f"Amendment {inventory.plan_number}" if inventory.plan_number else "The plans as accepted"
     facts = [("In operation from", str(inventory.term.start)), ("Factors and promise", plan)]
-    blocks: list[Block] = [_progress(inventory.term), FactList(facts)]
+    blocks: list[Block] = [_progress(inventory.term), FactList([*facts, *_not_met(inventory)])]
     if inventory.total:
         blocks += _figures(inventory.years, inventory.total, inventory.rog_label)
     blocks += map(Text, inventory.notes)
@@ -70,7 +71,22 @@ def programme_blocks(inventory: ProgrammeInventory) -> list[Block]:
         f"{_percent(elapsed, days)} has passed and {_percent(on_record, days)} is on record."
     )
     progress = ProgressBar(elapsed / days, on_record / days, text)
-    return [progress, *_figures(inventory.years, inventory.total, rog_label)]
+    return [progress, *_failing(inventory, rog_label), *_figures(inventory.years, inventory.total, rog_label)]
+
+
+def _failing(inventory: ProgrammeInventory, rog_label: str) -> Iterator[Block]:
+    if failing := [one for one in inventory.projects if one.not_met and one.total]:
+        part = add_up([one.total for one in failing if one.total])
+        names = first_few([one.title for one in failing], _FIELDS_NAMED)
+        tons = ", ".join(f"{label} {_measured(part, name)}" for name, label in _labels(rog_label).items())
+        yield Text(
+            f"The sums include {len(failing):,} project(s) with a criterion that is not met: {names}. "
+            f"Their part of the measured tons: {tons}."
+        )
+
+
+def _not_met(inventory: ProjectInventory) -> list[tuple[str, str]]:
+    return [("Criteria not met", "; ".join(inventory.not_met))] if inventory.not_met else []
 
 
 def project_facts(inventory: ProjectInventory) -> list[tuple[str, str]]:
@@ -78,7 +94,10 @@ def project_facts(inventory: ProjectInventory) -> list[tuple[str, str]]:
     term, total = inventory.term, inventory.total
     if term is None:
         return [("Outside the sums", STANDING_WORDS[inventory.standing])]
-    facts = [(f"Of the {term.years} years", f"{_percent(term.days_on_record, term.days)} on record")]
+    facts = [
+        (f"Of the {term.years} years", f"{_percent(term.days_on_record, term.days)} on record"),
+        *_not_met(inventory),
+    ]
     if total is None:
         return facts
     for name in POLLUTANTS:
@@ -134,8 +153,9 @@ def inventory_csv(inventory: ProgrammeInventory) -> str:
     for one in inventory.projects:
         lead = [getattr(one, name) for name in about]
         lead += [one.term.days, one.term.days_on_record] if one.term else []
-        rows += [[*lead, *cells(year)] for year in one.years] or [lead + [None] * (len(header) - len(lead))]
-    return write_csv([header, *rows])
+        own = [[*lead, *cells(year)] for year in one.years] or [lead + [None] * (len(header) - len(lead))]
+        rows += [[*row, "; ".join(one.not_met)] for row in own]
+    return write_csv([[*header, "criteria_not_met"], *rows])
 
 
 def _figures(years: Sequence[Reductions], total: Reductions, rog_label: str) -> list[Block]:

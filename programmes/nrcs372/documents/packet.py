@@ -91,6 +91,9 @@ def _plans(content: PacketContent) -> Iterator[Part]:
     for version in content.history:
         yield Subheading(version_title(version))
         yield from version_blocks(version, content.history)
+    if content.corrections:
+        yield Subheading("Corrections", is_short=True)
+        yield FactList(list(content.corrections))
     yield from content.files.of_topics(Topic.PLANS)
 
 

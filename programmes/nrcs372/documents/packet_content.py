@@ -18,6 +18,7 @@ from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.services.inventory import project_inventory
 from programmes.nrcs372.services.inventory_content import ProjectInventory
+from programmes.nrcs372.services.plans import correction_facts
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of
 from programmes.nrcs372.store import attachments, plans, projects
 from programmes.nrcs372.store.upkeep import service_states
@@ -109,6 +110,7 @@ class PacketContent:
     record: FiveYearRecord
     files: Files
     simulated: bool
+    corrections: Sequence[tuple[str, str]] = ()
 
     @property
     def project(self) -> Project:
@@ -120,6 +122,7 @@ def gather(library: DocumentService, project_id: int) -> PacketContent:
         stored = projects.load(connection, project_id, library.visible)
         standing = standing_of(connection, stored)
         history, services = plans.history(connection, project_id), service_states(connection, stored)
+        corrections = correction_facts(connection, stored)
     if standing.review is None:
         raise UserError(
             f"This release cannot check the proposal. Mend it first. {' '.join(standing.lacking)}"
@@ -133,4 +136,5 @@ def gather(library: DocumentService, project_id: int) -> PacketContent:
         record=library.record(stored.machine, Months(None, None), Units.US),
         files=gather_files(library.database, standing.attachments),
         simulated=library.simulated,
+        corrections=corrections,
     )

@@ -49,7 +49,7 @@ def acceptance(standing: ProjectProgress) -> str:
             f" Amendment {number} is recorded as approved by {version.decided_by} on {version.decided_on}."
         )
     waiting = f" Amendment {standing.pending.number} awaits a decision." if standing.pending else ""
-    return text + waiting
+    return text + waiting + (f" {standing.rejection}" if standing.rejection else "")
 
 
 def _project(content: PacketContent) -> Iterator[tuple[str, str | None]]:

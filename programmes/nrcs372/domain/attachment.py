@@ -23,6 +23,7 @@ class Topic(StrEnum):
     DISPOSAL_PHOTO = "disposal_photo"
     DISPOSAL_RECEIPT = "disposal_receipt"
     DISPOSAL_CERTIFICATE = "disposal_certificate"
+    PACKET = "packet"  # Issued, never uploaded.
 
     @property
     def words(self) -> str:
@@ -43,6 +44,7 @@ _TOPIC_WORDS = {
     Topic.DISPOSAL_PHOTO: "Photographs of the destroyed engine",
     Topic.DISPOSAL_RECEIPT: "Dismantler's receipt",
     Topic.DISPOSAL_CERTIFICATE: "Signed disposal certificate",
+    Topic.PACKET: "Issued packets",
 }
 
 
@@ -117,5 +119,5 @@ def default_serial(project: Project, topic: Topic) -> str | None:
         case Topic.DISPOSAL_PHOTO | Topic.DISPOSAL_RECEIPT | Topic.DISPOSAL_CERTIFICATE:
             is_reused = project.disposal.method is DisposalMethod.REUSE
             return project.disposal.displaced.serial if is_reused else existing
-        case Topic.SOURCE_TEST:
+        case Topic.SOURCE_TEST | Topic.PACKET:
             return None

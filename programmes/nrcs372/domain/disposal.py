@@ -13,6 +13,7 @@ from programmes.nrcs372.domain.proposal import ProjectKind, Proposal, ProposalEn
 from programmes.nrcs372.domain.rules import POLLUTANTS, DisposalMethod, Pollutant
 from programmes.nrcs372.domain.serials import label_key
 
+DISPOSAL_TITLE = "The replaced engine is out of use for good"
 METHOD_WORDS = {
     DisposalMethod.DISMANTLER: "handed to a dismantler or scrap metal recycler",
     DisposalMethod.HOLE: "disabled by a permanent hole in the block",
@@ -83,7 +84,7 @@ def check_disposal(project: Project, attachments: Iterable[Filed]) -> Check:
     missing = [text for holds, text in findings if holds is None]
     return Check(
         id="disposal",
-        title="The replaced engine is out of use for good",
+        title=DISPOSAL_TITLE,
         status=CheckStatus.NOT_MET if wrong else CheckStatus.MISSING_EVIDENCE if missing else CheckStatus.MET,
         reason=" ".join(wrong + missing or [text for _, text in findings]),
         figures={

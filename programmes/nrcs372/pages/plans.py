@@ -18,18 +18,18 @@ from ingest.store.database import StoreUnavailableError
 from programmes.nrcs372.documents import plans_layout
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.checks import ADVICE
-from programmes.nrcs372.domain.fields import FieldErrors
+from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import PLAN_SECTIONS
 from programmes.nrcs372.services import labels
 from programmes.nrcs372.services.destroyed import destroyed_engines
-from programmes.nrcs372.services.plans import plans_of
+from programmes.nrcs372.services.plans import correction_facts, plans_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.web import ProjectId, VersionNumber
 
 router = APIRouter(prefix="/nrcs372")
 
 Typed = Annotated[dict[str, str], Depends(typed_fields)]
-_Decision = TypeVar("_Decision", bound=plans.Decision)
+_Decision = TypeVar("_Decision", bound=ProjectSection)
 
 
 @router.get("/plans")
@@ -56,6 +56,16 @@ def record_decision(
         plans.decide(connection, project_id, number, decision, typed["outcome"] == plans.PlanState.APPROVED)
 
     return _apply(request, viewer, project_id, typed, decide)
+
+
+@router.post("/plans/correct")
+def record_correction(
+    request: Request, viewer: Admin, project_id: ProjectId, number: VersionNumber, typed: Typed
+) -> Response:
+    def correct(connection: Connection) -> None:
+        plans.correct(connection, project_id, number, _read(plans.Correction, typed))
+
+    return _apply(request, viewer, project_id, typed | {"correcting": str(number)}, correct)
 
 
 @router.post("/plans/withdraw")
@@ -112,6 +122,7 @@ def _show(
         project = projects.load(connection, project_id, viewer.visible)
         history, current = plans.history(connection, project_id), plans.in_force(connection, project_id)
         unaccepted = None if current else plans_of(connection, project)
+        corrections = correction_facts(connection, project)
     ready = unaccepted.to_accept if unaccepted else None
     content = current.content if current else ready.content if ready else None
     proposal = project.content.proposal
@@ -125,7 +136,7 @@ def _show(
     errors = error.problems if isinstance(error, FieldErrors) else {}
     problem = error and ("Nothing was recorded. See what is marked below." if errors else str(error))
     shown_now = ready or (history[-1] if history else None)
-    if typed and shown_now and typed.get("sha256") != shown_now.sha256:
+    if typed and "correcting" not in typed and shown_now and typed.get("sha256") != shown_now.sha256:
         # The form comes back for the present version, and must not slip it past whoever read another.
         problem = "Nothing was recorded: the plans have changed since they were shown. Read them again."
     return page(
@@ -140,6 +151,8 @@ def _show(
             for path, text in (unaccepted.lacking if unaccepted else {}).items()
         ],
         sections=sections,
+        warnings=unaccepted.warnings if unaccepted else [],
+        corrections=[FactList(corrections)] if corrections else [],
         versions=[
             (version, plans_layout.version_title(version), plans_layout.version_blocks(version, history))
             for version in reversed(history)

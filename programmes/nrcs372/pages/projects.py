@@ -11,12 +11,16 @@ from dashboard_api.documents.layout import Block
 from dashboard_api.pages.data_entry.common import choose, paging_at, typed_fields
 from dashboard_api.pages.hooks import ChangeLabels
 from dashboard_api.pages.rendering import go_to, page
+from dashboard_api.services.data_entry.entries import save_entry
 from dashboard_api.web import Offset, UseBackend
+from ingest.imports.columns import TableKind
+from ingest.store.changes import Via
 from programmes.nrcs372.documents.inventory_layout import inventory_blocks
+from programmes.nrcs372.documents.issuing import issue_packet
 from programmes.nrcs372.documents.plans_layout import service_blocks
 from programmes.nrcs372.documents.review_layout import calculation_blocks
 from programmes.nrcs372.domain.assessment import scope_note
-from programmes.nrcs372.domain.attachment import evidence_topic
+from programmes.nrcs372.domain.attachment import Topic, evidence_topic
 from programmes.nrcs372.domain.disposal import destroyed_engine
 from programmes.nrcs372.domain.fields import FieldErrors
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section
@@ -31,9 +35,9 @@ from programmes.nrcs372.services.labels import (
     section_facts,
     shown,
 )
-from programmes.nrcs372.services.projects import delete_project
-from programmes.nrcs372.services.standing import ProjectProgress, standing_of
-from programmes.nrcs372.store import drafts, projects
+from programmes.nrcs372.services.projects import delete_project, visible_project
+from programmes.nrcs372.services.standing import ProjectProgress, standing_of, standings_of
+from programmes.nrcs372.store import attachments, drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
 from programmes.nrcs372.web import ProjectId
 
@@ -44,6 +48,8 @@ _DONE = {
     "saved": "Saved.",
     "unchanged": "Nothing had changed.",
     "amendment": "Amendment proposed. It counts once it is approved.",
+    "issued": "Packet issued. It is kept under Issued packets.",
+    "service": "Service recorded.",
     "draft": "Draft kept. Nothing in it counts until you save.",
 }
 
@@ -60,7 +66,7 @@ def projects_page(
     choice, paging = choose(backend, viewer, machine, or_the_only=False), paging_at(offset)
     with backend.database.read() as connection:
         latest_first = projects.list_projects(connection, viewer.visible, choice.id)[::-1]
-        listed = [standing_of(connection, project) for project in paging.of(latest_first)]
+        listed = standings_of(connection, paging.of(latest_first))
     return page(
         request,
         "nrcs372/projects.html",
@@ -106,6 +112,7 @@ def project_page(
         standing = standing_of(connection, project)
         own_drafts = drafts.of_project(connection, project.id, viewer.name) if viewer.may_write else {}
         services = service_states(connection, project)
+        packets = [one for one in attachments.of_project(connection, project.id) if one.topic is Topic.PACKET]
         may_withdraw = projects.why_kept(connection, project) is None
     content = project.content
     form = SectionForm(section, {}, rules_of(content.proposal))
@@ -124,6 +131,8 @@ def project_page(
         else [],
         has_disposal=destroyed_engine(content) is not None,
         evidence_topic=evidence_topic(content),
+        packets=packets,
+        jobs=[(one.work, one.work) for one in services],
         may_withdraw=may_withdraw,
         done=_DONE.get(done),
         lacking=standing.lacking if (done, section) == ("saved", "proposal") else [],
@@ -135,6 +144,29 @@ def project_page(
 def withdraw(backend: UseBackend, viewer: Writer, project_id: ProjectId) -> Response:
     delete_project(backend, viewer, project_id)
     return go_to("/nrcs372", done="withdrawn")
+
+
+@router.post("/packet")
+def issue(backend: UseBackend, viewer: Writer, project_id: ProjectId) -> Response:
+    issue_packet(backend, viewer, project_id)
+    return go_to("/nrcs372/project", id=project_id, done="issued")
+
+
+@router.post("/service")
+def record_service(
+    backend: UseBackend,
+    viewer: Writer,
+    project_id: ProjectId,
+    typed: Annotated[dict[str, str], Depends(typed_fields)],
+) -> Response:
+    """A maintenance entry under the plan's own name for the job."""
+    machine = visible_project(backend, viewer, project_id).machine
+    texts = {name: typed.get(name, "") for name in ("work", "time")}
+    for dry_run in (True, False):
+        entered = save_entry(backend, viewer, TableKind.MAINTENANCE, machine, texts, None, dry_run, Via.FORM)
+        if problems := "; ".join(one.text for one in entered.errors + entered.warnings):
+            raise UserError(f"The service was not recorded: {problems}. Go back and correct it.")
+    return go_to("/nrcs372/project", id=project_id, done="service")
 
 
 def _calculation(standing: ProjectProgress) -> Sequence[Block]:

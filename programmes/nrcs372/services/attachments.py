@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from cleanhours.core.errors import UserError
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
@@ -52,6 +53,8 @@ def attach(
     label: AttachmentLabel,
 ) -> tuple[Attachment, bool]:
     """The attachment, and whether it is new."""
+    if topic is Topic.PACKET:
+        raise UserError("A packet is issued from the project's page. Attach a signed copy under the plans.")
     examined = media.examine(content)
     with backend.database.write(viewer.name) as connection:
         project = projects.load(connection, project_id, viewer.visible)

@@ -10,6 +10,8 @@ from sqlalchemy import Connection
 from ingest.reports.service import ReportService
 from ingest.store import registry
 from ingest.store.database import Database
+from programmes.nrcs372.alerts import Reappearance
+from programmes.nrcs372.domain.checks import CheckStatus
 from programmes.nrcs372.services.inventory_content import (
     ProgrammeInventory,
     ProjectInventory,
@@ -17,6 +19,7 @@ from programmes.nrcs372.services.inventory_content import (
     add_up_by_year,
 )
 from programmes.nrcs372.services.inventory_years import Planned, machine_inventory, uncounted, works_of
+from programmes.nrcs372.services.reappearances import all_reappearances, returns_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.projects import StoredProject
 
@@ -30,10 +33,11 @@ def project_inventory(
     """The caller has checked that the project is visible."""
     with database.read() as connection:
         siblings = projects.list_projects(connection, machine=project.machine)
+        back = all_reappearances(connection)
     found = _of_machine(database, siblings, now, reports) if siblings else {}
     if project.id not in found:
         raise projects.UnknownProjectError
-    return found[project.id]
+    return _with_returns(found[project.id], project, back)
 
 
 def programme_inventory(
@@ -47,6 +51,7 @@ def programme_inventory(
     """With no programme, of every project. Case and spacing do not tell two programmes apart."""
     with database.read() as connection:
         listed = projects.list_projects(connection, visible)
+        back = all_reappearances(connection)
     names = {_key(name): name for one in reversed(listed) if (name := one.content.about.programme)}
     wanted, of_machine = _key(programme), defaultdict(list)
     for one in listed:
@@ -55,7 +60,7 @@ def programme_inventory(
     worked_out: dict[int, ProjectInventory] = {}
     for machine in dict.fromkeys(one.machine for one in chosen):
         worked_out |= _of_machine(database, of_machine[machine], now, reports)
-    found = [worked_out[one.id] for one in chosen]
+    found = [_with_returns(worked_out[one.id], one, back) for one in chosen]
     years = add_up_by_year(year for one in found for year in one.years)
     return ProgrammeInventory(
         programme=names.get(wanted, programme) if wanted else None,
@@ -87,6 +92,15 @@ def _of_machine(
         today=(now or datetime.now(UTC)).astimezone(ZoneInfo(entry.timezone)).date(),
         work_out=lambda file, days, today, rules: machine_inventory(file, days, rules, planned, today),
     )
+
+
+def _with_returns(
+    inventory: ProjectInventory, project: StoredProject, back: Sequence[Reappearance]
+) -> ProjectInventory:
+    """Outside the cache, as it depends on other machines."""
+    returns = returns_of(project, inventory.plan_number is not None, back)
+    failed = [one.title for one in (returns.own, returns.used) if one and one.status is CheckStatus.NOT_MET]
+    return inventory.model_copy(update={"not_met": inventory.not_met + failed})
 
 
 def _key(programme: str | None) -> str:

@@ -75,6 +75,7 @@ class ProjectInventory(BaseModel):
         [], description="Between the machine's own entry and the project."
     )
     notes: list[str] = []
+    not_met: list[str] = Field([], description="The criteria that it fails. It is summed all the same.")
 
 
 class ProgrammeInventory(BaseModel):

@@ -12,10 +12,13 @@ from ingest.domain.hour_sources import MEASURED_SOURCES
 from ingest.emissions.devices import VoidingRule
 from ingest.hours.calendar import ONE_DAY, days_from
 from ingest.hours.usage import DayUsage
+from programmes.nrcs372.domain.checks import CheckStatus
 from programmes.nrcs372.domain.credit import PlanRates
+from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_with
 from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
+from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
 from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
@@ -77,7 +80,16 @@ def uncounted(one: Planned) -> ProjectInventory:
         plan_number=plan.number if plan else None,
         installed_on=project.content.installation.installed_on,
         promised_tons_a_year=plan.calculation.reduction_tons if plan else None,
+        not_met=_not_met(project, plan) if plan else [],
     )
+
+
+def _not_met(project: StoredProject, plan: Version) -> list[str]:
+    """As the project's page has them, or as they were stored if this release cannot check them."""
+    proposal, criteria = plan.plan.proposal, plan.content.criteria
+    if not refused_today(proposal):
+        criteria = review(proposal, project.content.eligibility, plan.calculation).criteria
+    return [check.title for check in criteria if check.status is CheckStatus.NOT_MET]
 
 
 def machine_inventory(

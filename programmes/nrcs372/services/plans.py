@@ -14,8 +14,11 @@ from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_content import PlanContent, digest
 from programmes.nrcs372.domain.project import PLAN_SECTIONS, PlanChange, Specifications, field_changes
 from programmes.nrcs372.domain.proposal import Proposal
+from programmes.nrcs372.services.reappearances import all_reappearances, returns_of
 from programmes.nrcs372.store import plans, projects
 from programmes.nrcs372.store.upkeep import service_states
+
+_CORRECTABLE = {"decided_on": "the date", "decided_by": "the decider", "signed_by": "the signer"}
 
 
 class PlanVersion(BaseModel):
@@ -44,6 +47,7 @@ class Plans(BaseModel):
     lacking: dict[str, str] = Field(description="What an acceptance still needs, by field.")
     in_force: int | None = Field(description="The number of that version.")
     versions: list[PlanVersion]
+    warnings: list[str] = Field([], description="To read before an acceptance, which they do not block.")
 
 
 class Amendment(ProjectSection):
@@ -68,7 +72,10 @@ def plans_of(connection: Connection, project: projects.StoredProject) -> Plans:
     except FieldErrors as error:
         return Plans(to_accept=None, lacking=error.problems, in_force=None, versions=[])
     ready = ToAccept(sha256=digest(content.text()), content=content)
-    return Plans(to_accept=ready, lacking={}, in_force=None, versions=[])
+    used = returns_of(project, False, all_reappearances(connection)).used
+    return Plans(
+        to_accept=ready, lacking={}, in_force=None, versions=[], warnings=[used.reason] if used else []
+    )
 
 
 def get_plans(backend: Backend, viewer: Viewer, project_id: int) -> Plans:
@@ -101,6 +108,28 @@ def decide_amendment(
     with backend.database.write(viewer.name) as connection:
         version = plans.decide(connection, project_id, number, ruling, ruling.approved)
         return _shown(version, plans.history(connection, project_id))
+
+
+def correct_decision(
+    backend: Backend, viewer: Viewer, project_id: int, number: int, correction: plans.Correction
+) -> PlanVersion:
+    """Corrects the day or the names of an acceptance or a decision. The history and the packet show it."""
+    with backend.database.write(viewer.name) as connection:
+        version = plans.correct(connection, project_id, number, correction)
+        return _shown(version, plans.history(connection, project_id))
+
+
+def correction_facts(connection: Connection, project: projects.StoredProject) -> list[tuple[str, str]]:
+    facts = []
+    for row in plans.corrections(connection, project):
+        changed = "; ".join(
+            f"{words} {row.earlier[name]} became {row.later[name]}"
+            for name, words in _CORRECTABLE.items()
+            if name in row.earlier
+        )
+        by = f"Corrected by {row.actor} on {to_datetime(row.changed_ms):%Y-%m-%d} (UTC)"
+        facts.append((f"Plans, {row.later['plans']}", f"{by}: {changed}. Reason: {row.later['correction']}"))
+    return facts
 
 
 def withdraw_amendment(backend: Backend, viewer: Viewer, project_id: int, number: int) -> PlanVersion:

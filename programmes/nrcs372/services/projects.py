@@ -15,7 +15,7 @@ from programmes.nrcs372.domain.criteria import Review
 from programmes.nrcs372.domain.fields import FieldErrors, ProjectSection
 from programmes.nrcs372.domain.project import SECTIONS, Project, Section, model_of
 from programmes.nrcs372.services import editing
-from programmes.nrcs372.services.standing import ProjectProgress, Step, standing_of
+from programmes.nrcs372.services.standing import ProjectProgress, Step, standing_of, standings_of
 from programmes.nrcs372.store import drafts, projects
 from programmes.nrcs372.store.projects import StoredProject
 
@@ -27,6 +27,7 @@ class ListedProject(BaseModel):
     created: datetime
     is_accepted: bool
     steps: list[Step]
+    rejection: str | None = Field(None, description="If NRCS rejected the latest amendment.")
 
 
 class WholeProject(ListedProject):
@@ -61,7 +62,7 @@ def list_projects(
 ) -> Page[ListedProject]:
     with backend.database.read() as connection:
         found = projects.list_projects(connection, viewer.visible, machine)
-        return paging.page([_listed(standing_of(connection, each)) for each in paging.of(found)], len(found))
+        return paging.page([*map(_listed, standings_of(connection, paging.of(found)))], len(found))
 
 
 def create_project(backend: Backend, viewer: Viewer, new: NewProject) -> WholeProject:
@@ -145,6 +146,7 @@ def _listed(standing: ProjectProgress) -> ListedProject:
         created=to_datetime(project.created_ms),
         is_accepted=standing.in_force is not None,
         steps=standing.steps,
+        rejection=standing.rejection,
     )
 
 

@@ -1,14 +1,15 @@
 """Where a project stands: the practice as ordered steps, each with what it still lacks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 from sqlalchemy import Connection
 
+from programmes.nrcs372.alerts import Reappearance
 from programmes.nrcs372.domain.assessment import nine_items
-from programmes.nrcs372.domain.attachment import Attachment
+from programmes.nrcs372.domain.attachment import Attachment, Topic
 from programmes.nrcs372.domain.checks import Check, CheckStatus
 from programmes.nrcs372.domain.criteria import Review, review
 from programmes.nrcs372.domain.disposal import check_disposal, destroyed_engine
@@ -17,6 +18,7 @@ from programmes.nrcs372.domain.project import Section
 from programmes.nrcs372.domain.stored import refused_today
 from programmes.nrcs372.services.installation import InstallationGaps, installation_gaps
 from programmes.nrcs372.services.labels import SECTION_TITLES, label, rules_of, shown
+from programmes.nrcs372.services.reappearances import Returns, all_reappearances, returns_of
 from programmes.nrcs372.store import attachments, plans
 from programmes.nrcs372.store.projects import StoredProject
 
@@ -51,6 +53,8 @@ class ProjectProgress:
     pending: plans.Version | None
     accepted: plans.Version | None  # Before any amendment.
     installation: InstallationGaps
+    returns: Returns = field(default_factory=Returns)
+    rejected: plans.Version | None = None  # The latest amendment, if NRCS rejected it.
 
     @cached_property
     def review(self) -> Review | None:
@@ -59,13 +63,16 @@ class ProjectProgress:
         if rules_of(content.proposal) is None:
             return None
         try:
-            return review(
+            reviewed = review(
                 content.proposal, content.eligibility, self.in_force.calculation if self.in_force else None
             )
         except ValueError:
             if refused_today(content.proposal):
                 return None
             raise
+        if self.returns.used:
+            reviewed.criteria.append(self.returns.used)
+        return reviewed
 
     @cached_property
     def items(self) -> list[Check]:
@@ -73,7 +80,20 @@ class ProjectProgress:
 
     @cached_property
     def disposal(self) -> Check | None:
-        return check_disposal(self.project.content, self.attachments) if self.review else None
+        if self.review is None:
+            return None
+        check, back = check_disposal(self.project.content, self.attachments), self.returns.own
+        if back is None:
+            return check
+        status = check.status if check.status is CheckStatus.NOT_MET else back.status
+        reason = back.reason if check.status is CheckStatus.MET else f"{back.reason} {check.reason}"
+        return check.model_copy(update={"status": status, "reason": reason})
+
+    @property
+    def rejection(self) -> str | None:
+        if (one := self.rejected) is None:
+            return None
+        return f"Amendment {one.number} was rejected by {one.decided_by} on {one.decided_on}."
 
     @property
     def outdated(self) -> list[str]:
@@ -186,18 +206,28 @@ class ProjectProgress:
         ]
 
 
-def standing_of(connection: Connection, project: StoredProject) -> ProjectProgress:
+def standing_of(
+    connection: Connection, project: StoredProject, reappearances: Sequence[Reappearance] | None = None
+) -> ProjectProgress:
     in_force = accepted = plans.in_force(connection, project.id)
     if in_force and in_force.number:
         accepted = min(plans.history(connection, project.id), key=lambda version: version.number)
+    found = all_reappearances(connection) if reappearances is None else reappearances
     return ProjectProgress(
         project,
-        attachments.of_project(connection, project.id),
+        [one for one in attachments.of_project(connection, project.id) if one.topic is not Topic.PACKET],
         in_force,
         plans.pending(connection, project.id),
         accepted,
         installation_gaps(connection, project),
+        returns_of(project, in_force is not None, found),
+        plans.just_rejected(connection, project.id),
     )
+
+
+def standings_of(connection: Connection, listed: Sequence[StoredProject]) -> list[ProjectProgress]:
+    found = all_reappearances(connection)
+    return [standing_of(connection, project, found) for project in listed]
 
 
 def _step(section: Section, missing: list[str], state: StepState | None = None) -> Step:

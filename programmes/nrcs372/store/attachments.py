@@ -127,6 +127,8 @@ def relabel(connection: Connection, attachment: Attachment, label: AttachmentLab
 
 
 def withdraw(connection: Connection, attachment: Attachment) -> None:
+    if attachment.topic is Topic.PACKET:
+        raise UserError("An issued packet is kept. Issue a new one, and say why in this one's caption.")
     _update(connection, attachment, withdrawn_ms=now_ms())
     machine = _machine_of(connection, attachment.project)
     log_changes(connection, CHANGE_KIND, [(machine, logged(attachment), None)])

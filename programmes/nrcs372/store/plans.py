@@ -15,6 +15,7 @@ from sqlalchemy import Connection, Row, select
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.store.changes import actor_of, log_changes
+from ingest.store.tables import changes
 from programmes.nrcs372.domain.calculator import Calculation
 from programmes.nrcs372.domain.fields import FieldErrors, Line, PastDay, ProjectSection, Prose
 from programmes.nrcs372.domain.plan_content import PlanContent, content_of, digest
@@ -43,6 +44,15 @@ class Decision(ProjectSection):
 
 class Acceptance(Decision):
     signed_by: Line = Field(description="Who signed for the producer.")
+
+
+class Correction(ProjectSection):
+    """Of how a decision was recorded. What is left out stays."""
+
+    reason: Line
+    decided_by: Line | None = None
+    decided_on: PastDay | None = None
+    signed_by: Line | None = None
 
 
 class _Reason(ProjectSection):
@@ -85,6 +95,12 @@ def in_force(connection: Connection, project_id: int) -> Version | None:
 
 def pending(connection: Connection, project_id: int) -> Version | None:
     return _latest(connection, project_id, PlanState.PENDING)
+
+
+def just_rejected(connection: Connection, project_id: int) -> Version | None:
+    """Until another amendment is proposed."""
+    latest = _latest(connection, project_id, *PlanState)
+    return latest if latest and latest.state is PlanState.REJECTED else None
 
 
 def amended_by(version: Version, versions: Sequence[Version]) -> Version | None:
@@ -142,6 +158,41 @@ def decide(
         sections = {str(name): getattr(amendment.plan, name) for name in PLAN_SECTIONS}
         projects.replace_content(connection, project, project.content.model_copy(update=sections))
     return settled
+
+
+def correct(connection: Connection, project_id: int, number: int, correction: Correction) -> Version:
+    """Who decided, who signed and when. The content and the outcome stay."""
+    project, versions = projects.load(connection, project_id), history(connection, project_id)
+    version = next((one for one in versions if one.number == number and one.decided_on), None)
+    if version is None:
+        raise UserError(f"No decision on version {number} of these plans is recorded.")
+    if number and correction.signed_by:
+        raise FieldErrors({"signed_by": "only the acceptance records who signed"})
+    projects.refuse_future(connection, project.machine, correction)
+    if day := correction.decided_on:
+        before = amended_by(version, versions)
+        if before and before.decided_on and day < before.decided_on:
+            raise FieldErrors({"decided_on": f"the plans that it amends date from {before.decided_on}"})
+        for after in versions:
+            if after.content.amends == version.sha256 and after.decided_on and after.decided_on < day:
+                raise FieldErrors({"decided_on": f"amendment {after.number} dates from {after.decided_on}"})
+    given = correction.model_dump(exclude={"reason"}, exclude_none=True)
+    changed = {name: value for name, value in given.items() if value != getattr(version, name)}
+    if not changed:
+        raise UserError("That is what is recorded already.")
+    earlier = {name: getattr(version, name) for name in changed}
+    _log(connection, project, number, earlier, changed | {"correction": correction.reason})
+    update = _plans.update().where(_plans.c.project == project_id, _plans.c.number == number)
+    return _version(connection.execute(update.values(changed).returning(_plans)).one())
+
+
+def corrections(connection: Connection, project: projects.StoredProject) -> list[Row[*tuple[Any, ...]]]:
+    """Their rows in the history of changes, oldest first."""
+    query = select(changes).where(
+        changes.c.machine == project.machine, changes.c.kind == projects.CHANGE_KIND
+    )
+    rows = connection.execute(query.order_by(changes.c.id))
+    return [row for row in rows if "correction" in (row.later or {}) and row.later["project"] == project.id]
 
 
 def withdraw(connection: Connection, project_id: int, number: int) -> Version:

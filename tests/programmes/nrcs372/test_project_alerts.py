@@ -3,8 +3,10 @@
 from datetime import date
 
 import pytest
+from fastapi.testclient import TestClient
 from sqlalchemy import event
 
+from dashboard_api.services.backend import Backend
 from ingest.alerts import notify
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import AlertWatcher
@@ -13,13 +15,19 @@ from ingest.imports.columns import TableKind
 from ingest.imports.tables import import_table
 from ingest.sources.can_log import import_can_log
 from ingest.store import registry, tables
+from ingest.timeseries.readers import SqlSeries
 from programmes.nrcs372.alerts import DestroyedRegister
+from programmes.nrcs372.services.inventory import project_inventory
+from programmes.nrcs372.services.standing import standing_of
 from programmes.nrcs372.store import projects
 from programmes.nrcs372.store.upkeep import service_states
 from tests.support.can_logs import log
 from tests.support.nrcs372.accepted import accept
+from tests.support.nrcs372.pdfs import page_texts
 from tests.support.nrcs372.variants import repower
+from tests.support.office import app_for
 from tests.support.sender import MACHINE, MARCH_MS, record
+from tests.support.web import secret_for
 
 TRACTOR, SERIAL = "Tractor 7", "RG6466-001"
 UNDISPOSED = {"disposal": {}, "proposal__old__serial": "OTHER-55"}
@@ -236,3 +244,46 @@ def test_a_service_counts_in_any_order_of_its_words(farm, work, was_done):
     farm.enter(Maintenance(TRACTOR, date(2024, 4, 2), work))
     with farm.database.read() as connection:
         assert service_states(connection, project)[0].was_done == was_done
+
+
+def standing(farm, project):
+    with farm.database.read() as connection:
+        return standing_of(connection, project)
+
+
+def test_a_destroyed_engine_heard_on_a_bus_fails_its_project_and_warns_the_next(farm, sender):
+    first = farm.start()
+    with farm.database.write() as connection:
+        accept(connection, first.id)
+    assert standing(farm, first).disposal.status == "met"
+    sender.send(record(0, identity={"make": "DEERE", "serial": SERIAL}))
+    assert list(farm.alerts()) == [MACHINE]
+    disposal = standing(farm, first).disposal
+    assert (disposal.status, MACHINE in disposal.reason) == ("not_met", False)
+    assert project_inventory(farm.database, first).not_met == ["The replaced engine is out of use for good"]
+    client = TestClient(app_for(Backend(farm.database, SqlSeries(farm.database))))
+    client.headers["Authorization"] = f"Bearer {secret_for(farm.database, 'clerk', 'admin', ())}"
+    packet = " ".join(page_texts(client.get(f"/api/v1/nrcs372/packet?id={first.id}").content))
+    assert "A requirement is not met" in packet
+    assert f"number, {SERIAL}, is in use" in packet
+    for machine, serial in ((MACHINE, "OTHER-55"), (TRACTOR, SERIAL)):  # By its bus, and by its proposal.
+        second = farm.start(machine, disposal={}, proposal__old__serial=serial, installation={})
+        assert (
+            "records an engine of that number as destroyed"
+            in client.get(f"/nrcs372/plans?id={second.id}").text
+        )
+        assert standing(farm, second).fails
+
+
+@pytest.mark.parametrize(
+    ("make", "is_same"), [("CMMNS", False), ("Kubota", False), ("John Deere", True), ("Bobcat", True)]
+)
+def test_another_engine_makers_number_is_no_match(farm, sender, make, is_same):
+    farm.start()
+    sender.send(record(0, identity={"make": make, "serial": SERIAL}))
+    with farm.database.write() as connection:
+        engine = Engine(make=make, method="in-use", pm_g_h=1, serial=SERIAL)
+        registry.put_machine(connection, Machine("Pump", "Quarry", engine))
+        registry.put_machine(connection, Machine("Mower", "Quarry", Engine(method="in-use", pm_g_h=1)))
+    farm.start("Mower", disposal={}, proposal__old__make=make)
+    assert set(farm.alerts()) == ({MACHINE, "Pump", "Mower"} if is_same else set())

@@ -28,6 +28,8 @@ def rows():
     decision = DECIDED | {"sha256": of_pending}
     written = {"work": "Another engine.", "disposal_requirements": "Scrap.", "records_required": "Hours."}
     amendment = {"reason": "The first is sold out.", "specifications": written}
+    correction = {"decided_on": "2023-11-30", "reason": "Mistyped."}
+    service = {"work": "Oil change", "time": "2024-03-01"}
     return [
         *get(READERS, page, api, id=OPEN),
         *get(READERS, page, api, f"{API}/nrcs372/services", id=ACCEPTED),
@@ -37,6 +39,9 @@ def rows():
         *send(ADMINS, "POST", f"{api}/acceptance", {"id": OPEN}, json=acceptance),
         *send(ADMINS, "POST", f"{page}/decide", first, data=decision | {"outcome": "approved"}),
         *send(ADMINS, "POST", f"{api}/decision", first, json=decision | {"approved": True}),
+        *send(ADMINS, "POST", f"{page}/correct", first | {"number": 0}, data=correction),
+        *send(ADMINS, "POST", f"{api}/correction", first | {"number": 0}, json=correction),
+        *send(WRITERS, "POST", "/nrcs372/service", {"id": ACCEPTED}, data=service),
         *send(WRITERS, "POST", f"{page}/withdraw", first),
         *send(WRITERS, "POST", f"{api}/withdrawal", first),
         *send(WRITERS, "POST", f"{api}/amendments", {"id": ACCEPTED}, json=amendment),

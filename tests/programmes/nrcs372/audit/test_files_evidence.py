@@ -52,6 +52,7 @@ def fill(connection):
         proposal = REPOWER.proposal.model_copy(update={"annual_hours": float(hours)})
         amendment = plans.propose_section(connection, 1, "proposal", proposal, f"It runs {hours} h.")
     plans.decide(connection, 1, 2, plans.Decision(sha256=amendment.sha256, **DECIDED), True)
+    plans.correct(connection, 1, 0, plans.Correction(decided_on="2023-11-30", reason="Mistyped."))
     registry.put_machine(connection, Machine("Roller", "Quarry", Engine(method="in-use", pm_g_h=1)))
     other = projects.create(connection, "Roller", Project(about=About(name="Zircon")))
     attachments.add(connection, other, Topic.ENGINE_PHOTO, "Zircon.png", examine(png()))
@@ -177,3 +178,17 @@ def test_everything_survives_a_move_a_backup_a_restore_and_a_rebuild(tmp_path, p
     restore(tmp_path / "restored", tmp_path / "backup", None)
     rebuild(settings_of(tmp_path / "restored"))
     assert rows(tmp_path / "restored", None) == before
+
+
+def test_an_issued_packet_is_in_the_bundle(sender, tmp_path):
+    with sender.database.write() as connection:
+        project = projects.create(connection, MACHINE, REPOWER)
+        attachments.add(connection, project, Topic.PACKET, "packet.pdf", examine(pdf()))
+    with (tmp_path / "bundle.zip").open("wb") as file:
+        export(sender.database, file, PrivateKey.generate(), layout.Selection())
+    with zipfile.ZipFile(tmp_path / "bundle.zip") as opened:
+        line = json.loads(opened.read(ATTACHMENTS))
+        assert (line["topic"], hashlib.sha256(opened.read(line["file"])).hexdigest()) == (
+            "packet",
+            line["sha256"],
+        )

@@ -10,10 +10,11 @@ from programmes.nrcs372.domain.project import Project
 from programmes.nrcs372.domain.proposal import Eligibility
 from programmes.nrcs372.pages.form import suggestions
 from programmes.nrcs372.services.machine_update import update_machine
-from programmes.nrcs372.store import projects
+from programmes.nrcs372.store import plans, projects
 from tests.support.nrcs372.accepted import sha256_to_accept
 from tests.support.nrcs372.examples import REPOWER
 from tests.support.nrcs372.farm_pages import Farm, Shown, farm_fixture  # noqa: F401
+from tests.support.nrcs372.pdfs import page_texts
 from tests.support.nrcs372.variants import repower
 
 API = "/api/v1/nrcs372"
@@ -87,3 +88,80 @@ def test_the_calculator_takes_each_kind_of_machine_that_it_suggests(farm):
     for typed, advice in (("zzz", "write tiller, combine, tractor"), ("tracktor", "nearest are tractor")):
         text = farm.open("/nrcs372/calculator", equipment_type=typed).text
         assert (advice in text, ".md" in text) == (True, False)
+
+
+def packet_text(farm, project):
+    return " ".join(page_texts(farm.client.get(f"{API}/packet", params={"id": project}).content))
+
+
+def amend(farm, project, is_approved):
+    with farm.database.write("clerk") as connection:
+        longer = repower(proposal__annual_hours=900).proposal
+        version = plans.propose_section(connection, project, "proposal", longer, "A second crop.")
+        decision = plans.Decision(sha256=version.sha256, decided_by="The engineer", decided_on="2024-02-01")
+        plans.decide(connection, project, version.number, decision, is_approved)
+
+
+def test_a_mistyped_day_of_acceptance_is_corrected_and_the_packet_says_so(farm, admin):
+    project = farm.add(repower(installation__installed_on="2023-11-15"), is_accepted=True)
+    early, path = "before the plans were accepted", f"/nrcs372/plans/correct?id={project}&number=0"
+    assert early in farm.open("/nrcs372/project", id=project).text
+    refused = Shown(admin.post(path, data={"decided_on": "2023-01-12"}))
+    assert (refused.invalid, refused.values["decided_on"]) == ({"reason"}, "2023-01-12")
+    page = Shown(admin.post(path, data=refused.values | {"reason": "Day and month swapped."}))
+    logged = "the date 2023-12-01 became 2023-01-12. Reason: Day and month swapped."
+    packet = packet_text(farm, project)
+    assert (logged in page.text, logged in packet, early in packet) == (True, True, False)
+    assert "Day and month swapped." in Shown(admin.get("/changes")).text
+
+
+def test_a_correction_keeps_the_decisions_in_order(farm, admin):
+    project = farm.add(REPOWER, is_accepted=True)
+    amend(farm, project, is_approved=True)
+    for number, day, refusal in (
+        (0, "2024-02-02", "amendment 1 dates from 2024-02-01"),
+        (1, "2023-11-30", "date from 2023-12-01"),
+        (1, "2024-02-01", "recorded already"),
+        (2, "2024-02-01", "No decision on version 2"),
+    ):
+        path = f"{API}/plans/correction?id={project}&number={number}"
+        assert refusal in admin.post(path, json={"decided_on": day, "reason": "Mistyped."}).text
+
+
+def test_the_farmer_is_told_of_a_rejection_until_the_next_amendment(farm):
+    project, told = (
+        farm.add(REPOWER, is_accepted=True),
+        "Amendment 1 was rejected by The engineer on 2024-02-01.",
+    )
+    amend(farm, project, is_approved=False)
+    assert told in farm.open("/nrcs372").text
+    assert told in farm.open("/nrcs372/project", id=project).text
+    assert told in packet_text(farm, project)
+    amend(farm, project, is_approved=True)
+    assert "rejected" not in farm.open("/nrcs372/project", id=project).text
+
+
+def test_the_project_offers_its_plans_services_and_records_one(farm):
+    project = farm.add(REPOWER, is_accepted=True)
+    work, path = farm.open("/nrcs372/project", id=project).values["work"], f"/nrcs372/service?id={project}"
+    for day in ("", "2099-03-01"):
+        assert "not recorded" in farm.client.post(path, data={"work": work, "time": day}).text
+    page = Shown(farm.client.post(path, data={"work": work, "time": "2024-03-01"}))
+    assert "since it was last done on 2024-03-01" in page.text
+
+
+def test_an_issued_packet_stays_as_it_was_and_is_no_part_of_the_next(farm):
+    project = farm.add(REPOWER, is_accepted=True)
+    page = Shown(farm.client.post(f"/nrcs372/packet?id={project}"))
+    (link,) = (one for one in links(page) if "attachment/file" in one)
+    issued = farm.client.get(link).content
+    farm.send(farm.form(project, "about"), {"farm": "Hill Farm"})
+    assert farm.client.get(link).content == issued
+    assert "River Farm" in page_texts(issued)[0]
+    later = packet_text(farm, project)
+    assert ("Hill Farm" in later, "No file is attached" in later) == (True, True)
+    assert "is kept" in farm.client.delete(link.replace("/file", "")).text
+    assert (
+        "is issued from"
+        in farm.client.post(f"{API}/attachments?id={project}&topic=packet", content=issued).text
+    )

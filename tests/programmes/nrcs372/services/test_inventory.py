@@ -1,9 +1,16 @@
+import csv
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 from ingest.domain.fleet import Device, Engine, Estimate, Machine
+from programmes.nrcs372.documents.inventory_layout import (
+    inventory_blocks,
+    inventory_csv,
+    programme_blocks,
+    project_facts,
+)
 from programmes.nrcs372.domain.rules import rule_sets
 from programmes.nrcs372.services import inventory
 from programmes.nrcs372.services.inventory import programme_inventory
@@ -189,3 +196,32 @@ def test_the_figures_outlive_their_rule_set(farm, monkeypatch):
     monkeypatch.delitem(rule_sets(), "illinois")
     # Illinois has no load factor for a tractor, so the plan has that of other equipment.
     assert programme_inventory(farm.database, None, now=NOW).total.measured_tons == tons(732 * 0.51 / 0.70)
+
+
+def test_a_gateways_hours_count_and_those_with_a_fault_lose_credit(farm):
+    farm.observe("2024-03-05 08:00", 3)
+    farm.observe("2024-03-06 08:00", 2, 4795)
+    farm.project()
+    found = programme_inventory(farm.database, "EQIP", now=NOW)
+    (row,) = csv.DictReader(inventory_csv(found).splitlines())
+    assert [float(row[f"hours_{name}"]) for name in ("observed", "lost_credit")] == pytest.approx([5, 2])
+    assert float(row["measured_nox_tons"]) == pytest.approx((3 * 1045.03 + 2 * 814.31) / 907_200, rel=1e-3)
+
+
+def test_a_project_that_fails_a_criterion_is_marked_wherever_it_is_summed(farm):
+    farm.add_machine("Sound")
+    farm.project(machine="Sound")
+    farm.read(WHOLE_YEAR)
+    farm.project(new={"year": 2024, "rated_hp": 200})  # 133% of the old power.
+    found = programme_inventory(farm.database, "EQIP", now=NOW)
+    sound, failing = found.projects
+    (title,) = failing.not_met
+    assert (sound.not_met, "power" in title.lower()) == ([], True)
+    assert ("Criteria not met", title) in project_facts(failing)
+    assert title in repr(inventory_blocks(failing))
+    # 732 h of (10.23 x 150 - 0.26 x 200) x 0.7 g/h.
+    assert "Their part of the measured tons: NOx 0.8373" in repr(programme_blocks(found))
+    marks = {
+        row["machine"]: row["criteria_not_met"] for row in csv.DictReader(inventory_csv(found).splitlines())
+    }
+    assert marks == {"Sound": "", TRACTOR: title}
