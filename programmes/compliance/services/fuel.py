@@ -77,7 +77,7 @@ def fuel_of(loaded: SiteMonth, totals: dict[str, LineTotals]) -> SiteFuel:
         total=used(None, list(totals.values()), [one for one in tickets if one.machine is not None]),
         tank_l=sum_known(one.fuel_l for one in of_machine[None]),
         tank_ghg_kg=_gases(of_machine[None]),
-        tickets=[Delivery(**vars(ticket), day=day) for day, ticket in loaded.tickets],
+        tickets=[_delivery(ticket, day) for day, ticket in loaded.tickets],
     )
 
 
@@ -87,3 +87,9 @@ def _gases(tickets: list[FuelTicket]) -> GreenhouseGases:
     if not known or len(known) < len(each):
         return GreenhouseGases()
     return GreenhouseGases(**{name: fsum(one[name] for one in known) for name in known[0]})
+
+
+def _delivery(ticket: FuelTicket, day: date) -> Delivery:
+    """A fuel's name, such as B20, can give its share of biodiesel."""
+    bio_pct = round(100 * ticket.blend.biodiesel, 6) if ticket.blend else None
+    return Delivery(**vars(ticket) | {"bio_pct": bio_pct}, day=day)

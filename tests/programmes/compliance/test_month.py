@@ -135,6 +135,12 @@ def test_a_machine_on_the_roster_is_missing_before_its_first_data(job, admin, fi
     assert "Incomplete" in pdf_pages(get(admin, "/api/v1/closings/file", id=1).content)[0]
 
 
+def test_a_tickets_share_of_biodiesel_comes_from_its_fuels_name_too(job, admin):
+    job.enter(FuelTicket("A3", date(2025, 3, 6), 100, site=SITE, fuel="B20"))
+    tickets = get(admin, "/api/v1/compliance/month", **ASKED).json()["fuel"]["tickets"]
+    assert [one["bio_pct"] for one in tickets] == [None, None, 20]
+
+
 def test_what_changed_since_last_month_is_listed(job, admin):
     job.enter(Device("=Old", "DPF", date(2025, 3, 31), pm_pct=90))
     job.add("Visitor", month="2025-04", days=3)
