@@ -4,8 +4,6 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection
-
 from cleanhours.core.time import to_datetime
 from cleanhours.core.units import MS_PER_HOUR
 from cleanhours.protocol.record import Record
@@ -65,16 +63,14 @@ def seen_by_both(records: Sequence[Record]) -> telematics.Machine:
     )
 
 
-def add_machines(connection: Connection, now_ms: int) -> None:
-    """They arrive within the feed's history, so that none of their days is missing."""
-    arrived = SiteCalendar(BRIDGE).day_of(now_ms) - timedelta(_HISTORY_DAYS - 2)
-    for name, (engine, contractor) in _ON_THE_JOB.items():
-        registry.put_machine(connection, Machine(name, BRIDGE.id, engine, contractor=contractor))
-    registry.change_entries(connection, added=[Stay(name, BRIDGE.id, arrived) for name in _ON_THE_JOB])
-
-
-def join(database: Database, actor: str, maker: telematics.MakerServer) -> None:
+def join(database: Database, actor: str, maker: telematics.MakerServer, now_ms: int) -> None:
+    """The stays come last, so that no machine is seen on site with no data. All are within the history."""
     settings = GivenSettings(url=maker.url, auth=SignIn.BASIC, user=maker.user, history_days=_HISTORY_DAYS)
     with database.write(actor) as connection:
+        for name, (engine, contractor) in _ON_THE_JOB.items():
+            registry.put_machine(connection, Machine(name, BRIDGE.id, engine, contractor=contractor))
         add_feed(connection, database.home, FEED, settings, maker.secret)
     poll_feed(database, FEED, patience_s=_PATIENCE_S)
+    arrived = SiteCalendar(BRIDGE).day_of(now_ms) - timedelta(_HISTORY_DAYS - 2)
+    with database.write(actor) as connection:
+        registry.change_entries(connection, added=[Stay(name, BRIDGE.id, arrived) for name in _ON_THE_JOB])

@@ -96,10 +96,11 @@ def _add_farm(chain: Chain, today: date) -> None:
 def _add_jobs(chain: Chain, maker: MakerServer) -> str:
     """Returns the address of a link for the silent machine's readings."""
     with chain.server.database.write(ACTOR) as connection:
-        for add in (jobs.add_jobs, dealer.add_machines, contracts.add_contracts):
-            add(connection, now_ms())
+        jobs.add_jobs(connection, now_ms())
+    dealer.join(chain.server.database, ACTOR, maker, now_ms())
+    with chain.server.database.write(ACTOR) as connection:
+        contracts.add_contracts(connection, now_ms())
         link = reading_links.add_link(connection, jobs.SILENT)
-    dealer.join(chain.server.database, ACTOR, maker)
     return link.address(chain.server.url, server_key(chain.settings))
 
 
