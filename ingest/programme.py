@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class MachineNote(NamedTuple):
+    """A line beside a machine's figures, on its page and on its record's. It is in no stored document."""
+
+    text: str
+    link_text: str
+    address: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +32,7 @@ class Programme:
     alert_watches: Sequence[str] = ()  # Subclasses of ingest.alerts.hooks.ProgrammeWatch.
     bundle_parts: Sequence[str] = ()  # Each an ingest.audit.hooks.BundlePart.
     change_labels: Sequence[str] = ()  # Each a dashboard_api.pages.hooks.ChangeLabels.
+    machine_notes: Sequence[str] = ()  # Functions from a connection and a machine's id to MachineNotes.
     api_routers: Sequence[str] = ()
     page_routers: Sequence[str] = ()
     commands: Sequence[str] = ()  # Functions that add commands to a Typer app.

@@ -12,6 +12,7 @@ from cleanhours.core.time import now_ms
 from dashboard_api.auth.rules import Reader
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.figures import reductions
+from dashboard_api.pages.hooks import machine_notes
 from dashboard_api.pages.machine_live import live_view
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
@@ -78,6 +79,7 @@ def machine_page(
         file=file,
         assets=assets_of(backend, viewer, machine),
         report=report,
+        programme_notes=machine_notes(backend, viewer, machine),
         is_partial=times is not None,
         totals=reductions(report.total),
         years=years_of(account, report),

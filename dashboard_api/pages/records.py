@@ -11,6 +11,7 @@ from dashboard_api.documents import issuing
 from dashboard_api.documents.compose import lay_out
 from dashboard_api.documents.issuing import issue_chosen, issued_report
 from dashboard_api.documents.tables import missing_table, restatement_tables
+from dashboard_api.pages.hooks import machine_notes
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import Document, FiveYearRecord
@@ -166,6 +167,7 @@ def _document_page(
         "document.html",
         document=document,
         layout=lay_out(document),
+        programme_notes=machine_notes(backend, viewer, subject["machine"]) if "machine" in subject else [],
         subject=subject,
         query=subject | _query(choice) | {"contractor": contractor},
         asked=choice.months,

@@ -8,8 +8,15 @@ from pydantic import JsonValue, StringConstraints
 from dashboard_api.api.service_router import service_routes
 from dashboard_api.auth.rules import Admin, Reader, Writer
 from programmes.nrcs372.documents.issuing import issue_packet
-from programmes.nrcs372.services import attachments, destroyed, inventory_views, plans, projects
-from programmes.nrcs372.web import AttachmentId, Programme, ProjectId, VersionNumber
+from programmes.nrcs372.services import attachments, destroyed, follow_up, inventory_views, plans, projects
+from programmes.nrcs372.web import (
+    AttachmentId,
+    BelowPct,
+    Programme,
+    ProjectId,
+    ReportEveryDays,
+    VersionNumber,
+)
 
 router = APIRouter(prefix="/nrcs372")
 
@@ -39,6 +46,7 @@ _route("DELETE /attachment", attachments.withdraw_attachment, Writer, 204)
 _route("GET /destroyed-engines", destroyed.list_destroyed_engines, Admin)
 
 _route("GET /inventory", inventory_views.programme_inventory, Reader)
+_route("GET /follow-up", follow_up.follow_up, Reader, below_pct=BelowPct, report_every_days=ReportEveryDays)
 _route("GET /project-inventory", inventory_views.project_inventory, Reader)
 _route("GET /measured-hours", inventory_views.measured_hours, Reader)
 _route("GET /machine", inventory_views.machine_against_project, Reader)

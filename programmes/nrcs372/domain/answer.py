@@ -1,5 +1,8 @@
 """A calculation with its criteria, in the one shape that the command and the API give."""
 
+from pydantic import Field
+
+from programmes.nrcs372.domain.against_report import against_default
 from programmes.nrcs372.domain.calculator import Calculation
 from programmes.nrcs372.domain.checks import Check
 from programmes.nrcs372.domain.criteria import NotChecked, Review
@@ -15,6 +18,7 @@ class CalculatorResult(Calculation):
     advice: str
     rog_label: str
     proposal: Proposal
+    report_note: str | None = Field(None, description="Why a machine's own report would give other figures.")
 
     @classmethod
     def of(cls, proposal: Proposal, review: Review) -> "CalculatorResult":
@@ -28,4 +32,5 @@ class CalculatorResult(Calculation):
             advice=review.advice,
             rog_label=proposal.rules.rog_label,
             proposal=proposal,
+            report_note=against_default(proposal, review.calculation),
         )

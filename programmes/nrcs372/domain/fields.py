@@ -15,7 +15,7 @@ from ingest.emissions.fuels import parse_fuel
 from ingest.emissions.inputs import FIRST_YEAR
 from ingest.emissions.rates import NoFactorError
 from ingest.emissions.tables import table
-from ingest.emissions.tiers import one_of, parse_tier
+from ingest.emissions.tiers import STAGES, one_of, parse_tier_or_stage
 from programmes.nrcs372.domain.rules import rule_sets
 
 HOURS_IN_A_LEAP_YEAR = 8784
@@ -85,6 +85,15 @@ def _rule_set(name: str) -> str:
     return name.lower()
 
 
+def _tier(text: str) -> str:
+    if (tier := parse_tier_or_stage(text)) in STAGES:
+        raise ValueError(
+            f"NRCS 372 goes by EPA tiers, and EU {tier} is not one: write the tier that the emission label "
+            "has beside it, or leave it empty to go by the year"
+        )
+    return tier
+
+
 def _year(year: int) -> int:
     # Next year's models are on sale, and a plan may look one further.
     latest = datetime.now(UTC).year + 2
@@ -120,7 +129,7 @@ Prose = Annotated[str, StringConstraints(min_length=1, max_length=10_000), After
 Year = Annotated[int, AfterValidator(_year)]
 PastDay = Annotated[date, AfterValidator(_past)]
 Fuel = Annotated[Line, AfterValidator(parse_fuel)]
-Tier = Annotated[Line, AfterValidator(parse_tier)]
+Tier = Annotated[Line, AfterValidator(_tier)]
 EquipmentType = Annotated[Line, _checked_by(_equipment_type)]
 DeviceType = Annotated[Line, _checked_by(parts_of)]
 RuleSetName = Annotated[Line, AfterValidator(_rule_set)]

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from math import isclose
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -18,6 +17,7 @@ from ingest.hours.calendar import SiteCalendar
 from ingest.imports.stored import text_of
 from programmes.nrcs372.domain.calculator import Side
 from programmes.nrcs372.domain.credit import GramsPerHour, PlanRates
+from programmes.nrcs372.domain.engines import are_close, is_like
 from programmes.nrcs372.domain.factors import ELECTRIC, LEDGER_NAME
 from programmes.nrcs372.domain.proposal import ProjectKind, ProposalEngine
 from programmes.nrcs372.domain.rules import POLLUTANTS, Pollutant
@@ -50,7 +50,7 @@ class Installed:
     def changes_engine(self) -> bool:
         """An entry can hold a change of fuel or of factors only as a repower."""
         rates, calculation = self.rates, self.rates.calculation
-        is_same = calculation.old.fuel == calculation.new.fuel and _close(rates.old, rates.without_device)
+        is_same = calculation.old.fuel == calculation.new.fuel and are_close(rates.old, rates.without_device)
         return not (self.is_retrofit and is_same)
 
     def device(self, machine: str) -> Device | None:
@@ -67,12 +67,12 @@ class Installed:
         return replace(fitted, pm_pct=pct("pm10"), nox_pct=pct("nox"), hc_pct=pct("rog"))
 
     def was_old(self, engine: Engine | None) -> bool:
-        return _is_like(engine, self.rates.proposal.old.year, self.rates.calculation.old)
+        return is_like(engine, self.rates.proposal.old.year, self.rates.calculation.old)
 
     def is_new(self, engine: Engine | None) -> bool:
         proposal = self.rates.proposal
         year = proposal.old.year if self.is_retrofit else proposal.new.year
-        return _is_like(engine, year, self.rates.calculation.new)
+        return is_like(engine, year, self.rates.calculation.new)
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def _machine(file: MachineFile, work: Installed) -> Machine:
 def _gives_plan(machine: Machine, work: Installed) -> bool:
     found = rates_for(machine if work.changes_engine else replace(machine, old_engine=None))
     return all(
-        _close({name: rates.g_per_h(0)[LEDGER_NAME[name]] or 0 for name in POLLUTANTS}, planned)
+        are_close({name: rates.g_per_h(0)[LEDGER_NAME[name]] or 0 for name in POLLUTANTS}, planned)
         for rates, planned in ((found.engine, work.rates.without_device), (found.old_engine, work.rates.old))
         if rates
     )
@@ -219,16 +219,6 @@ def day_of(file: MachineFile, moment: Moment) -> date:
     """The last day that began before it."""
     calendar = SiteCalendar(file.site)
     return calendar.day_of(calendar.instant_ms(moment) - 1)
-
-
-def _is_like(engine: Engine | None, year: int | None, side: Side) -> bool:
-    if engine is None or (engine.rated_hp, engine.fuel) != (side.rated_hp, side.fuel):
-        return False
-    return engine.year == year if engine.year and year else engine.tier in (None, side.tier)
-
-
-def _close(one: GramsPerHour, other: GramsPerHour) -> bool:
-    return all(isclose(one[name], other[name]) for name in POLLUTANTS)
 
 
 def _columns(machine: Machine) -> dict[str, object]:

@@ -36,6 +36,7 @@ from programmes.nrcs372.services.labels import (
     shown,
 )
 from programmes.nrcs372.services.projects import delete_project, visible_project
+from programmes.nrcs372.services.report_notes import report_note
 from programmes.nrcs372.services.standing import ProjectProgress, standing_of, standings_of
 from programmes.nrcs372.store import attachments, drafts, projects
 from programmes.nrcs372.store.upkeep import service_states
@@ -113,6 +114,7 @@ def project_page(
         own_drafts = drafts.of_project(connection, project.id, viewer.name) if viewer.may_write else {}
         services = service_states(connection, project)
         packets = [one for one in attachments.of_project(connection, project.id) if one.topic is Topic.PACKET]
+        note = report_note(connection, project)
         may_withdraw = projects.why_kept(connection, project) is None
     content = project.content
     form = SectionForm(section, {}, rules_of(content.proposal))
@@ -125,6 +127,7 @@ def project_page(
         titles=SECTION_TITLES,
         facts={name: section_facts(content, name) for name in SECTIONS},
         calculation=_calculation(standing),
+        report_note=note,
         services=service_blocks(services) if services else [],
         inventory=inventory_blocks(project_inventory(backend.database, project, reports=backend.books))
         if form.rules

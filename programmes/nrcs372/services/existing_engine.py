@@ -4,6 +4,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
+from ingest.emissions.tiers import STAGES
 from ingest.store import registry
 from programmes.nrcs372.domain.factors import ELECTRIC
 from programmes.nrcs372.domain.to_machine import day_of
@@ -28,6 +29,8 @@ def existing_engine(connection: Connection, project: projects.StoredProject) -> 
     if work := max(since, key=lambda one: one.installed_on, default=None):
         new = work.rates.proposal.new
         old = {name: getattr(new, name) for name in old} | {"serial": work.serial or new.serial}
+    if old["tier"] in STAGES:  # The standard knows only tiers.
+        del old["tier"]
     values = {} if old["fuel"] == ELECTRIC else {f"old.{name}": value for name, value in old.items()}
     values["equipment_type"] = engine.type or machine.engine.type
     return {name: value for name, value in values.items() if value}

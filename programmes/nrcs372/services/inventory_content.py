@@ -76,6 +76,11 @@ class ProjectInventory(BaseModel):
     )
     notes: list[str] = []
     not_met: list[str] = Field([], description="The criteria that it fails. It is summed all the same.")
+    producer: str | None = None
+    farm: str | None = None
+    contract: str | None = None
+    as_of: date | None = Field(None, description="Today at its site, if it is counted.")
+    last_measured_on: date | None = Field(None, description="Null if nothing was since the installation.")
 
 
 class ProgrammeInventory(BaseModel):

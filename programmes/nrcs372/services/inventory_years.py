@@ -19,7 +19,7 @@ from programmes.nrcs372.domain.inventory import Earned, earned_by_year, ledger_w
 from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import DEFAULT_RULE_SET, rule_sets
 from programmes.nrcs372.domain.stored import refused_today
-from programmes.nrcs372.domain.to_machine import Installed, describe, later_repower
+from programmes.nrcs372.domain.to_machine import Installed, day_of, describe, later_repower
 from programmes.nrcs372.services.inventory_content import (
     InventoryHours,
     ProjectInventory,
@@ -75,6 +75,7 @@ def uncounted(one: Planned) -> ProjectInventory:
         title=project.title,
         machine=project.machine,
         programme=project.content.about.programme,
+        **project.content.about.model_dump(include={"producer", "farm", "contract"}),
         rog_label=_with_known_rules(project.content.proposal).rules.rog_label,
         standing=PromiseStatus.NOT_INSTALLED if plan else PromiseStatus.NO_PLAN,
         plan_number=plan.number if plan else None,
@@ -103,6 +104,10 @@ def machine_inventory(
     works = works_of(planned)
     ledger, evidence = ledger_with(file, works.values(), usage, today), measured_evidence(file, usage, today)
     last_data = max(evidence.covered | evidence.glimpsed, default=date.min)
+    read_days = {day_of(file, one.time) for one in file.readings if one.hour_meter is not None}
+    last_measured = max(
+        (day for day in evidence.covered | evidence.glimpsed | read_days if day <= today), default=date.min
+    )
     found = {one.project.id: uncounted(one) for one in planned}
     for number, work in works.items():
         ended = ending(file, works, number)
@@ -131,6 +136,8 @@ def machine_inventory(
             "total": add_up(years) if years else None,
             "differences": [] if ended else describe(file, work).differences,
             "notes": notes,
+            "as_of": today,
+            "last_measured_on": last_measured if last_measured > work.installed_on else None,
         }
         found[number] = found[number].model_copy(update=counted)
     return found

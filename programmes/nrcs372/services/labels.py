@@ -3,6 +3,7 @@
 import re
 
 from dashboard_api.pages.data_entry.labels import Choices, ColumnLabel, label_of
+from ingest.emissions.tiers import STAGES
 from programmes.nrcs372.domain.project import Project, Section
 from programmes.nrcs372.domain.proposal import ProjectKind, Proposal
 from programmes.nrcs372.domain.rules import RuleSet, rule_sets
@@ -34,6 +35,7 @@ _KINDS = (
 _PURPOSES = (("air_quality", "Air quality"), ("energy", "Energy"), ("both", "Air quality and energy"))
 _READINGS = (("", "Not ruled"), ("and", "Both tests must be met"), ("or", "Either test is enough"))
 _POLLUTANTS = {"nox": "NOx", "rog": "ROG", "pm10": "PM10"}
+_TIER = label_of("machines", "tier")
 _FUELS: Choices = (label_of("machines", "fuel").choices or ())[1:]
 
 
@@ -66,7 +68,10 @@ _LABELS = {
     ),
     "year": ColumnLabel("Model year", "The engine's, in four digits."),
     "rated_hp": ColumnLabel("Rated power", unit="hp"),
-    "tier": label_of("machines", "tier"),
+    "tier": _TIER._replace(
+        hint="On the engine's label. NRCS goes by EPA tiers, not EU stages.",
+        choices=tuple(choice for choice in _TIER.choices or () if choice[0] not in STAGES),
+    ),
     "make": ColumnLabel("Make"),
     "model": ColumnLabel("Model"),
     "serial": ColumnLabel("Serial number"),

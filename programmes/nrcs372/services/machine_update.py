@@ -7,11 +7,12 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from ingest.domain.fleet import MachineFile
+from ingest.domain.fleet import Machine, MachineFile
 from ingest.emissions.tiers import TIER_4
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.stored import Edit, Subject, text_of
 from ingest.imports.tables import merge_sheet
+from ingest.sources.spreadsheets import Sheet
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import registry
 from ingest.store.database import Database
@@ -84,6 +85,16 @@ def compare_entry(
     return update, described
 
 
+def machine_columns(machine: Machine) -> dict[str, object]:
+    old = vars(machine.old_engine) if machine.old_engine else {}
+    return vars(machine) | vars(machine.engine) | {OLD + name: value for name, value in old.items()}
+
+
+def entry_sheet(kind: TableKind, values: Mapping[str, object]) -> Sheet:
+    texts = {one.name: text_of(values[one.name]) for one in COLUMNS[kind] if values.get(one.name) is not None}
+    return read_fields(texts, COLUMNS[kind])
+
+
 def _file_of(connection: Connection, project_id: int) -> MachineFile:
     return registry.load_file(connection, projects.load(connection, project_id).machine)
 
@@ -94,11 +105,8 @@ def _attempt(connection: Connection, project_id: int) -> MachineUpdate:
     if described is None or update.refusal or not update.differences:
         return update
     machine = described.machine
-    old = (
-        {OLD + name: value for name, value in vars(machine.old_engine).items()} if machine.old_engine else {}
-    )
     earlier = registry.load_machines(connection, machine.id)[machine.id]
-    _enter(connection, update, TableKind.MACHINES, vars(machine) | vars(machine.engine) | old, earlier)
+    _enter(connection, update, TableKind.MACHINES, machine_columns(machine), earlier)
     if described.device and not update.refusal:
         _enter(connection, update, TableKind.ECTS, vars(described.device), described.entered_device)
     return update
@@ -111,8 +119,7 @@ def _enter(
     values: Mapping[str, object],
     earlier: Subject | None,
 ) -> None:
-    texts = {one.name: text_of(values[one.name]) for one in COLUMNS[kind] if values.get(one.name) is not None}
-    sheet = read_fields(texts, COLUMNS[kind])
+    sheet = entry_sheet(kind, values)
     merge_sheet(connection, kind, sheet, None, Edit(earlier))
     what = "machine" if kind is TableKind.MACHINES else "device"
     update.warnings += (f"The {what}'s {one.column}: {one.text}." for one in sheet.warnings)

@@ -11,7 +11,9 @@ from cleanhours.core.console import paragraph, printable
 from cleanhours.core.errors import UserError
 from dashboard_api.documents.layout import Text
 from dashboard_api.documents.text import block_text
+from ingest.domain.fleet import Machine
 from programmes.nrcs372.documents.review_layout import calculation_blocks, criteria_blocks
+from programmes.nrcs372.domain.against_report import against_entry
 from programmes.nrcs372.domain.answer import CalculatorResult
 from programmes.nrcs372.domain.criteria import review
 from programmes.nrcs372.domain.fields import FieldErrors
@@ -144,16 +146,30 @@ def nrcs372(
     made = review(asked.proposal, asked.eligibility)
     if made.calculation is None:
         raise _naming_options({f"proposal.{path}": problem for path, problem in made.problems.items()})
+    result = CalculatorResult.of(asked.proposal, made)
+    if machine is not None:
+        result.report_note = against_entry(asked.proposal, made.calculation, _entry(machine))
     if as_json:
-        print(CalculatorResult.of(asked.proposal, made).model_dump_json(indent=2))
+        print(result.model_dump_json(indent=2))
         return
-    blocks = [*calculation_blocks(asked.proposal, made.calculation), Text("CRITERIA"), *criteria_blocks(made)]
+    notes = [Text(f"Note: {result.report_note}")] if result.report_note else []
+    blocks = [
+        *calculation_blocks(asked.proposal, made.calculation),
+        *notes,
+        Text("CRITERIA"),
+        *criteria_blocks(made),
+    ]
     wrapped = (paragraph(printable(one.text)) if isinstance(one, Text) else block_text(one) for one in blocks)
     print("\n\n".join(wrapped))
 
 
 def add_commands(app: typer.Typer) -> None:
     app.command()(nrcs372)
+    # For `cleanhours nrcs372` there is no such group, and the calculator need not wait for these.
+    if any(group.name == "import" for group in app.registered_groups):
+        from programmes.nrcs372.cli import many
+
+        many.add_commands(app)
 
 
 def _parsed(by_path: Mapping[str, object]) -> _Arguments:
@@ -176,14 +192,21 @@ def _naming_options(problems: Mapping[str, str]) -> UserError:
     return UserError(printable("; ".join(named).replace("leave it empty", "leave it out")))
 
 
+def _entry(machine: str) -> Machine:
+    from dashboard_api.home import open_home
+    from ingest.store import registry
+
+    with open_home() as database, database.read() as connection:
+        return registry.load_machines(connection, machine)[machine]
+
+
 def _measured_hours(machine: str, installed_on: date | None) -> tuple[float, str]:
     # Imported here, as they take longer to load than all the rest takes to run.
-    from ingest.settings import load_settings
-    from ingest.store.database import Database
+    from dashboard_api.home import open_home
     from programmes.nrcs372.services.measured_hours import twelve_measured_months
 
     try:
-        with Database(load_settings().home) as database:
+        with open_home() as database:
             year = twelve_measured_months(database, machine, installed_on)
     except UserError as error:
         raise UserError(f"--machine: {error}") from None
