@@ -16,6 +16,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 
 from dashboard_api.auth import credentials
+from dashboard_api.auth.form_guard import guard_form
 from dashboard_api.auth.users import Role, find_user, visible_to
 from dashboard_api.auth.viewer import DEMO_NAME, SESSION_COOKIE, Viewer
 
@@ -54,14 +55,18 @@ _AdminOnly = Annotated[Viewer, Security(_signed_in, scopes=["admin"])]
 async def reader(request: Request, viewer: _AnyRole) -> Viewer:
     if viewer.csrf_token is not None and request.method not in ("GET", "HEAD"):
         sent: object = request.headers.get(CSRF_HEADER)
+        form = None
         if sent is None and request.headers.get("content-type", "").startswith(_FORM_TYPES):
-            sent = (await request.form()).get(CSRF_FIELD)
+            form = await request.form()
+            sent = form.get(CSRF_FIELD)
         if not isinstance(sent, str) or not hmac.compare_digest(
             sent.encode(errors="replace"), viewer.csrf_token.encode()
         ):
             raise HTTPException(
                 HTTPStatus.FORBIDDEN, "This form has expired. Go back, reload it and try again."
             )
+        if form is not None:
+            await guard_form(request, viewer.csrf_token, form)
     return viewer
 
 

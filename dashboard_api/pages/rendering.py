@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Callable
+from contextvars import ContextVar
 from http import HTTPStatus
 from importlib.resources import files
 from urllib.parse import urlencode
@@ -13,6 +14,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PackageLoader, PrefixLoader, StrictUndefined
 
 from cleanhours.core.errors import UserError
+from dashboard_api.auth.form_guard import new_stamp
 from dashboard_api.auth.rules import identify
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
@@ -34,6 +36,8 @@ _HEADERS = {
 _PROGRAMME_TEMPLATES = {
     one.name: FileSystemLoader(str(files(one.package) / "pages/templates")) for one in registered()
 }
+
+_stamp = ContextVar("stamp", default="")  # Imported macros see no page's values. A stream has none.
 
 _templates = Environment(
     loader=ChoiceLoader([PackageLoader("dashboard_api.pages"), PrefixLoader(_PROGRAMME_TEMPLATES)]),
@@ -64,7 +68,7 @@ def go_to(path: str, **query: object) -> RedirectResponse:
 _templates.globals.update(
     link=link, programmes=registered(), measured_share=measured_share, SOURCES=SOURCE_LABELS
 )
-_templates.globals.update(span_name=span_name, time_name=time_name)
+_templates.globals.update(form_stamp=_stamp.get, span_name=span_name, time_name=time_name)
 
 
 def page(request: Request, template: str, status: int = HTTPStatus.OK, **context: object) -> HTMLResponse:
@@ -75,7 +79,11 @@ def page(request: Request, template: str, status: int = HTTPStatus.OK, **context
         "simulated": backend_of(request).simulated,
         "published_sites": backend_of(request).published_sites,
     }
-    return HTMLResponse(render(template, **shared, **context), status, _HEADERS)
+    token = _stamp.set(new_stamp(request))
+    try:
+        return HTMLResponse(render(template, **shared, **context), status, _HEADERS)
+    finally:
+        _stamp.reset(token)
 
 
 def stream(

@@ -12,6 +12,7 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from dashboard_api import api, pages
 from dashboard_api.auth.attempts import AttemptLimiter
+from dashboard_api.auth.form_guard import FormAnswers
 from dashboard_api.runtime.body_limit import BodyLimit
 from dashboard_api.runtime.errors import Error, handle_errors
 from dashboard_api.runtime.rate_limit import RateLimit, TokenBuckets
@@ -31,6 +32,8 @@ def create_app(backend: Backend, allowed_hosts: list[str] | None = None) -> Fast
     app.state.attempts = AttemptLimiter()
     app.state.code_attempts = AttemptLimiter(kind="code")
     app.state.allowances = TokenBuckets()
+    app.state.sendings = {}
+    app.add_middleware(FormAnswers)
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit)
     handle_errors(app)

@@ -1,5 +1,6 @@
 """One shape for every error of the API, and one page for every other."""
 
+from contextlib import suppress
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request
@@ -17,7 +18,13 @@ from cleanhours.core.errors import (
     TooLargeError,
     UserError,
 )
+from cleanhours.core.time import to_datetime
+from dashboard_api.auth.form_guard import SentAgainError
 from dashboard_api.pages.rendering import go_to, link, page
+from dashboard_api.services.data_entry.changes import changes
+from dashboard_api.services.paging import Paging
+from dashboard_api.services.records.causes import describe
+from dashboard_api.web import backend_of
 from ingest.store.database import StoreUnavailableError
 from ingest.timeseries.influx import InfluxUnavailable
 
@@ -33,6 +40,12 @@ _STATUS_OF = {
 }
 
 
+_TITLES: dict[int, str] = {
+    HTTPStatus.UNPROCESSABLE_ENTITY: "Check what you entered",
+    HTTPStatus.CONFLICT: "Not saved",
+}
+
+
 class Error(BaseModel):
     error: str
 
@@ -40,6 +53,7 @@ class Error(BaseModel):
 def handle_errors(app: FastAPI) -> None:
     for kind in (*_STATUS_OF, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, respond)
+    app.add_exception_handler(SentAgainError, lambda _, error: getattr(error, "answer"))  # noqa: B009
 
 
 def respond(request: Request, error: Exception) -> Response:
@@ -61,9 +75,23 @@ def respond(request: Request, error: Exception) -> Response:
         return JSONResponse({"error": text.encode(errors="replace").decode()}, status, headers)
     if status == HTTPStatus.UNAUTHORIZED:
         return go_to(_sign_in_link(request))
-    response = page(request, "error.html", status, title=HTTPStatus(status).phrase, text=text)
+    since = _changed_since_opened(request) if status == HTTPStatus.NOT_FOUND else []
+    title = "This form is out of date" if since else _TITLES.get(status, HTTPStatus(status).phrase)
+    response = page(
+        request, "error.html", status, title=title, text=text, since=since, back=_came_from(request)
+    )
     response.headers.update(headers or {})
     return response
+
+
+def _changed_since_opened(request: Request) -> list[str]:
+    """An entry's id changes with it, so a stale form's entry is not found."""
+    form, machine = getattr(request.state, "open_form", None), request.query_params.get("machine")
+    with suppress(UserError):
+        if form:
+            latest = changes(backend_of(request), request.state.viewer, Paging(limit=10), machine).items
+            return [describe(one) for one in latest if one.time >= to_datetime(form.opened_ms)]
+    return []
 
 
 def _sign_in_link(request: Request) -> str:
@@ -72,10 +100,14 @@ def _sign_in_link(request: Request) -> str:
         return link("/sign-in", next=f"{request.url.path}?{request.url.query}".removesuffix("?"))
     if request.url.path == "/sign-out":
         return "/sign-in"
+    return link("/sign-in", next=_came_from(request), unsaved=1)
+
+
+def _came_from(request: Request) -> str | None:
     # A proxy may have changed the scheme.
     host, _, path = request.headers.get("referer", "").partition("://")[2].partition("/")
     can_return = host == request.url.netloc and _can_be_opened(request, f"/{path}")
-    return link("/sign-in", next=f"/{path}" if can_return else None, unsaved=1)
+    return f"/{path}" if can_return and not path.startswith(("/", "\\")) else None
 
 
 def _can_be_opened(request: Request, address: str) -> bool:

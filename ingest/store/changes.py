@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, 
 
 from cleanhours.core.time import now_ms
 from ingest.store import tables
+from ingest.store.stale_forms import refuse_stale
 
 Value = Mapping[str, Any] | None  # None before an addition, and after a withdrawal.
 
@@ -73,6 +74,7 @@ def log_changes(
         if gone["later"] is None and new["earlier"] is None:  # One entry, whose key was corrected.
             rows = [new | {"earlier": gone["earlier"]}]
     if rows:
+        refuse_stale(connection, rows)
         connection.execute(tables.changes.insert(), rows)
 
 

@@ -58,10 +58,13 @@ function after(delayMs, action) {
   timer = setTimeout(action, delayMs);
 }
 
-function lose() {
+async function lose() {
   source.close();
-  show(false);
   after(RETRY_MS, connect);
+  // A stream does not say why it failed.
+  const asked = await fetch("/api/v1/account", { signal: AbortSignal.timeout(1000) }).catch(() => null);
+  if (asked?.status === 401) location.reload(); // It leads to signing in, and back here.
+  else if (source.readyState === EventSource.CLOSED) show(false);
 }
 
 function hear(event) {

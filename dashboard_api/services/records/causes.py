@@ -84,7 +84,7 @@ def causes_of(
             elif row.kind != "sites" or not places or row.later["id"] in (places.sites or ()):
                 shown.append(row)
     named = changes_of(connection, shown[:MOST_CAUSES], visible)
-    causes = [Cause(machine=one.machine, text=_text(one), change=one) for one in named]
+    causes = [Cause(machine=one.machine, text=describe(one), change=one) for one in named]
     if len(shown) > MOST_CAUSES:
         causes.append(
             Cause(machine=None, text=f"{len(shown) - MOST_CAUSES:,} more are in the history of changes.")
@@ -125,7 +125,7 @@ def _may_bear(row: ChangeRow, horizon: date, sites: set[str]) -> bool:
     return min(starts, default="") <= horizon.isoformat()
 
 
-def _text(change: Change) -> str:
+def describe(change: Change) -> str:
     def shown(value: object) -> str:
         return "empty" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 

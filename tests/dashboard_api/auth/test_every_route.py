@@ -2,14 +2,21 @@
 
 import io
 import json
+import re
+import time
 import zipfile
+from secrets import token_hex
 
 import pytest
 from fastapi.routing import iter_route_contexts
 from pypdf import PdfReader
+from sqlalchemy import func, select
 
-from dashboard_api.auth import rules
-from tests.support import route_rows, routes
+from cleanhours.core.time import now_ms
+from dashboard_api.auth import credentials, rules
+from ingest.store import tables
+from ingest.store.changes import log_changes
+from tests.support import ROOT, route_rows, routes
 from tests.support.office import app_for
 from tests.support.routes import (
     ADMINS,
@@ -148,3 +155,72 @@ def test_an_upload_is_held_for_its_sender_alone(world):
     assert world.ask("other owner", "GET", "/upload/preview", params=query).status_code == 404
     world.ask("other owner", "POST", "/upload/discard", params=query)
     assert world.ask("owner", "GET", "/upload/preview", params=query).status_code == 200
+
+
+FORMS = [
+    row
+    for row in ROWS
+    if row.method == "POST" and row.changes and row.admits != ANYONE and not row.path.startswith("/api/")
+]
+
+
+def stamped(world, row):
+    """As a browser sends a form whose page it got a moment ago."""
+    request = row.request(world, "admin")
+    guards = {
+        "csrf": credentials.digest(f"csrf {world.sessions['admin']}"),
+        "stamp": f"{now_ms() - 1}-{token_hex(16)}",
+    }
+    return request | {"data": request.get("data", {}) | guards, "with_csrf": False}
+
+
+def test_every_form_in_a_template_has_the_stamp():
+    anonymous = ("sign_in.html", "welcome.html", "meter.html")
+    templates = [
+        path for folder in ("dashboard_api", "programmes") for path in (ROOT / folder).rglob("*.html")
+    ]
+    forms = [
+        (path.name, form)
+        for path in templates
+        for form in re.findall(r'<form[^>]*method="post".*?</form>', path.read_text(), re.DOTALL)
+    ]
+    assert len(forms) > 40
+    assert [name for name, form in forms if "csrf(viewer)" not in form and name not in anonymous] == []
+
+
+@pytest.mark.parametrize("row", FORMS, ids=str)
+def test_a_form_that_is_sent_twice_acts_once(world, row):
+    request = stamped(world, row)
+    first = world.ask("admin", "POST", row.url, **request)
+    stored = world._contents()
+    second = world.ask("admin", "POST", row.url, **request)
+    assert (world._contents() == stored, world.undo()) == (True, True)
+    if row.path != "/sign-out":
+        assert (second.status_code, second.headers.get("location"), second.text) == (
+            first.status_code,
+            first.headers.get("location"),
+            first.text,
+        )
+
+
+@pytest.mark.parametrize("row", FORMS, ids=str)
+def test_a_stale_form_is_refused_and_says_what_changed(world, row):
+    """A trial shows which values the form changes. The history then says that someone has just set them."""
+    change = tables.changes.c
+    with world.database.read() as connection:
+        before = connection.scalar(select(func.max(change.id)))
+    world.ask("admin", "POST", row.url, **stamped(world, row))
+    with world.database.read() as connection:
+        made = connection.execute(select(tables.changes).where(change.id > before)).all()
+    world.undo()
+    overwritten = [one for one in made if one.earlier and one.earlier != one.later]
+    request = stamped(world, row)
+    with world.database.write("A colleague") as connection:
+        for one in overwritten:
+            log_changes(connection, one.kind, [(one.machine, one.later, one.earlier)])
+    time.sleep(0.002)
+    stored = world._contents()
+    response = world.ask("admin", "POST", row.url, **request)
+    is_refused = world._contents() == stored
+    world.undo()
+    assert (is_refused, "A colleague" in response.text) == (bool(overwritten),) * 2
