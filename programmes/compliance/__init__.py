@@ -14,7 +14,7 @@ PROGRAMME = Programme(
     alert_watches=["alerts:RulesWatch"],
     bundle_parts=["audit:BUNDLE_PART"],
     change_labels=["pages.rules:CHANGE_LABELS"],
-    api_routers=["api.routes:router"],
-    page_routers=[f"pages.{module}:router" for module in ("month", "rules")],
+    api_routers=["api.routes:router", "api.ranking:router"],
+    page_routers=[f"pages.{module}:router" for module in ("month", "rules", "ranking")],
     commands=["cli.commands:add_commands"],
 )

@@ -19,6 +19,7 @@ from dashboard_api.services.records.library import DocumentService
 from ingest.reports.export import Units
 from ingest.reports.service import ReportService
 from ingest.store.changes import actor_of
+from programmes.compliance.cli.rank import rank_command
 from programmes.compliance.documents import closing, tables
 from programmes.compliance.documents.month import render, verdicts_csv
 from programmes.compliance.domain.rules import MOST_RULES_BYTES, parse_rules, presets
@@ -43,6 +44,7 @@ def add_commands(app: typer.Typer) -> None:
     app.add_typer(rules_app, name="rules")
     app.command()(compliance)
     app.command()(close)
+    app.command("rank")(rank_command)
 
 
 @rules_app.command()
