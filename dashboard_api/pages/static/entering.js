@@ -1,20 +1,5 @@
 // Comforts for the forms, which all work without them.
 
-// A second tap on a slow connection would ask again for what is already done.
-const RESEND_AFTER_MS = 5000;
-const sentAt = new Map();
-addEventListener("submit", (event) => {
-  if (!event.target.matches("[method=post]")) return;
-  if (event.timeStamp - (sentAt.get(event.target) ?? -Infinity) < RESEND_AFTER_MS) return event.preventDefault();
-  sentAt.set(event.target, event.timeStamp);
-  // A photograph can take a minute to send from a field.
-  if (event.target.elements.attachment?.files.length) event.submitter?.classList.add("sending");
-});
-addEventListener("pageshow", () => {
-  sentAt.clear();
-  document.querySelector(".sending")?.classList.remove("sending");
-});
-
 // A page left open in the cab still means "now": the server's, as a phone's clock may be off.
 const reading = document.querySelector("form[data-now-ms]");
 if (reading) {
