@@ -28,6 +28,7 @@ _LATER_KEYS = {
     "ghg",
 }
 LATER_FLAGS = (
+    FlagKind.METER_JUMP,  # It was once raised at a repower too.
     FlagKind.MISSING_DATA,
     FlagKind.FUEL_IMPLAUSIBLE,
     FlagKind.READINGS_SPAN_ABSENCE,

@@ -126,12 +126,16 @@ def build_ledger(
     ticket_flags, blends = add_ticket_fuel(timeline, calendar, file.tickets, file.machine)
     flags += ticket_flags
     flags += implausible_fuel_flags(file.machine, all_readings, calendar)
-    flags += chain_flags(bus_meter, "hour meter", calendar)
-    flags += chain_flags(typed_meter, "reading", calendar)
-    flags += chain_flags(typed_counter, "lifetime fuel", calendar)
-    flags += chain_flags(counter, "total fuel counter", calendar)
-    for series, name in zip(makers, ("hour meter", "idle counter", "fuel counter"), strict=True):
-        flags += chain_flags(series.chain, f"maker's {name}", calendar)
+    for name, chain in {
+        "hour meter": bus_meter,
+        "reading": typed_meter,
+        "lifetime fuel": typed_counter,
+        "total fuel counter": counter,
+        "maker's hour meter": makers.hours.chain,
+        "maker's idle counter": makers.idle.chain,
+        "maker's fuel counter": makers.fuel.chain,
+    }.items():
+        flags += chain_flags(chain, name, calendar, file.machine.repowered)
     flags += _unsure_dates(timeline.slots)
     return Ledger(
         calendar,

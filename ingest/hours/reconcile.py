@@ -5,6 +5,7 @@ from datetime import date
 from itertools import pairwise
 
 from cleanhours.core.units import MS_PER_HOUR
+from ingest.domain.fleet import Moment
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.comparisons import SURPLUS_SHARE_FLAGGED as SURPLUS_SHARE_FLAGGED
 from ingest.hours.comparisons import HoursCompared
@@ -78,14 +79,22 @@ def _allocate(hours: float, gaps: list[list[Slot]], since_ms: int, calendar: Sit
     return hours
 
 
-def chain_flags(chain: MeterSegments, what: str, calendar: SiteCalendar) -> Iterator[Flag]:
+def chain_flags(
+    chain: MeterSegments, what: str, calendar: SiteCalendar, repowered: Moment | None = None
+) -> Iterator[Flag]:
+    """A new engine brings its own meters, so the jump at a repower is none."""
+    until_ms = calendar.instant_ms(repowered) if repowered else -1
+    from_ms = calendar.start_ms(calendar.day_of(until_ms - 1)) if repowered else -1
     for point in chain.skipped:
         yield Flag(
             day_of(point, calendar),
             FlagKind.METER_VALUE_SKIPPED,
             f"The {what} {point.value:.10g} does not fit between its neighbours, and is skipped.",
         )
-    for earlier, later in chain.jumps:
+    explained = next(
+        (jump for jump in chain.jumps if jump[0].time_ms <= until_ms and from_ms <= jump[1].time_ms), None
+    )
+    for earlier, later in (jump for jump in chain.jumps if jump is not explained):
         yield Flag(
             day_of(later, calendar),
             FlagKind.METER_JUMP,
