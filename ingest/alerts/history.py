@@ -8,7 +8,11 @@ from itertools import groupby
 from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import MachineFile, Maintenance
+from ingest.emissions.account import device_spans
+from ingest.emissions.control import control_of
 from ingest.emissions.devices import VoidingRule, triggered
+from ingest.emissions.methods import rates_for
+from ingest.emissions.rates import NoFactorError
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.flags import FlagKind
 from ingest.hours.ledger import Ledger, build_ledger
@@ -51,8 +55,24 @@ def judge_history(
         if (run_h := _hours_since(ledger, done_ms)) >= interval_h - 1e-6
     ]
     due += due_texts(planned, ledger)
-    events = list(_events(ledger, rules, today - RECENT))
+    events = list(
+        _events(ledger, rules_touching(file, rules, now_ms, RECENT.days * 86_400_000), today - RECENT)
+    )
     return events, AlertCondition(AlertKind.SERVICE_DUE, " ".join(due) or None, now_ms)
+
+
+def rules_touching(
+    file: MachineFile, rules: Sequence[VoidingRule], now_ms: int, back_ms: int = 0
+) -> list[VoidingRule]:
+    """Those that can take credit from it. Many engines report a part missing that they never had."""
+    fitted = device_spans(file.devices, MachineCalendar(file))
+    devices = tuple(
+        device for start_ms, end_ms, device in fitted if start_ms <= now_ms and now_ms - back_ms < end_ms
+    )
+    try:
+        return list(control_of(rates_for(file.machine).engine, devices, tuple(rules), False).faults)
+    except NoFactorError:
+        return list(rules)
 
 
 def _services(maintenance: Sequence[Maintenance], calendar: SiteCalendar) -> list[tuple[str, int, float]]:

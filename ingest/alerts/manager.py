@@ -59,7 +59,7 @@ class AlertManager:
             self._update(replace(alert, clear_since_ms=verdict.as_of_ms))
 
     def apply_events(self, events: list[AlertEvent]) -> None:
-        """An event's alert stays open until a week has passed with no other of its kind."""
+        """An event's alert closes once a week has passed with no other, or a correction has taken it away."""
         for event in events:
             last = self._latest.get(event.kind)
             if last is None or (last.closed_ms is not None and event.latest_ms > _told_until_ms(last)):
@@ -68,7 +68,8 @@ class AlertManager:
                 self._update(replace(last, text=event.text, clear_since_ms=event.latest_ms))
         for alert in list(self._latest.values()):
             is_event = alert.closed_ms is None and alert.subject == EVENT
-            if is_event and self._now_ms - _told_until_ms(alert) >= EVENT_OPEN_MS:
+            is_gone = all(event.kind is not alert.kind for event in events)
+            if is_event and (is_gone or self._now_ms - _told_until_ms(alert) >= EVENT_OPEN_MS):
                 self._close(alert)
 
     def apply_silence(self, silence: Silence | None, may_open: bool = True) -> None:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import Self
 
@@ -13,7 +14,7 @@ from sqlalchemy import Connection, func, select
 from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms
 from ingest.alerts.absent import Whereabouts
-from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough
+from ingest.alerts.history import first_day_judged, judge_history, reaches_back_enough, rules_touching
 from ingest.alerts.hooks import ProgrammeWatch
 from ingest.alerts.manager import AlertManager, needs_action
 from ingest.alerts.notify import deliver_next
@@ -28,6 +29,7 @@ from ingest.alerts.states import (
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.vins import load_sightings, vin_changes
 from ingest.domain.fleet import Maintenance
+from ingest.emissions.devices import triggered
 from ingest.hours.stays import MachineCalendar
 from ingest.programme import load_hooks
 from ingest.store import registry, tables, usage
@@ -112,9 +114,11 @@ class AlertWatcher:
         for machine, situation in self._situations(list(contacts_ms)).items():
             if self._all_clear.get(machine) is situation and machine not in alerted:
                 continue
-            judged = list(judge_situation(situation))
+            judged = list(judge_situation(self._of_fitted_parts(machine, situation, time_ms)))
             verdicts += ((machine, verdict) for verdict in judged)
-            if not any(verdict.text for verdict in judged):
+            if not any(verdict.text for verdict in judged) and not any(
+                fault[2] for fault in situation.faults
+            ):
                 self._all_clear[machine] = situation
         for machine, verdict in verdicts:
             alert = open_alerts.get((machine, verdict.kind))
@@ -122,6 +126,16 @@ class AlertWatcher:
             if (is_steady or alert is not None) and needs_action(verdict, alert):
                 with self._database.write() as connection:
                     AlertManager(connection, machine, time_ms).apply_verdict(verdict)
+
+    def _of_fitted_parts(self, machine: str, now: MachineSituation, time_ms: int) -> MachineSituation:
+        if not any(is_voiding for *_, is_voiding in now.faults):
+            return now
+        with self._database.read() as connection:
+            file = registry.load_entered(connection, [machine], registry.HOURS_ENTRIES)[machine]
+            rules = rules_touching(file, registry.voiding_rules(connection), time_ms)
+        return replace(
+            now, faults=[(spn, fmi, bool(triggered(rules, [(spn, fmi)]))) for spn, fmi, _ in now.faults]
+        )
 
     def check_history(self, machine: str, time_ms: int) -> None:
         with self._database.read() as connection:
