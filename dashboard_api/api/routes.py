@@ -37,6 +37,7 @@ _SERIES: dict[str, Any] = {
 
 _route = service_routes(router, "alerts")
 _route("GET /alerts", alerts.alerts, Reader)
+_route("POST /alerts/acknowledge", alerts.acknowledge, Reader, number=IssueNumber)
 _route("GET /notification-targets", alerts.targets, Admin)
 _route("POST /notification-targets", alerts.add_target, Admin, 204)
 _route("DELETE /notification-targets", alerts.remove_target, Admin, 204)
@@ -70,6 +71,7 @@ _route = service_routes(router, "records")
 _route("GET /record", library.record, Reader)
 _route("GET /site-report", library.site_report, Reader)
 _route("POST /issued", issuing.issue_chosen, Writer, 201, name="issue")
+_route("POST /issued/withdraw", issuing.withdraw_issue, Writer, number=IssueNumber)
 _route("GET /issued/report", issuing.issued_report, Reader, number=IssueNumber)
 
 _route = service_routes(router, "reports")

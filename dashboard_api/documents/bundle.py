@@ -65,7 +65,10 @@ def export(
                 site=issued.site, machine=issued.machine, first=issued.first, last=issued.last
             )
             former = issued.machines
-            units, issue = issued.units, Issue(id=issued.id, pdf_sha256=issued.sha256)
+            units, issue = (
+                issued.units,
+                Issue(id=issued.id, pdf_sha256=issued.sha256, withdrawn_reason=issued.withdrawn_reason),
+            )
             for name, form in ((layout.ISSUED, FileFormat.JSON), (layout.ISSUED_PDF, FileFormat.PDF)):
                 bundle.add(name, issuing.issued_file(library, issued, form)[1])
         listed = registry.select_machines(

@@ -1,16 +1,18 @@
-"""Issued documents. One is written once, and nothing here changes or deletes it."""
+"""Issued documents. One is written once. It can be marked as withdrawn, but never changed or deleted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from hashlib import sha256
+from time import monotonic
 from typing import Annotated, Any
+from weakref import WeakKeyDictionary
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, StringConstraints, TypeAdapter
 from sqlalchemy import Connection, Row, select
 
 from cleanhours.core.errors import ConflictError, ForbiddenError, NotFoundError, UserError
-from cleanhours.core.time import to_datetime
+from cleanhours.core.time import now_ms, to_datetime
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents.files import FileFormat, render
 from dashboard_api.services.backend import Backend
@@ -24,13 +26,17 @@ from ingest.emissions.account import month_of
 from ingest.hours.calendar import ONE_DAY
 from ingest.reports.export import Units
 from ingest.reports.report import MissingMachine, Months
-from ingest.store import tables
+from ingest.reports.service import ReportService
+from ingest.store import registry, tables
 from ingest.store.places import Scope
 from ingest.store.registry import Visible
 
 _issued = tables.issued_reports
 _LISTED = [column for column in _issued.c if column.name not in ("content", "pdf")]
 _DOCUMENT: TypeAdapter[Document] = TypeAdapter(Annotated[Document, Field(discriminator="kind")])
+_LIST_S = 1.5
+_RESENT_MS = 60_000
+_restated: WeakKeyDictionary[ReportService, dict[int, tuple[object, bool | None]]] = WeakKeyDictionary()
 
 
 class _Options(BaseModel):
@@ -51,6 +57,13 @@ class IssuedDocument(_Options):
     issued: datetime
     issued_by: str
     sha256: str = Field(description="Of the PDF, which in turn states that of the JSON.")
+    withdrawn: datetime | None = None
+    withdrawn_by: str | None = None
+    withdrawn_reason: str | None = None
+
+
+class Withdrawal(BaseModel):
+    reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
 
 
 class IssuedDetail(IssuedDocument):
@@ -78,10 +91,19 @@ def months_to_issue(document: Document, asked: Months) -> Months | None:
     return Months(document.first, document.last)
 
 
-def issue(library: DocumentService, document: Document, actor: str, mark: StoreMark | None = None) -> int:
+def issue(
+    library: DocumentService,
+    document: Document,
+    actor: str,
+    mark: StoreMark | None = None,
+    once: bool = False,
+) -> int:
     row = issue_row(document, actor, mark)
     with library.database.write(actor) as connection:
-        return store_issue(connection, row)
+        alike = (_issued.c[name] == row.get(name) for name in ("machine", "site", "actor", "options"))
+        recent = _issued.c.issued_ms > row["issued_ms"] - _RESENT_MS, _issued.c.withdrawn_ms.is_(None)
+        same = connection.scalar(select(_issued.c.id).where(*alike, *recent).limit(1)) if once else None
+        return int(same or store_issue(connection, row))
 
 
 def store_issue(connection: Connection, row: dict[str, Any]) -> int:
@@ -192,6 +214,9 @@ def _listed(row: Row[Any]) -> IssuedDocument:
         issued=to_datetime(row.issued_ms),
         issued_by=row.actor,
         sha256=row.sha256,
+        withdrawn=row.withdrawn_ms and to_datetime(row.withdrawn_ms),
+        withdrawn_by=row.withdrawn_by,
+        withdrawn_reason=row.withdrawn_reason,
     )
 
 
@@ -238,10 +263,12 @@ def issue_chosen(
     machine: str | None = None,
     site: str | None = None,
     allow_missing: bool = True,
+    once: bool = False,
 ) -> IssuedDocument:
     """Freeze a machine's record or a site's report. With no `to`, the running month is left out.
 
     Unless `allow_missing`, one with missing days is refused. It names them on its first page in any case.
+    With `once`, sending the same again within a minute gives the first issue.
     """
     if (machine is None) == (site is None):
         raise UserError("Name either a machine or a site to issue.")
@@ -256,7 +283,38 @@ def issue_chosen(
         raise ForbiddenError("Only someone who sees the whole site can issue its report.")
     if document.missing and not allow_missing:
         raise MissingDataError(document.missing)
-    return require_issued(library, issue(library, document, viewer.name, mark))
+    return require_issued(library, issue(library, document, viewer.name, mark, once))
+
+
+def withdraw_issue(backend: Backend, viewer: Viewer, number: int, withdrawal: Withdrawal) -> IssuedDocument:
+    """Mark it as withdrawn, for good. Its files stay. An admin may withdraw any, and others their own."""
+    library = library_for(backend, viewer)
+    if not viewer.is_admin and require_issued(library, number).issued_by != viewer.name:
+        raise ForbiddenError("Only an admin, or whoever issued it, can withdraw it.")
+    reason = withdrawal.reason.replace("\0", "")
+    with backend.database.write(viewer.name) as connection:
+        standing = _issued.update().where(_issued.c.id == number, _issued.c.withdrawn_ms.is_(None))
+        connection.execute(
+            standing, {"withdrawn_ms": now_ms(), "withdrawn_by": viewer.name, "withdrawn_reason": reason}
+        )
+    return require_issued(library, number)
+
+
+def restated_among(library: DocumentService, issues: Sequence[IssuedDocument]) -> dict[int, bool]:
+    """By id, as far as a list has time for. One whose machines have not changed is compared only once."""
+    with library.database.read() as connection:
+        revisions = {one.id: one.revision for one in registry.list_machines(connection)}
+        last_change = StoreMark.now(connection).change
+    known, found, until_s = _restated.setdefault(library.books, {}), {}, monotonic() + _LIST_S
+    whole = replace(library, visible=None)  # What is restated does not depend on who looks.
+    for issued in (one for one in issues if one.withdrawn is None):
+        state = last_change, [revisions.get(name) for name in issued.machines]
+        if known.get(issued.id, (None,))[0] != state and monotonic() < until_s:
+            detail = with_restatement(whole, issued)
+            known[issued.id] = state, None if detail.caveat else detail.restatement is not None
+        if (judged := known.get(issued.id)) and judged[1] is not None and (judged[0] == state or judged[1]):
+            found[issued.id] = judged[1]
+    return found
 
 
 def issued_report(backend: Backend, viewer: Viewer, number: int) -> IssuedDetail:

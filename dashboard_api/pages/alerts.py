@@ -18,7 +18,7 @@ from dashboard_api.services import alerts as api
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.machines import natural
 from dashboard_api.services.paging import Paging
-from dashboard_api.web import UseBackend, UsePaging
+from dashboard_api.web import IssueNumber, UseBackend, UsePaging
 from ingest.alerts import notify
 from ingest.store import registry
 from ingest.store.places import places_seen
@@ -65,6 +65,25 @@ def alert_events(
     return stream(
         request, lambda viewer: render("alerts_list.html", **_listing(backend, viewer, paging, query))
     )
+
+
+@router.get("/alerts/acknowledge")
+def acknowledge_page(
+    request: Request, backend: UseBackend, viewer: Reader, number: IssueNumber
+) -> HTMLResponse:
+    return page(request, "alert.html", alert=api.find_open(backend, viewer, number))
+
+
+@router.post("/alerts/acknowledge")
+def acknowledge(
+    backend: UseBackend,
+    viewer: Reader,
+    number: IssueNumber,
+    note: Annotated[str, Form(max_length=2000)] = "",
+    snooze_days: Annotated[int, Form(ge=0, le=90)] = 0,
+) -> RedirectResponse:
+    api.acknowledge(backend, viewer, number, api.Acknowledgement(note=note, snooze_days=snooze_days))
+    return go_to(f"/alerts#alert-{number}")
 
 
 @router.post("/alerts/targets")
@@ -119,9 +138,12 @@ def _page(
 
 def _listing(backend: Backend, viewer: Viewer, paging: Paging, query: AlertQuery) -> dict[str, object]:
     paging = replace(paging, limit=_PER_PAGE)
-    alerts = api.alerts(
-        backend, viewer, paging, query.state, query.site or None, None, query.contractor or None
-    )
+    asked = query.state, query.site or None, None, query.contractor or None
+    alerts = api.alerts(backend, viewer, paging, *asked)
+    if alerts.total and not alerts.items:  # Past the end, as when some have closed.
+        alerts = api.alerts(
+            backend, viewer, Paging((alerts.total - 1) // _PER_PAGE * _PER_PAGE, _PER_PAGE), *asked
+        )
     with backend.database.read() as connection:
         sites = registry.load_sites(connection)
 

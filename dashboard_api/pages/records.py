@@ -1,10 +1,12 @@
 """The pages of five-year records, site reports and issued documents."""
 
+from typing import Annotated, Any
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
+from cleanhours.core.errors import UserError
 from dashboard_api.auth.rules import Reader, Writer
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import issuing
@@ -60,7 +62,7 @@ def records_page(
         "records.html",
         has_machines=bool(listed),
         sites=sites,
-        issues=[one for one in issues if matches(one.machine, one.site)],
+        **_issues(backend, viewer, [one for one in issues if matches(one.machine, one.site)]),
         q=q,
         units=units.value,
         earlier=max(0, offset - _MACHINES_PER_PAGE) if offset else None,
@@ -114,7 +116,7 @@ def issue_form(
     machine: str | None = None,
     site: str | None = None,
 ) -> RedirectResponse:
-    return go_to("/issued", id=issue_chosen(backend, viewer, choice, machine, site).id)
+    return go_to("/issued", id=issue_chosen(backend, viewer, choice, machine, site, once=True).id)
 
 
 @router.post("/issued/checked")
@@ -127,7 +129,7 @@ def issue_unless_missing(
     site: str | None = None,
 ) -> Response:
     try:
-        issued = issue_chosen(backend, viewer, choice, machine, site, allow_missing=False)
+        issued = issue_chosen(backend, viewer, choice, machine, site, allow_missing=False, once=True)
     except issuing.MissingDataError as error:
         subject = {"machine": machine} if site is None else {"site": site}
         table = missing_table(error.missing)
@@ -135,6 +137,26 @@ def issue_unless_missing(
             request, "issue_missing.html", subject=subject, query=subject | _query(choice), table=table
         )
     return go_to("/issued", id=issued.id)
+
+
+@router.post("/issued/withdraw")
+def withdraw_form(
+    backend: UseBackend,
+    viewer: Writer,
+    number: IssueNumber,
+    reason: Annotated[str, Form(max_length=2000)] = "",
+) -> RedirectResponse:
+    issuing.require_issued(library_for(backend, viewer), number)
+    if not reason.strip():
+        raise UserError("Say why it is withdrawn.")
+    issuing.withdraw_issue(backend, viewer, number, issuing.Withdrawal(reason=reason))
+    return go_to("/issued", id=number)
+
+
+def _issues(backend: Backend, viewer: Viewer, issues: list[issuing.IssuedDocument]) -> dict[str, Any]:
+    # A record that is seen in part may have been restated by hours elsewhere.
+    judged = [one for one in issues if one.site or viewer.visible is None or one.machine in viewer.visible]
+    return {"issues": issues, "restated": issuing.restated_among(library_for(backend, viewer), judged)}
 
 
 def _named_in(
@@ -172,5 +194,5 @@ def _document_page(
         query=subject | _query(choice) | {"contractor": contractor},
         asked=choice.months,
         to_issue=issuing.months_to_issue(document, choice.months) if may_issue else None,
-        issues=issuing.list_issued(library_for(backend, viewer), **subject),
+        **_issues(backend, viewer, issuing.list_issued(library_for(backend, viewer), **subject)),
     )

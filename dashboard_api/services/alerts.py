@@ -1,5 +1,6 @@
 """Alerts, and the addresses that they are sent to."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +11,7 @@ from sqlalchemy import Connection
 
 from cleanhours.core.errors import NotFoundError
 from cleanhours.core.time import now_ms, to_datetime
+from cleanhours.core.units import MS_PER_HOUR
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
@@ -17,7 +19,8 @@ from ingest.alerts import notify, store
 from ingest.alerts.audience import place_of, text_within
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.domain.places import Place
-from ingest.store import registry
+from ingest.store import registry, tables
+from ingest.store.changes import log_changes
 from ingest.store.places import contractors_by_machine
 from ingest.store.registry import ListedMachine, Visible
 
@@ -34,6 +37,15 @@ class AlertView(BaseModel):
     closed: datetime | None
     contractor: str | None = None
     feed: str | None = None
+    acknowledged: datetime | None = None
+    acknowledged_by: str | None = None
+    note: str | None = None
+    snoozed_until: datetime | None = Field(None, description="Null once that has passed.")
+
+
+class Acknowledgement(BaseModel):
+    note: Annotated[str, Field(max_length=2000)] = ""
+    snooze_days: int = Field(0, ge=0, le=90, description="For which it is not counted as needing attention.")
 
 
 class NewTarget(BaseModel):
@@ -78,12 +90,20 @@ def alerts(
         return place._replace(site=place.site or own)
 
     if state == "open":
-        found.sort(key=lambda alert: list(AlertKind).index(alert.kind))
+        found.sort(
+            key=lambda alert: (
+                alert.is_snoozed(now_ms()),
+                bool(alert.acknowledged_ms),
+                list(AlertKind).index(alert.kind),
+            )
+        )
     items = [
         AlertView(
             **vars(alert) | about(alert),
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
+            acknowledged=to_datetime(alert.acknowledged_ms) if alert.acknowledged_ms else None,
+            snoozed_until=to_datetime(alert.snoozed_until_ms or 0) if alert.is_snoozed(now_ms()) else None,
         )
         for alert in paging.of(found)
     ]
@@ -104,6 +124,8 @@ def alerts_of(
             is_here = alert.closed_ms is None and own.holds(time_ms)
             is_whole = visible is None or alert.machine in visible
             text = alert.text if is_whole else text_within(alert, own, time_ms)
+            if not is_whole and (text != alert.text or not own.holds(alert.acknowledged_ms or time_ms)):
+                alert = replace(alert, note=None, acknowledged_by=None)
             if is_here == is_open:
                 found.append(
                     replace(
@@ -111,6 +133,29 @@ def alerts_of(
                     )
                 )
     return sorted(found, key=lambda alert: -alert.id) if times else found
+
+
+def find_open(backend: Backend, viewer: Viewer, number: int) -> AlertView:
+    for alert in alerts(backend, viewer, Paging(limit=sys.maxsize)).items:
+        if alert.id == number:
+            return alert
+    raise NotFoundError("There is no open alert with that number. It may have closed.")
+
+
+def acknowledge(backend: Backend, viewer: Viewer, number: int, said: Acknowledgement) -> AlertView:
+    """Say that it is being seen to, and perhaps snooze it. It still closes by itself."""
+    earlier, time_ms = find_open(backend, viewer, number), now_ms()
+    values = {
+        "acknowledged_ms": time_ms,
+        "acknowledged_by": viewer.name,
+        "note": said.note.strip().replace("\0", "") or None,
+        "snoozed_until_ms": time_ms + said.snooze_days * 24 * MS_PER_HOUR if said.snooze_days else None,
+    }
+    with backend.database.write(viewer.name) as connection:
+        before, after = ({"id": number, "note": note} for note in (earlier.note, values["note"]))
+        log_changes(connection, "alerts", [(None, before if earlier.acknowledged else None, after)])
+        connection.execute(tables.alerts.update().where(tables.alerts.c.id == number), values)
+    return find_open(backend, viewer, number)
 
 
 def targets(backend: Backend, _: Viewer, paging: Paging) -> Page[notify.Target]:

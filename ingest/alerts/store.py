@@ -46,6 +46,13 @@ class Alert:
     opened_ms: int
     clear_since_ms: int | None
     closed_ms: int | None
+    acknowledged_ms: int | None = None
+    snoozed_until_ms: int | None = None
+    acknowledged_by: str | None = None
+    note: str | None = None
+
+    def is_snoozed(self, now_ms: int) -> bool:
+        return self.closed_ms is None and now_ms < (self.snoozed_until_ms or 0)
 
 
 def list_alerts(connection: Connection, visible: Visible = None, is_open: bool | None = True) -> list[Alert]:

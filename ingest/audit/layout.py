@@ -78,6 +78,7 @@ class Selection(BundleModel):
 class Issue(BundleModel):
     id: int
     pdf_sha256: str
+    withdrawn_reason: str | None = None
 
 
 class BundleManifest(BundleModel):

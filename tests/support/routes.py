@@ -176,6 +176,11 @@ ALERTS = [
     *get(READERS, f"{API}/alerts", **ITS),
     *get(READERS, "/alerts", f"{API}/alerts", site=SITE, for_neighbour=None),
     *get(ADMINS, f"{API}/notification-targets"),
+    *get(READERS, "/alerts/acknowledge", id=id_of("alerts", **ITS)),
+    *send(READERS, "POST", "/alerts/acknowledge", {"id": id_of("alerts", **ITS)}, data={"note": "Seen"}),
+    *send(
+        READERS, "POST", f"{API}/alerts/acknowledge", {"id": id_of("alerts", **ITS)}, json={"snooze_days": 1}
+    ),
     *send(ADMINS, "POST", "/alerts/targets", data={"url": f"{UNSENT_TARGET}/new"}),
     *send(ADMINS, "POST", f"{API}/notification-targets", json={"url": f"{UNSENT_TARGET}/new"}),
     *send(ADMINS, "POST", "/alerts/targets/remove", {"target": id_of("notification-targets")}),
@@ -189,6 +194,10 @@ RECORDS = [
     *get(READERS, "/issued", f"{API}/issued/report", id=id_of("issued", site=SITE)),
     *(row for form in ("csv", "xlsx", "pdf") for row in download_rows(form)),
     *send(WRITERS, "POST", "/issued", ITS | {"to": "2024-02"}),
+    *send(WRITERS, "POST", "/issued/withdraw", {"id": id_of("issued", **ITS)}, data={"reason": "Too soon"}),
+    *send(
+        WRITERS, "POST", f"{API}/issued/withdraw", {"id": id_of("issued", **ITS)}, json={"reason": "Too soon"}
+    ),
     *send(WRITERS, "POST", "/issued/checked", ITS | {"from": "2024-01", "to": "2024-01"}),
     *send(WRITERS, "POST", f"{API}/issued", ITS | {"to": "2024-02"}),
     *send(WRITERS, "POST", f"{API}/issued", {"site": SITE, "to": "2024-02"}, refused=(404, 403)),

@@ -101,8 +101,10 @@ class World:
         self.client = TestClient(self._new_app(), follow_redirects=False, client=("127.0.0.1", 1))
         self.can_log = log(quarry.MARCH_MS // 1000, 120)
         self._as_admin("POST", "/api/v1/imports/can-log", params={"machine": MACHINE}, content=self.can_log)
-        for subject in ({"machine": MACHINE}, {"site": SITE}):
-            self._as_admin("POST", "/api/v1/issued", params=subject | {"to": "2024-03"})
+        for who, subject in (("owner", {"machine": MACHINE}), ("admin", {"site": SITE})):
+            assert self.ask(who, "POST", "/api/v1/issued", params=subject | {"to": "2024-03"}).is_success
+        closing = {"site": SITE, "month": "2024-02", "allow_missing": True}
+        self._as_admin("POST", "/api/v1/closings", params=closing)
         self.first_id = cache(self._first_id)
         self._saved = Database.scratch(self.database.home.with_name(f"{self.database.home.name}-saved"))
         copy(self.database, self._saved)

@@ -123,6 +123,8 @@ def _verify(
         notes.append(f"This is release {version('cleanhours')}. If figures differ, verify with the bundle's.")
     if isinstance(stated, SiteReport) and not stated.whole_site:
         notes.append("The site has other machines, which are not in this bundle.")
+    if manifest.issue and manifest.issue.withdrawn_reason:
+        notes.append(f"Issue {manifest.issue.id} has been WITHDRAWN: {manifest.issue.withdrawn_reason}")
     issue_summary = issue.conclude(document, findings) if issue else None
     if (is_earlier or (issue and issue.is_earlier)) and any(
         one.kind is FindingKind.FIGURE for one in findings

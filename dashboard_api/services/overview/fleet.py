@@ -108,7 +108,8 @@ def _gather(backend: Backend, listed: Sequence[ListedMachine], visible: Visible)
     is_whole = len(recent.summaries) == len(listed)
     with backend.database.read() as connection:
         calendars = registry.calendars_of(connection, {entry.id for entry in listed})
-        alerts = sorted(alerts_of(connection, listed, visible), key=lambda alert: _URGENCY[alert.kind])
+        awake = (one for one in alerts_of(connection, listed, visible) if not one.is_snoozed(now_ms()))
+        alerts = sorted(awake, key=lambda alert: _URGENCY[alert.kind])
         own_contractors = contractors_by_machine(connection)
     places_of = {one.id: _places(one, calendars.get(one.id), own_contractors.get(one.id)) for one in listed}
     totals, of_site, of_contractor = backend.shared.get(

@@ -13,6 +13,7 @@ users = Table(
     *required(Boolean, "disabled"),
     *required(JSON, "assigned"),  # An owner's machines, or else sites.
     Column("contractor", Text),
+    Column("units", Text),  # `metric` or `us`. With none, metric.
 )
 credentials = Table(
     "credentials",

@@ -12,6 +12,8 @@ alerts = Table(
     *required(Text, "kind", "subject", "text"),  # The subject is `state`, `event`, JSON or a feed.
     *required(BigInteger, "opened_ms"),
     *optional(BigInteger, "clear_since_ms", "closed_ms"),
+    *optional(BigInteger, "acknowledged_ms", "snoozed_until_ms"),
+    *optional(Text, "acknowledged_by", "note"),
     Index("ix_alerts_machine", "machine", "closed_ms"),
     Index("ix_alerts_closed", "closed_ms"),
 )
@@ -33,6 +35,8 @@ issued_reports = Table(
     *required(BigInteger, "issued_ms"),
     *required(Text, "actor", "options", "content", "sha256"),
     *required(LargeBinary, "pdf"),
+    Column("withdrawn_ms", BigInteger),  # Only these three are ever changed, and only once.
+    *optional(Text, "withdrawn_by", "withdrawn_reason"),
 )
 workers = Table(  # What each process that takes in records last said of itself.
     "workers",

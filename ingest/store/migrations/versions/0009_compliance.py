@@ -1,4 +1,4 @@
-"""Fuel tickets, waivers, and each site's rules and closed months."""
+"""Fuel tickets, waivers, rules and closed months; and what people say of alerts and issued reports."""
 
 from alembic import op
 from sqlalchemy import BigInteger, Column, Date, Double, ForeignKey, LargeBinary, Text
@@ -10,6 +10,20 @@ down_revision = "0008"
 
 
 def upgrade() -> None:
+    added = {
+        "alerts": [
+            *optional(BigInteger, "acknowledged_ms", "snoozed_until_ms"),
+            *optional(Text, "acknowledged_by", "note"),
+        ],
+        "issued_reports": [
+            *optional(BigInteger, "withdrawn_ms"),
+            *optional(Text, "withdrawn_by", "withdrawn_reason"),
+        ],
+        "users": optional(Text, "units"),
+    }
+    for table, columns in added.items():
+        for column in columns:
+            op.add_column(table, column)
     op.create_table(
         "fuel_tickets",
         Column("ticket", Text, primary_key=True),
