@@ -1,4 +1,4 @@
-"""A machine on site from which nothing has come: no record, log, reading or estimate."""
+"""A machine on site from which nothing has come: no record, log, reading, telematics or estimate."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -12,6 +12,7 @@ from ingest.hours.calendar import ONE_DAY
 from ingest.hours.meters import MeterSegments
 from ingest.hours.readings import hour_meter_of, in_order
 from ingest.hours.stays import MachineCalendar
+from ingest.hours.telematics_series import days_covered, makers_series
 from ingest.hours.usage import DayUsage
 
 DEFAULT_SILENT_DAYS = 14
@@ -33,8 +34,10 @@ def judge_silence(file: MachineFile, days: Sequence[DayUsage], now_ms: int) -> S
     if not limit_days:
         return None
     # The bus's meter is left out: it says nothing after the last record.
-    meters = MeterSegments(), hour_meter_of(in_order(file, calendar))
-    attendance = attendance_of(file, calendar, meters, extents_of(days, calendar, {}))
+    makers = makers_series(file.telematics, calendar).hours
+    meters = MeterSegments(), hour_meter_of(in_order(file, calendar)), makers.chain
+    extents = extents_of(days, calendar, {})
+    attendance = attendance_of(file, calendar, meters, extents, days_covered(makers, calendar))
     here = (one for one in attendance.expected if one.place == place and one.days[0] <= today <= one.days[1])
     if (presence := next(here, None)) is None:
         return None
