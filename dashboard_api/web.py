@@ -7,7 +7,7 @@ from fastapi import Depends, Query, Request
 from sqlalchemy import Connection
 
 from dashboard_api.auth import people
-from dashboard_api.auth.rules import admin, writer
+from dashboard_api.auth.rules import Reader, admin, writer
 from dashboard_api.auth.users import User
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
@@ -55,6 +55,19 @@ def _record_query(
     return RecordQuery(first, last, units)
 
 
+def _own_units(viewer: Reader, units: Units | None = None) -> Units:
+    return units or viewer.units
+
+
+# For pages, which open in the person's units. The API is metric unless it is asked.
+OwnUnits = Annotated[Units, Depends(_own_units)]
+
+
+def _own_record_query(units: OwnUnits, first: FirstMonth = None, last: LastMonth = None) -> RecordQuery:
+    return RecordQuery(first, last, units)
+
+
+UseOwnChoice = Annotated[RecordQuery, Depends(_own_record_query)]
 UsePaging = Annotated[Paging, Depends(_paging)]
 UseChoice = Annotated[RecordQuery, Depends(_record_query)]
 UseBackend = Annotated[Backend, Depends(backend_of)]

@@ -9,6 +9,7 @@ from dashboard_api.auth.users import Role
 from dashboard_api.services.paging import Page
 from dashboard_api.services.users import Token, tokens_of
 from dashboard_api.web import UseBackend, UsePaging
+from ingest.reports.export import Units
 
 router = APIRouter(tags=["account"])
 
@@ -16,6 +17,10 @@ router = APIRouter(tags=["account"])
 class SignedInUser(BaseModel):
     name: str
     role: Role
+
+
+class UnitsChoice(BaseModel):
+    units: Units
 
 
 class PasswordChange(BaseModel):
@@ -35,6 +40,18 @@ class NewToken(BaseModel):
 def identity(viewer: Reader) -> SignedInUser:
     """Whose token this is."""
     return SignedInUser(name=viewer.name, role=viewer.role)
+
+
+@router.get("/account/units")
+def chosen_units(viewer: Reader) -> UnitsChoice:
+    """The units that your pages open in. The API is metric unless it is asked."""
+    return UnitsChoice(units=viewer.units)
+
+
+@router.put("/account/units", status_code=204)
+def choose_units(request: Request, viewer: Reader, choice: UnitsChoice) -> None:
+    """Choose the units that your pages open in."""
+    accounts.choose_units(request, viewer, choice.units)
 
 
 @router.put("/account/password", status_code=204)

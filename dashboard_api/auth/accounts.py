@@ -1,4 +1,4 @@
-"""What people do for themselves: sign in, set a password, make and revoke API tokens.
+"""What people do for themselves: sign in, set a password, choose units, make and revoke API tokens.
 
 Hashing is slow, so it is done outside any transaction, and what it rested on is read again afterwards.
 """
@@ -14,6 +14,7 @@ from dashboard_api.auth.attempts import AttemptLimiter
 from dashboard_api.auth.credentials import Credential, CredentialKind
 from dashboard_api.auth.users import Role, User
 from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
+from ingest.reports.export import Units
 from ingest.store.changes import log_changes
 from ingest.store.database import Database
 
@@ -78,6 +79,14 @@ def change_password(request: Request, viewer: Viewer, current: str, new: str) ->
         if users.password_hash(connection, viewer.name) != stored_hash:
             raise UserError("The password has just been changed from elsewhere. Sign in again.")
         _set_password(connection, viewer.name, new_hash, request.cookies.get(SESSION_COOKIE, ""))
+
+
+def choose_units(request: Request, viewer: Viewer, units: Units) -> None:
+    if viewer.is_demo:  # It has no row among the users, so its choice lasts as long as the server.
+        request.app.state.demo_units = units
+        return
+    with request.app.state.backend.database.write(viewer.name) as connection:
+        users.set_units(connection, viewer.name, units)
 
 
 def list_tokens(database: Database, viewer: Viewer) -> list[Credential]:

@@ -17,8 +17,9 @@ from fastapi.security import HTTPBearer
 
 from dashboard_api.auth import credentials
 from dashboard_api.auth.form_guard import guard_form
-from dashboard_api.auth.users import Role, find_user, visible_to
+from dashboard_api.auth.users import Role, find_user, units_of, visible_to
 from dashboard_api.auth.viewer import DEMO_NAME, SESSION_COOKIE, Viewer
+from ingest.reports.export import Units
 
 _DEMO_CSRF_TOKEN = secrets.token_hex(32)
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip")
@@ -104,9 +105,11 @@ def identify(request: Request) -> Viewer | None:
             )
             if user is not None and not user.disabled:
                 csrf_token = None if is_token else credentials.digest(f"csrf {secret}")
-                return Viewer(user.name, user.role, visible_to(connection, user), csrf_token)
+                units = units_of(connection, user.name)
+                return Viewer(user.name, user.role, visible_to(connection, user), csrf_token, units=units)
     if backend.simulated and not is_token and _is_from_this_computer(request):
-        return Viewer(DEMO_NAME, Role.ADMIN, None, _DEMO_CSRF_TOKEN, is_demo=True)
+        units = getattr(request.app.state, "demo_units", Units.METRIC)
+        return Viewer(DEMO_NAME, Role.ADMIN, None, _DEMO_CSRF_TOKEN, is_demo=True, units=units)
     return None
 
 

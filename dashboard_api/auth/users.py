@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from ingest.domain.places import PlaceFilter
+from ingest.reports.export import Units
 from ingest.store import registry, tables
 from ingest.store.places import scope_of
 
@@ -76,6 +77,14 @@ def password_hash(connection: Connection, name: str) -> str | None:
 
 def set_password_hash(connection: Connection, name: str, new_hash: str) -> None:
     connection.execute(_users.update().where(_users.c.name == name).values(password_hash=new_hash))
+
+
+def units_of(connection: Connection, name: str) -> Units:
+    return Units(connection.scalar(select(_users.c.units).where(_users.c.name == name)) or Units.METRIC)
+
+
+def set_units(connection: Connection, name: str, units: Units) -> None:
+    connection.execute(_users.update().where(_users.c.name == name).values(units=units.value))
 
 
 def names_with_password(connection: Connection) -> set[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dashboard_api.auth.users import Role
+from ingest.reports.export import Units
 from ingest.store.registry import Visible
 
 SESSION_COOKIE = "cleanhours_session"
@@ -16,6 +17,7 @@ class Viewer:
     visible: Visible
     csrf_token: str | None  # None for an API token, which no browser sends by itself.
     is_demo: bool = False  # Signed in by the demo, and not among the users.
+    units: Units = Units.METRIC  # Of the pages. The API has its own default.
 
     @property
     def is_admin(self) -> bool:

@@ -1,4 +1,4 @@
-"""Your account: signing in and out, your password and your API tokens."""
+"""Your account: signing in and out, your units, your password and your API tokens."""
 
 from http import HTTPStatus
 from typing import Annotated
@@ -12,11 +12,13 @@ from dashboard_api.auth.viewer import SESSION_COOKIE, Viewer
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.users import tokens_of
 from dashboard_api.web import UseBackend, backend_of
+from ingest.reports.export import Units
 
 router = APIRouter()
 
 _DONE = {
     "password": "Your password is changed, and you are signed out everywhere else.",
+    "units": "Your units are saved.",
     "revoked": "The token is revoked.",
 }
 
@@ -143,6 +145,12 @@ def _form(request: Request, template: str, status: int, **context: object) -> Re
 @router.get("/account")
 def account_page(request: Request, viewer: Reader, done: str = "") -> Response:
     return _page(request, viewer, done=_DONE.get(done, ""))
+
+
+@router.post("/account/units")
+def choose_units(request: Request, viewer: Reader, units: Annotated[Units, Form()]) -> Response:
+    accounts.choose_units(request, viewer, units)
+    return go_to("/account", done="units")
 
 
 @router.post("/account/password")

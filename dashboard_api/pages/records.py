@@ -18,9 +18,8 @@ from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.content import Document, FiveYearRecord
 from dashboard_api.services.records.library import RecordQuery, library_for, record, site_report
-from dashboard_api.web import IssueNumber, Offset, UseBackend, UseChoice
+from dashboard_api.web import IssueNumber, Offset, OwnUnits, UseBackend, UseChoice, UseOwnChoice
 from ingest.domain.fleet import Machine
-from ingest.reports.export import Units
 from ingest.store import registry
 from ingest.store.places import places_by_machine
 
@@ -34,8 +33,8 @@ def records_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
+    units: OwnUnits,
     q: str = "",
-    units: Units = Units.METRIC,
     offset: Offset = 0,
 ) -> HTMLResponse:
     def matches(*names: str | None) -> bool:
@@ -75,7 +74,7 @@ def record_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
-    choice: UseChoice,
+    choice: UseOwnChoice,
     machine: str = "",
     of: str = "",
 ) -> Response:
@@ -90,7 +89,7 @@ def site_report_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
-    choice: UseChoice,
+    choice: UseOwnChoice,
     site: str = "",
     of: str = "",
     contractor: str = "",
