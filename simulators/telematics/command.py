@@ -47,7 +47,7 @@ def telematics(
         print(f"Serving {machines:,} simulated machines until Ctrl-C. To add them as a feed:\n")
         if server.maker.refresh_client_secret:
             print(f"# The client's secret is {REFRESH_CLIENT_SECRET}")
-        print(server.feed_command(maker), flush=True)
+        print(server.feed_command(maker, None if maker in ("iso", "plain") else maker), flush=True)
         stop.wait()
 
 

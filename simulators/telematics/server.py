@@ -102,8 +102,9 @@ class MakerServer:
         options = {"--user": self.user, "--client-id": self.client_id, "--token-url": self.token_url}
         return arguments + [word for flag, value in options.items() if value for word in (flag, value)]
 
-    def feed_command(self, name: str) -> str:
-        arguments = shlex.join(self.feed_arguments(name))
+    def feed_command(self, name: str, preset: str | None = None) -> str:
+        """A loopback address tells no maker, so the command names the preset."""
+        arguments = shlex.join(self.feed_arguments(name) + (["--maker", preset] if preset else []))
         return f"CLEANHOURS_FEED_SECRET={shlex.quote(self.secret)} cleanhours {arguments}"
 
     def _answer(self, request: Request) -> Reply:

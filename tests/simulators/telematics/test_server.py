@@ -326,6 +326,7 @@ def test_the_command_prints_the_line_that_joins_it():
             process.terminate()
     assert process.returncode == 0
     assert words[:4] == ["cleanhours", "feeds", "add", "develon"]
+    assert given["--maker"] == "develon"
     assert first["CumulativeIdleHours"]["Hour"] < first["CumulativeOperatingHours"]["Hour"]
     assert first["FuelUsed"]["FuelUnits"] == "gallon"
     assert "Location" not in first
