@@ -112,6 +112,8 @@ def has_tier(engine: Engine, least: str) -> bool | None:
 
 def allowed_share(engine: Engine, requirement: Requirement, pollutant: str) -> float | None:
     """Of what the engine gives before any device, what the most lenient way of complying would leave."""
+    if requirement.any_device and not requirement.device_pct:  # No figure says how little would do.
+        return None
     ways = [1 - requirement.device_pct.get(pollutant, 0) / 100] if requirement.device_pct else []
     if requirement.tier and (ratio := _factor_ratio(engine, requirement.tier, pollutant)) is not None:
         ways.append(ratio)

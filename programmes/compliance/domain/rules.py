@@ -190,7 +190,7 @@ def parse_rules(text: str) -> RuleSet:
     except ValidationError as error:
         problems = "; ".join(map(_problem, error.errors()))
         raise UserError(
-            f"The rules cannot be used: {problems}. docs/reference/rules.md lists the keys."
+            f"The rules cannot be used: {problems}. A preset shows how the keys are written."
         ) from None
 
 

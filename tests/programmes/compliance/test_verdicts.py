@@ -37,6 +37,13 @@ def test_a_month_in_breach_gives_its_hours_and_extra_kilograms(job):
     )
 
 
+def test_extra_kilograms_are_unknown_where_any_device_would_do(job):
+    job.use("nyc-ll77")
+    job.add(**IN_USE)
+    verdict = job.verdict()
+    assert (verdict.status, verdict.extra_kg) == ("fails", {"pm": None, "nox": None})
+
+
 def test_a_device_counts_from_the_day_after_it_is_fitted(job):
     job.use("new-jersey")
     job.add(**IN_USE)
