@@ -1,5 +1,6 @@
 """A machine with one of everything on record, the people who may see it, and those who may not."""
 
+import shutil
 from datetime import date
 from functools import cache
 
@@ -125,6 +126,7 @@ class World:
 
     def undo(self):
         """Puts everything back, and returns whether anything had changed."""
+        shutil.rmtree(self.database.path.parent / "uploads", ignore_errors=True)
         if self._contents() == self._saved_contents:
             return False
         copy(self._saved, self.database)

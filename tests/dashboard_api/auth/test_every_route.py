@@ -122,7 +122,10 @@ def test_what_is_hidden_looks_like_what_is_not_there(world, row):
     if "id" in absent["params"]:
         absent["params"]["id"] = "999"
     hidden, missing = (world.ask("other owner", row.method, row.url, **each) for each in (request, absent))
-    assert (hidden.status_code, misspelt(hidden.text)) == (missing.status_code, missing.text)
+    hidden_text, missing_text = (
+        re.sub(r"\d{13}-[0-9a-f]{32}", "STAMP", one.text) for one in (hidden, missing)
+    )
+    assert (hidden.status_code, misspelt(hidden_text)) == (missing.status_code, missing_text)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ PEOPLE = {"monitor": (Role.MONITOR, None), "foreman": (Role.CONTRACTOR, "Acme")}
 # What differs between any two servers: the time now, keys and hashes.
 _CLOCK = re.compile(
     r"20(?!24)\d\d-\d\d-\d\d[T_ ][\d:.]+|\d\d:\d\d UTC|\b\d{13}\b|ed25519:[^=]+|(?:[0-9a-f]{32}\s?){2}"
+    r'|name="stamp" value="[^"]*"'
 )
 
 
