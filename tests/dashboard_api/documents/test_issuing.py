@@ -47,6 +47,31 @@ def test_late_data_is_restated_and_the_issue_stays_as_it_was(farm, admin):
     assert ">6.66<" in page
 
 
+def test_the_lists_mark_what_is_restated_or_withdrawn(farm, admin):
+    issued = issue(admin, **PUMP)
+    pdf = get(admin, "/api/v1/issued/file", id=issued["id"]).content
+    assert "Restated" not in get(admin, "/records").text
+    farm.load("estimates", "machine,from,to,hours\nPump,2021-05-01,2021-05-31,10\n")
+    assert "Restated" in get(admin, "/records").text
+
+    def withdraw(reason):
+        return admin.post("/api/v1/issued/withdraw", params={"id": issued["id"]}, json={"reason": reason})
+
+    assert withdraw(" ").status_code == 422
+    for reason in ("May was left out", "Another reason"):
+        assert withdraw(reason).json()["withdrawn_reason"] == "May was left out"
+    assert "Withdrawn" in get(admin, "/records").text
+    assert "May was left out" in get(admin, "/issued", id=issued["id"]).text
+    assert get(admin, "/api/v1/issued/file", id=issued["id"]).content == pdf
+
+
+def test_a_double_click_issues_once(farm, admin):
+    for _ in range(2):
+        response = admin.post("/issued", params=PUMP)
+        assert response.is_success, response.text
+    assert get(admin, "/api/v1/issued").json()["total"] == 1
+
+
 def test_what_comes_after_the_period_is_no_restatement(farm, admin):
     issues = [issue(admin, **PUMP), issue(admin, site="Farm")]
     farm.load("machines", "id,site,pm_g_h\nLater,Farm,5\n")
