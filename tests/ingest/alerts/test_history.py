@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from ingest.alerts.states import MachineSituation
 from ingest.alerts.store import list_alerts
 from ingest.alerts.watcher import AlertWatcher
-from ingest.domain.fleet import Maintenance, Reading
+from ingest.domain.fleet import Device, Engine, Maintenance, Reading
 from ingest.store import registry
 from tests.support.alerts import alerts_of
 from tests.support.sender import DAY_MS, MACHINE, MARCH_MS, MINUTE_MS, record
@@ -57,6 +58,43 @@ def test_a_meter_jump(sender, on_day):
     sender.send(metered(0, 5000), metered(1, 0), metered(2, 0))
     assert on_day(3) == [("meter_jump", True)]
     assert on_day(10) == [("meter_jump", False)]
+
+
+def test_a_meter_jump_closes_when_the_reading_is_corrected(sender, on_day):
+    mistyped = Reading(MACHINE, date(2024, 3, 3), 10_200)
+    enter(sender, Reading(MACHINE, date(2024, 3, 1), 1010), mistyped)
+    assert on_day(0) == [("meter_jump", True)]
+    with sender.database.write() as connection:
+        registry.change_entries(connection, added=[replace(mistyped, hour_meter=1020)], removed=[mistyped])
+    assert on_day(0) == [("meter_jump", False)]
+
+
+def change_machine(sender, **fields):
+    with sender.database.write() as connection:
+        machine = registry.load_file(connection, MACHINE).machine
+        registry.put_machine(connection, replace(machine, **fields), machine)
+
+
+@pytest.mark.parametrize(
+    ("day", "alerts"), [(date(2024, 3, 2), []), (date(2024, 1, 2), [("meter_jump", True)])]
+)
+def test_a_meter_that_restarts_at_the_repower_is_no_jump(sender, on_day, day, alerts):
+    change_machine(sender, repowered=day, old_engine=Engine(method="in-use", pm_g_h=90))
+    enter(sender, Reading(MACHINE, date(2024, 3, 1), 9000), Reading(MACHINE, date(2024, 3, 3), 4))
+    assert on_day(0) == alerts
+
+
+@pytest.mark.parametrize("has_filter", [False, True])
+def test_a_missing_filter_is_told_only_where_one_is_fitted(sender, on_day, has_filter):
+    change_machine(sender, engine=Engine("excavator", rated_hp=150, model_year=2008, tier="3"))
+    with sender.database.write() as connection:
+        registry.change_entries(connection, removed=registry.load_file(connection, MACHINE).devices)
+    if has_filter:
+        enter(sender, Device(MACHINE, "DPF", date(2024, 1, 1), pm_pct=90))
+    sender.send(record(0, faults=MISSING))
+    now = {MACHINE: MachineSituation(MARCH_MS, True, {}, [(4795, 31, True)])}
+    AlertWatcher(sender.database, lambda _: now).check_states(MARCH_MS)
+    assert on_day(1) == [("filter_fault", True)] * has_filter
 
 
 def test_a_fault_that_came_and_went_offline_is_told(sender, on_day):

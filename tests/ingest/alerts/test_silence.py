@@ -14,7 +14,10 @@ from ingest.alerts.states import AlertCondition
 from ingest.alerts.store import AlertKind, list_alerts
 from ingest.alerts.watcher import AlertWatcher
 from ingest.domain.fleet import Absence, Estimate, Reading, Site, Stay
+from ingest.domain.telematics import AssetData, AssetHeader, CounterValue
 from ingest.store import registry, tables
+from ingest.store.telematics.documents import MakersDocument
+from ingest.store.telematics.intake import store_telematics
 from tests.support.alerts import alerts_of
 from tests.support.sender import DAY_MS, HOUR_MS, MACHINE, MARCH_MS, MINUTE_MS, record
 from tests.support.world import UNSENT_TARGET
@@ -217,3 +220,14 @@ def test_a_gateways_silence_counts_from_arrival_if_it_was_last_heard_elsewhere(j
     job.enter(*before)
     assert (job.gateway_on(13), job.gateway_on(14)) == ([], [("gateway_silent", True)])
     assert "for 4 days" in job.text()
+
+
+def test_a_value_from_its_maker_is_data(job):
+    job.enter(stay(0))
+    assert job.on(19) == [OPEN]
+    asset = AssetData(AssetHeader(equipment_id=MACHINE), values=(CounterValue(day(18), 100),))
+    with job.database.write() as connection:
+        store_telematics(
+            connection, MakersDocument(name="portal.csv", content=b"", received_ms=noon_ms(19)), [asset]
+        )
+    assert job.on(20) == [CLOSED]
