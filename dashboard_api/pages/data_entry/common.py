@@ -10,7 +10,7 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from dashboard_api.auth.viewer import Viewer
-from dashboard_api.pages.data_entry import labels
+from dashboard_api.pages.data_entry import labels, volumes
 from dashboard_api.pages.data_entry.form import as_chosen
 from dashboard_api.pages.rendering import page
 from dashboard_api.services.backend import Backend
@@ -79,4 +79,5 @@ TypedFields = Annotated[dict[str, str], Depends(typed_fields)]
 def show(request: Request, template: str, **context: object) -> HTMLResponse:
     """A form that comes back with errors is a page like any other, so its status is 200."""
     words = {"about": labels.about, "caption": labels.caption, "shown": labels.shown, "may_enter": may_enter}
+    words |= {"column_in": volumes.column_in, "value_in": volumes.value_in}
     return page(request, f"entering/{template}.html", HTTPStatus.OK, **words, GROUPS=labels.GROUPS, **context)

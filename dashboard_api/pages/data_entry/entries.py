@@ -17,6 +17,7 @@ from dashboard_api.pages.data_entry.common import (
 )
 from dashboard_api.pages.data_entry.form import SITE_SETTINGS, Form, as_stored, one_line, typed_from
 from dashboard_api.pages.data_entry.labels import caption, shown
+from dashboard_api.pages.data_entry.volumes import values_in
 from dashboard_api.pages.rendering import go_to
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import find_entry, list_entries, withdraw
@@ -143,7 +144,7 @@ def _add_routes(kind: TableKind) -> None:
     ) -> Response:
         choice = _choose(backend, viewer, kind, machine)
         earlier = find_entry(backend, viewer, kind, choice.id, entry_id) if entry_id else None
-        form = Form(kind, typed_from(earlier, choice.zone) if earlier else _begun(kind, choice))
+        form = Form(kind, typed_from(earlier, choice.zone, viewer.units) if earlier else _begun(kind, choice))
         return _page(request, backend, viewer, form, choice, earlier, offset, done)
 
     @router.post(path)
@@ -183,7 +184,7 @@ def _add_routes(kind: TableKind) -> None:
         machine: str | None = None,
     ) -> Response:
         choice = _choose(backend, viewer, kind, machine)
-        values = find_entry(backend, viewer, kind, choice.id, entry_id).values
+        values = values_in(viewer.units, find_entry(backend, viewer, kind, choice.id, entry_id).values)
         facts = [(caption(kind, name), shown(value)) for name, value in values.items()]
         return show(
             request,

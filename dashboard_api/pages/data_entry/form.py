@@ -10,12 +10,14 @@ from zoneinfo import ZoneInfo
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.data_entry.attachment import AttachmentField
 from dashboard_api.pages.data_entry.labels import GROUPS, ColumnLabel, caption, label_of
+from dashboard_api.pages.data_entry.volumes import GALLONS_OF_LITRES, column_in, value_in
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.data_entry.entries import save_entry
 from dashboard_api.services.data_entry.wording import for_page
 from ingest.imports.columns import COLUMNS, OLD, TableKind
 from ingest.imports.forms import EntryResult
-from ingest.imports.stored import StoredRow
+from ingest.imports.stored import StoredRow, text_of
+from ingest.reports.export import Units
 from ingest.sources.spreadsheets import Column, ColumnKind, Problem
 from ingest.sources.spreadsheets.model import DATE_KINDS, NUMBER_KINDS
 from ingest.store.changes import Via
@@ -155,7 +157,16 @@ class Form:
                 texts[name] = earlier.texts[name]
             else:
                 texts[name] = " ".join(parts).strip()
-        return texts
+        return texts | self._untouched_fuel(earlier) if earlier else texts
+
+    def _untouched_fuel(self, earlier: StoredRow) -> dict[str, str]:
+        """It was shown rounded, and in either units, as those may have been changed in another tab."""
+        kept: dict[str, str] = {}
+        for litres, gallons in GALLONS_OF_LITRES.items():
+            typed = {name: text for name in (litres, gallons) if (text := self.typed.get(name, "").strip())}
+            if litres in earlier.values and typed in (_fuel_field(earlier, litres, units) for units in Units):
+                kept |= {litres: earlier.texts[litres], gallons: ""}
+        return kept
 
     def _message_for(self, name: str, problems: Iterable[Problem]) -> str | None:
         return " ".join(self._worded(problem) for problem in problems if problem.column == name) or None
@@ -191,12 +202,19 @@ def as_chosen(sent: str, names: Collection[str]) -> str:
     )
 
 
-def typed_from(stored: StoredRow, zone: str) -> dict[str, str]:
+def _fuel_field(stored: StoredRow, litres: str, units: Units) -> dict[str, str]:
+    return {column_in(units, litres): text_of(value_in(units, litres, stored.values[litres]))}
+
+
+def typed_from(stored: StoredRow, zone: str, units: Units = Units.METRIC) -> dict[str, str]:
     # A site's settings stay empty, or moving a machine would carry them to its new site.
     typed = {name: one_line(text) for name, text in stored.texts.items() if name not in SITE_SETTINGS}
     for name, value in stored.values.items():
         if isinstance(value, datetime):
             typed |= typed_moment(name, value.astimezone(ZoneInfo(zone)) if value.tzinfo else value)
+        elif name in GALLONS_OF_LITRES:
+            del typed[name]
+            typed |= _fuel_field(stored, name, units)
     return typed
 
 
