@@ -1,4 +1,4 @@
-"""A document as CSV and as a workbook. Numbers are not rounded, and text is never a formula."""
+"""A document as CSV and as a workbook. Numbers lose only float noise, and text is never a formula."""
 
 import io
 from collections import defaultdict
@@ -24,7 +24,7 @@ from dashboard_api.services.records.content import Document, Figures, FiveYearRe
 from ingest.emissions.account import month_of
 from ingest.emissions.greenhouse import GASES
 from ingest.emissions.lines import FIGURES
-from ingest.reports.export import EMISSIONS, Units, Value, write_csv
+from ingest.reports.export import EMISSIONS, Units, Value, without_noise, write_csv
 from ingest.reports.rows import SHARE_NAMES, Hours
 
 CREATOR = "cleanhours"
@@ -154,8 +154,9 @@ def _add_sheet(book: Workbook, name: str, rows: Sequence[Sequence[Value]]) -> No
                     cell.alignment = wrapped
                 widths[column] = max(widths[column], len(value))
             elif isinstance(value, int | float):
-                cell = sheet.cell(number, column, value)
-                if value % 1 and abs(value) >= 1:
+                figure = without_noise(value) or 0
+                cell = sheet.cell(number, column, figure)
+                if figure % 1 and abs(figure) >= 1:
                     cell.number_format = "#,##0.000"
     for cell in sheet[1]:
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="E2EFEC")

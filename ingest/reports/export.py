@@ -90,9 +90,20 @@ def emission_titles(units: Units) -> list[str]:
 def write_csv(rows: Iterable[Sequence[Value]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(
-        [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        [_inert(cell) if isinstance(cell, str) else without_noise(cell) for cell in row] for row in rows
     )
     return text.getvalue()
+
+
+def without_noise(number: float | None) -> float | None:
+    """149.5 for 149.49999999999997. It keeps 12 significant digits, which no measurement has."""
+    if not isinstance(number, float):
+        return number
+    short = round(number, 3)
+    # The difference of two large meter readings has their noise, and so more than its own size suggests.
+    if abs(number - short) < (1e-9 if short else 1e-12):
+        return short + 0.0  # Never -0.0.
+    return float(f"{number:.12g}")
 
 
 def _cells(row: ReportRow, units: Units) -> list[Value]:

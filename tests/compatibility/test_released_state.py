@@ -7,6 +7,7 @@ import csv
 import io
 import json
 import lzma
+import re
 import tarfile
 from itertools import filterfalse, zip_longest
 from pathlib import Path
@@ -73,6 +74,11 @@ def parsed(text):
     return json.loads(text, parse_float=lambda digits: f"<{digits}>")
 
 
+def to_12_digits(cell):
+    """Releases wrote all 17, float noise included."""
+    return repr(float(f"{float(cell):.12g}")) if re.fullmatch(r"-?\d+\.\d+(e-\d+)?", cell) else cell
+
+
 def assert_same(now, released, question):
     if released.startswith("{"):
         sides = as_released(parsed(now), parsed(released)), parsed(released)
@@ -81,6 +87,7 @@ def assert_same(now, released, question):
         assert first == second, question
     elif "csv" in question or question.endswith("/file"):
         rows, released_rows = (list(csv.DictReader(io.StringIO(text))) for text in (now, released))
+        released_rows = [{name: to_12_digits(cell) for name, cell in row.items()} for row in released_rows]
         for row in rows:
             if row.get("hours_idle") == "" and row["hours_observed"] == "0.0":
                 row["hours_idle"] = "0.0"

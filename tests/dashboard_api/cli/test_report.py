@@ -17,9 +17,8 @@ def test_table_csv_and_json_agree(farm):
     farm.load("readings", READINGS)
     april, may = csv.DictReader(io.StringIO(farm.ok("report", "--format", "csv").out))
     assert (april["month"], float(april["hours_reported"])) == ("2024-04", pytest.approx(44))
-    assert (
-        float(april["baseline_pm_kg"]) == farm.report()["rows"][0]["baseline_kg"]["pm"] == pytest.approx(1.76)
-    )
+    assert april["baseline_pm_kg"] == "1.76"
+    assert farm.report()["rows"][0]["baseline_kg"]["pm"] == pytest.approx(1.76, rel=1e-12)
     assert may["baseline_nox_kg"] == ""
     table = farm.ok("report").out
     assert "1.760" in table
