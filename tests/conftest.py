@@ -51,6 +51,11 @@ def browser():
         yield browser
 
 
+@pytest.fixture
+def no_system_fonts(monkeypatch):
+    monkeypatch.setattr("dashboard_api.documents.pdf_fonts.SYSTEM_FOLDERS", ())
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """With several workers, a file's tests stay together to share their servers; vcan's share one boot."""

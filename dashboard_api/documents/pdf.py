@@ -25,6 +25,7 @@ from dashboard_api.documents.layout import (
     Tiles,
 )
 from dashboard_api.documents.pdf_charts import draw_chart
+from dashboard_api.documents.pdf_fonts import draw_text, load_fonts, text_width
 from dashboard_api.documents.pdf_style import paragraph
 from dashboard_api.documents.pdf_tables import draw_table
 from dashboard_api.documents.spreadsheets import CREATOR
@@ -49,7 +50,7 @@ def draw_layout(layout: Layout, units: Units, simulated: bool, content_sha256: s
     file, size = io.BytesIO(), LETTER if units is Units.US else A4
     width = size[0] - 2 * MARGIN
     with ONE_AT_A_TIME:
-        style.load_fonts()
+        load_fonts()
         story = [*_story(layout, width), _signatures(layout, width, content_sha256)]
         footed = canvas_with_footer(layout, simulated, size)
         template(file, layout, size).build(story, canvasmaker=footed)
@@ -172,7 +173,7 @@ def draw_signer(signer: str, width: float) -> list[platypus.Flowable]:
 
 def canvas_with_footer(layout: Heading, simulated: bool, size: tuple[float, float]) -> type[Canvas]:
     text = style.drawable(f"{layout.stamp} · {layout.title}: {layout.subject}")[:200]
-    while stringWidth(text, style.REGULAR, _FOOTER_SIZE) > size[0] - 2 * MARGIN - 130:
+    while text_width(text, style.REGULAR, _FOOTER_SIZE) > size[0] - 2 * MARGIN - 130:
         text = text[:-2] + "…"
 
     class FooterCanvas(Canvas):
@@ -186,9 +187,8 @@ def canvas_with_footer(layout: Heading, simulated: bool, size: tuple[float, floa
             count = self.getPageNumber() - 1
             for number in range(1, count + 1):
                 self.beginForm(f"footer{number}")
-                self.setFont(style.REGULAR, _FOOTER_SIZE)
                 self.setFillColor(style.MUTED)
-                self.drawString(MARGIN, 28, text)
+                draw_text(self, MARGIN, 28, text, _FOOTER_SIZE)
                 self.drawRightString(size[0] - MARGIN, 28, f"Page {number} of {count}")
                 if simulated:
                     self.setFont(style.BOLD, _FOOTER_SIZE)

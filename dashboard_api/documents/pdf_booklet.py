@@ -14,6 +14,7 @@ from dashboard_api.documents import pdf_style as style
 from dashboard_api.documents.booklet import Booklet, Chapter, Part
 from dashboard_api.documents.layout import FactList
 from dashboard_api.documents.pdf_flowables import Numbers, PageAnchor, PageOf, Picture, TextLine, wrapped
+from dashboard_api.documents.pdf_fonts import load_fonts
 from dashboard_api.documents.pdf_style import paragraph
 
 _WIDTH = LETTER[0] - 2 * pdf.MARGIN
@@ -28,7 +29,7 @@ _RULED = ("LINEBELOW", (0, 0), (-1, -1), 0.3, style.LINE)
 def to_pdf(document: Booklet) -> bytes:
     file, story = io.BytesIO(), _Story(document)
     with pdf.ONE_AT_A_TIME, _binary_streams():
-        style.load_fonts()
+        load_fonts()
         footed = pdf.canvas_with_footer(document, document.simulated, LETTER)
         pdf.template(file, document, LETTER).build(list(story.flowables()), canvasmaker=footed)
     appended = [(mark.page - 1, content) for mark, content in story.appended]

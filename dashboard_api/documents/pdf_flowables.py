@@ -8,9 +8,9 @@ from itertools import accumulate
 
 from reportlab import platypus
 from reportlab.lib.utils import ImageReader
-from reportlab.pdfbase.pdfmetrics import stringWidth
 
 from dashboard_api.documents import pdf_style as style
+from dashboard_api.documents.pdf_fonts import draw_text, text_width
 
 _PROSE_SIZE = 8.5
 
@@ -37,9 +37,8 @@ class TextLine(platypus.Flowable):
         self.text, self.height = text, 1.35 * _PROSE_SIZE
 
     def draw(self) -> None:
-        self.canv.setFont(style.REGULAR, _PROSE_SIZE)
         self.canv.setFillColor(style.INK)
-        self.canv.drawString(0, self.height - _PROSE_SIZE, self.text)
+        draw_text(self.canv, 0, self.height - _PROSE_SIZE, self.text, _PROSE_SIZE)
 
 
 class PageOf(platypus.Flowable):
@@ -94,4 +93,4 @@ def wrapped(text: str, width: float) -> Iterator[str]:
 
 @cache
 def _letter_width(letter: str) -> float:
-    return stringWidth(letter, style.REGULAR, _PROSE_SIZE)
+    return text_width(letter, style.REGULAR, _PROSE_SIZE)

@@ -7,6 +7,7 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 
 from dashboard_api.documents import pdf_style as style
 from dashboard_api.documents.layout import Table
+from dashboard_api.documents.pdf_fonts import needs_fallback, text_width
 
 _SIZE = 7
 _PADDING = 3
@@ -64,10 +65,11 @@ def draw_table(table: Table, width: float) -> platypus.Table:
         data.append([])
         for index, cell in enumerate(row.cells):
             text = style.drawable(str(cell))
-            overflows = stringWidth(text, style.REGULAR, size) > room[index] + 0.01
+            overflows = text_width(text, style.REGULAR, size) > room[index] + 0.01
             is_gap_text = row.style == "gap" and index > 0
             wraps = isinstance(cell, str) and (overflows or "\n" in cell) and not is_gap_text
-            data[-1].append(style.paragraph(str(cell), size) if wraps else text)
+            is_plain = not wraps and not needs_fallback(text)  # A plain cell has a single font.
+            data[-1].append(text if is_plain else style.paragraph(str(cell), size))
         if row.style == "total":
             commands += [("FONT", *whole, style.BOLD, size), ("LINEABOVE", *whole, 0.6, style.MUTED)]
         elif row.style == "gap":  # Its text runs on over the empty cells.
@@ -88,7 +90,7 @@ def _fit(table: Table, width: float) -> tuple[list[float], float]:
     for row in table.rows:
         font = style.BOLD if row.style == "total" else style.REGULAR
         for index, cell in enumerate(row.cells[:1] if row.style == "gap" else row.cells):
-            natural[index] = max(natural[index], stringWidth(style.drawable(str(cell)), font, _SIZE))
+            natural[index] = max(natural[index], text_width(style.drawable(str(cell)), font, _SIZE))
     numeric = table.numeric
     natural = [
         one + 2 * _PADDING + _GUTTER * (index > 0 and numeric[index - 1] and not numeric[index])

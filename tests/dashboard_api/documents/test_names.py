@@ -16,6 +16,7 @@ NAMES = [
     ("<script><b>&amp;", None, None),
     ("=1+1", None, None),
     ('Peña "Nº 2", north\nfield', None, 'Peña "Nº 2", north field'),
+    ("Łódź Ελλάδα Київ", None, None),
     ("中\x01[U+41]/..", "中\\x01[U+41]/..", "[U+4E2D][U+0001][U+005B]U+41]/.."),
 ]
 
@@ -27,6 +28,7 @@ def add_machine(backend, name, work):
         registry.change_entries(connection, added=[Maintenance(name, date(2021, 1, 5), work, by=name)])
 
 
+@pytest.mark.usefixtures("no_system_fonts")
 @pytest.mark.parametrize(("name", "in_xlsx", "in_pdf"), NAMES)
 def test_a_name_stays_text(backend, admin, name, in_xlsx, in_pdf):
     add_machine(backend, name, work=name)
@@ -51,6 +53,14 @@ def test_a_name_stays_text(backend, admin, name, in_xlsx, in_pdf):
         action = html.unescape(re.search(r'action="(/issued[^"]*)"', page)[1])
         assert name in html.unescape(admin.post(action).text)
     assert "<script><b>" not in get(admin, "/records").text
+
+
+def test_other_scripts_take_a_font_of_the_system_unless_it_would_misspell_them(backend, admin):
+    name = "Երևան თბილისი"  # DejaVu has these, and Hebrew too.
+    add_machine(backend, name, work="Cafe\u0301 \u05d0")
+    text = pdf_text(get(admin, "/api/v1/site-report/file", site=name, to="2021-01").content)
+    assert (name in text, "[U+" in text) == (True, False)
+    assert "Café [U+05D0]" in pdf_text(get(admin, "/api/v1/record/file", machine=name).content)
 
 
 def test_text_longer_than_a_page_is_all_there(backend, admin):

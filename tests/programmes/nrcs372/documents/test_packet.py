@@ -110,7 +110,7 @@ def test_a_file_that_cannot_be_shown_is_named_on_the_first_page_and_in_the_list(
     assert [number for number, text in enumerate(pages, 1) if "Scrap ticket" in text] == [len(pages)]
 
 
-def test_users_text_stays_text_at_the_greatest_length(farm):
+def test_users_text_stays_text_at_the_greatest_length(farm, no_system_fonts):
     name, narrative = ('<img src="x"/> &amp; \u4e2d ' * 8).strip(), "<b>Runs</b> " * 833
     text = " ".join(
         pages_of(farm, farm.add(repower(about={"name": name}, assessment={"narrative": narrative})))
