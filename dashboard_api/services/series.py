@@ -16,6 +16,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 from ingest.domain.points import SUMMED_FIELDS
 from ingest.timeseries.influx import InfluxUnavailable
+from ingest.timeseries.long_records import with_long_records_spread
 from ingest.timeseries.readers import SeriesQuery, SeriesReader, SeriesStore
 
 DEFAULT_SPAN_MS = 86_400_000
@@ -81,7 +82,7 @@ def series(
     end: datetime | None = None,
     points: int = 500,
 ) -> Series:
-    """Seconds, litres and kWh are summed over each step; other fields are averaged."""
+    """Of records alone. Seconds, litres and kWh are summed over each step; other fields are averaged."""
     times = backend.times_of(backend.select(viewer, machine=machine, in_part=True)).get(machine)
     end_ms = now_ms() if end is None else _to_ms(end)
     start_ms = max(0, end_ms - DEFAULT_SPAN_MS) if start is None else _to_ms(start)
@@ -92,10 +93,10 @@ def series(
     spans_ms = times.clipped(start_ms, end_ms) if times else [(start_ms, end_ms)]
     reader = backend.series
     try:
-        values = _read(reader, query, spans_ms)
+        values = _read(backend, reader, query, spans_ms)
     except InfluxUnavailable:
         reader = backend.sql_series
-        values = _read(reader, query, spans_ms)
+        values = _read(backend, reader, query, spans_ms)
     return Series(
         machine=machine,
         field=field,
@@ -111,12 +112,16 @@ def series_fields(_: Viewer, paging: Paging) -> Page[SeriesField]:
 
 
 def _read(
-    reader: SeriesReader, query: SeriesQuery, spans_ms: list[tuple[int, int]]
+    backend: Backend, reader: SeriesReader, query: SeriesQuery, spans_ms: list[tuple[int, int]]
 ) -> list[tuple[int, float]]:
     """A step that holds parts of several spans gets their sum, or the mean of their means."""
     steps = defaultdict(list)
     for start_ms, end_ms in spans_ms:
-        for step_ms, value in reader.read(replace(query, start_ms=start_ms, end_ms=end_ms)):
+        part = replace(query, start_ms=start_ms, end_ms=end_ms)
+        found = reader.read(part)
+        with backend.database.read() as connection:
+            found = with_long_records_spread(connection, part, found)
+        for step_ms, value in found:
             steps[step_ms].append(value)
     combine = fsum if query.field in SUMMED_FIELDS else fmean
     return [(step_ms, combine(values)) for step_ms, values in steps.items()]
