@@ -3,15 +3,19 @@
 from collections import Counter
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
+from dashboard_api.api.records import download
 from dashboard_api.auth.rules import Reader
+from dashboard_api.documents.files import FileFormat, attachment_named, csv_bytes
+from dashboard_api.services.overview.export import machines_csv
 from dashboard_api.services.overview.fleet import FleetContractor, FleetSite, overview
 from dashboard_api.services.overview.machines import FleetMachine, Sort, find, measured_share
 from dashboard_api.services.paging import Page
 from dashboard_api.web import UseBackend, UsePaging
 from ingest.alerts.store import AlertKind
+from ingest.reports.export import Units
 from ingest.reports.rows import ReportRow
 
 router = APIRouter(tags=["fleet"])
@@ -62,6 +66,24 @@ def fleet(
         problems=seen.problems,
         machines=paging.cut(found),
     )
+
+
+@router.get("/fleet/file", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def fleet_file(
+    backend: UseBackend,
+    viewer: Reader,
+    site: str | None = None,
+    q: str = "",
+    sort: Sort = Sort.STATE,
+    descending: bool = False,
+    contractor: str | None = None,
+    units: Units = Units.METRIC,
+) -> Response:
+    """The table of machines as CSV, all of its pages. An empty cell is null."""
+    found = find(overview(backend, viewer.visible, site, contractor or None).machines, q, sort, descending)
+    body = csv_bytes(machines_csv(found, units))
+    mark = "simulated_" if backend.simulated and site not in backend.published_sites else ""
+    return download(attachment_named(f"{mark}fleet.csv"), FileFormat.CSV, body)
 
 
 @router.get("/sites")
