@@ -31,9 +31,18 @@ def gateways_page(
     offset: Offset = 0,
 ) -> Response:
     with backend.database.read() as connection:
-        setup = setup_of(backend, name) if find_gateway(connection, name) else None
+        gateway = find_gateway(connection, name)
+    setup = gateway and setup_of(backend, name)
     return _list_page(
-        request, backend, viewer, choose(backend, viewer, machine), offset, setup=setup, typed={}, errors={}
+        request,
+        backend,
+        viewer,
+        choose(backend, viewer, machine),
+        offset,
+        setup=setup,
+        opened=gateway,
+        typed={},
+        errors={},
     )
 
 
