@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import isclose
 
+from dashboard_api.pages.units import KG_PER_LB, is_us
 from ingest.reports.rows import ReportRow, sum_known
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG"}
@@ -61,6 +62,7 @@ def chart_of(rows: Sequence[ReportRow], total: ReportRow) -> dict[str, object]:
         return {"monthly": _rounded(monthly), "cumulative": _rounded(cumulative)}
 
     return {
+        "unit": {"name": "lb", "kg": KG_PER_LB} if is_us() else {"name": "kg", "kg": 1},
         "months": months,
         "breaks": breaks,
         "hours": series("hours", "total"),

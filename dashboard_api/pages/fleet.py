@@ -15,10 +15,12 @@ from dashboard_api.documents import quantities
 from dashboard_api.pages.figures import chart_of, reductions
 from dashboard_api.pages.fleet_roster import roster_view
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
+from dashboard_api.pages.units import fine_mass, in_units
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.fleet import Totals, overview
 from dashboard_api.services.overview.machines import Sort, find
 from dashboard_api.web import UseBackend
+from ingest.reports.export import Units
 from ingest.store.places import places_seen
 
 router = APIRouter()
@@ -41,6 +43,10 @@ class View:
     @property
     def path(self) -> str:
         return "/" if self.site is None else "/site"
+
+    def file_link(self, units: Units) -> str:
+        asked = {name: getattr(self, name) for name in ("site", "contractor", "q", "sort", "descending")}
+        return link("/api/v1/fleet/file", **asked, units=units)
 
     def link(self, path: str | None = None, **changes: Any) -> str:
         defaults, asked = vars(View()), vars(replace(self, **changes))
@@ -78,7 +84,7 @@ def fleet_events(request: Request, backend: UseBackend, viewer: Reader, view: Us
     backend.select(viewer, view.site, contractor=view.contractor or None, in_part=True)
 
     def fragment(viewer: Viewer) -> str:
-        key = "fleet page", viewer.visible, viewer.role, view
+        key = "fleet page", viewer.visible, viewer.role, viewer.units, view
         return backend.shared.get(key, time.monotonic() // REFRESH_S, lambda: _render(backend, viewer, view))
 
     return stream(request, fragment)
@@ -101,22 +107,24 @@ def _render(backend: Backend, viewer: Viewer, view: View) -> str:
     view = replace(view, page=min(view.page, pages))
     first = (view.page - 1) * PER_PAGE
     totals = fleet.totals
-    key = "fleet chart", viewer.visible, view.site, view.contractor
-    return render(
-        "fleet_live.html",
-        fleet=fleet,
-        view=view,
-        may_write=viewer.may_write,
-        is_admin=viewer.is_admin,
-        machines=found[first : first + PER_PAGE],
-        found=len(found),
-        first=first,
-        pages=pages,
-        chart=backend.shared.get(key, totals, lambda: _chart(totals)),
-        reductions=reductions,
-        fine_mass=quantities.fine_mass,
-        ago=lambda time_s: quantities.ago(time.time() - time_s),
-    )
+    key = "fleet chart", viewer.visible, view.site, view.contractor, viewer.units
+    with in_units(viewer.units):
+        return render(
+            "fleet_live.html",
+            fleet=fleet,
+            view=view,
+            may_write=viewer.may_write,
+            is_admin=viewer.is_admin,
+            units=viewer.units,
+            machines=found[first : first + PER_PAGE],
+            found=len(found),
+            first=first,
+            pages=pages,
+            chart=backend.shared.get(key, totals, lambda: _chart(totals)),
+            reductions=reductions,
+            fine_mass=fine_mass,
+            ago=lambda time_s: quantities.ago(time.time() - time_s),
+        )
 
 
 def _chart(totals: Totals | None) -> Markup:

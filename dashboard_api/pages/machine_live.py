@@ -5,8 +5,9 @@ from datetime import datetime
 
 from cleanhours.core.time import now_ms
 from dashboard_api.documents.quantities import Quantity
+from dashboard_api.pages.units import shown_field
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
-from dashboard_api.services.overview.machines import FittedMachine
+from dashboard_api.services.overview.machines import FittedMachine, has_no_filter_fault
 from dashboard_api.services.series import FIELDS
 from edge_agent.j1939.signals import SILENCE_MS
 from ingest.domain.fleet import MachineFile
@@ -41,6 +42,7 @@ class LiveView:
     exhaust: dict[str, tuple[str, Quantity]]
     health: HealthBadge
     voiding: list[ActiveFault]  # Those that touch a part that this machine has.
+    has_no_filter_fault: bool = False
 
 
 def live_view(file: MachineFile, live: Live, rules: tuple[VoidingRule, ...]) -> LiveView:
@@ -59,13 +61,14 @@ def live_view(file: MachineFile, live: Live, rules: tuple[VoidingRule, ...]) -> 
         exhaust=_readings(values, _EXHAUST_FIELDS),
         health=_health(live, values, voiding),
         voiding=voiding,
+        has_no_filter_fault=has_no_filter_fault(live, bool(voiding)),
     )
 
 
 def _readings(values: dict[str, float], names: tuple[str, ...]) -> dict[str, tuple[str, Quantity]]:
     return {
-        field.name: (field.label, Quantity(f"{values[field.name]:,.{field.decimals}f}", field.unit))
-        for field in (FIELDS[name] for name in names if name in values)
+        field.name: (field.label, Quantity(f"{values[field.name] / size:,.{field.decimals}f}", field.unit))
+        for field, size in (shown_field(FIELDS[name]) for name in names if name in values)
     }
 
 

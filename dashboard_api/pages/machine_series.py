@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 from fastapi import Depends, Query
@@ -12,13 +12,19 @@ from cleanhours.core.errors import UserError
 from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.core.units import MS_PER_HOUR
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.pages.machine_hours_plot import HoursPlot
+from dashboard_api.pages.units import shown_field
 from dashboard_api.services.backend import Backend
+from dashboard_api.services.history import hours_history
 from dashboard_api.services.series import FIELDS, Series, SeriesField, series
 from ingest.domain.fleet import MachineFile
 from ingest.hours.calendar import SiteCalendar
+from ingest.reports.report import Months
 from ingest.store import registry, tables
+from ingest.store.registry import ListedMachine
 
-CUSTOM = "custom"
+CUSTOM, ALL = "custom", "all"
+HOURS = "hours"  # From the ledger. Every other field is from records.
 SPANS = {  # name: (label, hours)
     "1h": ("Hour", 1),
     "24h": ("Day", 24),
@@ -35,7 +41,7 @@ _UNITS_S = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 
 @dataclass
 class ChartQuery:
-    field: str = "engine_speed_rpm"
+    field: str = HOURS
     span: str | None = None
     first: Annotated[str, Query(alias="from")] = ""
     last: Annotated[str, Query(alias="to")] = ""
@@ -48,6 +54,8 @@ UseChoice = Annotated[ChartQuery, Depends()]
 class Plot:
     choice: ChartQuery
     problem: str | None = None
+    hours: HoursPlot | None = None
+    has_records: bool = True
     shown: SeriesField | None = None
     step: str = ""
     store: str = ""
@@ -58,37 +66,81 @@ class Plot:
 
 
 def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: ChartQuery) -> Plot | None:
-    """None for a machine with no records."""
-    record, calendar = tables.records.c, SiteCalendar(file.site)
+    """None for a machine with neither hours nor records."""
+    calendar = SiteCalendar(file.site)
+    (entry,) = backend.select(viewer, machine=file.machine.id, in_part=True)
+    recorded_ms = _recorded_ms(backend, entry)
+    months = [line.month for line in backend.books.account(entry).lines if line.hours]
+    if not (months or recorded_ms):
+        return None
+    today = calendar.day_of(now_ms())
+    if choice.field == HOURS or recorded_ms is None:
+        first, last = Months(min(months), max(months)).days if months else (today, today)
+        whole = first, last
+        choice = _with_defaults(choice, ALL, *whole)
+    else:
+        whole = calendar.day_of(recorded_ms[0]), calendar.day_of(recorded_ms[1])
+        # A machine that has been quiet opens on the day of its last record.
+        is_quiet = now_ms() - recorded_ms[1] > 23 * MS_PER_HOUR
+        choice = _with_defaults(choice, CUSTOM if is_quiet else "24h", whole[1], whole[1])
+    try:
+        if choice.field == HOURS:
+            days = whole if choice.span == ALL else _days(choice, today)
+            plot = Plot(choice, hours=HoursPlot.of(hours_history(backend, entry, *days)))
+        else:
+            dated = ChartQuery(choice.field, CUSTOM, *map(date.isoformat, whole))
+            span_ms = _span_ms(dated if choice.span == ALL else choice, calendar)
+            plot = _plot(backend, viewer, entry.id, choice, calendar, span_ms)
+    except UserError as error:
+        plot = Plot(choice, problem=str(error))
+    return replace(plot, has_records=recorded_ms is not None)
+
+
+def _recorded_ms(backend: Backend, entry: ListedMachine) -> tuple[int, int] | None:
+    """The starts of its first and last records that may be seen."""
+    record = tables.records.c
+    seen = [record.machine == entry.id]
     with backend.database.read() as connection:
-        newest = select(func.max(record.start_ms)).where(record.machine == file.machine.id)
-        (entry,) = registry.select_machines(connection, viewer.visible, machine=file.machine.id, in_part=True)
         if times := registry.visible_times(connection, entry):
             spans_ms = times.clipped(0, now_ms())
-            newest = newest.where(or_(false(), *(record.start_ms.between(a, b - 1) for a, b in spans_ms)))
-        if (newest_ms := connection.scalar(newest)) is None:
-            return None
-    choice = _with_defaults(choice, newest_ms, calendar)
-    try:
-        return _plot(backend, viewer, file.machine.id, choice, calendar)
-    except UserError as error:
-        return Plot(choice, problem=str(error))
+            seen.append(or_(false(), *(record.start_ms.between(a, b - 1) for a, b in spans_ms)))
+        # Apart, each is one look in the index.
+        first_ms, last_ms = (
+            connection.scalar(select(end(record.start_ms)).where(*seen)) for end in (func.min, func.max)
+        )
+    return None if first_ms is None or last_ms is None else (first_ms, last_ms)
 
 
-def _with_defaults(choice: ChartQuery, newest_ms: int, calendar: SiteCalendar) -> ChartQuery:
-    """A machine that has been quiet opens on the day of its last record."""
-    day = calendar.day_of(newest_ms).isoformat()
-    span = choice.span or (CUSTOM if choice.first or now_ms() - newest_ms > 23 * MS_PER_HOUR else "24h")
-    return replace(choice, span=span, first=choice.first or day, last=choice.last or day)
+def _with_defaults(choice: ChartQuery, span: str, first: date, last: date) -> ChartQuery:
+    return ChartQuery(
+        choice.field,
+        choice.span or (CUSTOM if choice.first else span),
+        choice.first or first.isoformat(),
+        choice.last or last.isoformat(),
+    )
 
 
-def _plot(backend: Backend, viewer: Viewer, machine: str, choice: ChartQuery, calendar: SiteCalendar) -> Plot:
+def _days(choice: ChartQuery, today: date) -> tuple[date, date]:
+    """The ledger knows no less than a day."""
+    if choice.span in SPANS:
+        return today - timedelta(days=max(0, SPANS[choice.span][1] // 24 - 1)), today
+    return _dates(choice)
+
+
+def _plot(
+    backend: Backend,
+    viewer: Viewer,
+    machine: str,
+    choice: ChartQuery,
+    calendar: SiteCalendar,
+    span_ms: tuple[int, int],
+) -> Plot:
     if choice.field not in FIELDS:
         raise UserError("Choose a field from the list.")
-    start_ms, end_ms = _span_ms(choice, calendar)
+    start_ms, end_ms = span_ms
     points = min(_POINTS, (end_ms - start_ms) // 60_000)
     found = series(backend, viewer, machine, choice.field, to_datetime(start_ms), to_datetime(end_ms), points)
-    shown, per_unit = FIELDS[choice.field], 1
+    shown, per_unit = shown_field(FIELDS[choice.field])
     if shown.unit == "s":
         unit, per_unit = ("h", 3600) if found.step_s >= 3600 else ("min", 60)
         shown = shown.model_copy(update={"unit": unit, "decimals": 2})
@@ -111,14 +163,19 @@ def _span_ms(choice: ChartQuery, calendar: SiteCalendar) -> tuple[int, int]:
     if choice.span in SPANS:
         end_ms = now_ms()
         return end_ms - SPANS[choice.span][1] * MS_PER_HOUR, end_ms
+    first, last = _dates(choice)
+    start_ms = calendar.start_ms(first)
+    return start_ms, max(calendar.end_ms(last), start_ms + MS_PER_HOUR)  # Some zones have skipped a day.
+
+
+def _dates(choice: ChartQuery) -> tuple[date, date]:
     try:
         first, last = date.fromisoformat(choice.first), date.fromisoformat(choice.last)
     except ValueError:
         raise UserError("Write both dates as YYYY-MM-DD.") from None
     if not date(1971, 1, 1) <= first <= last < date(2199, 1, 1):
         raise UserError("The first date must not be after the last, and both must be from 1971 to 2198.")
-    start_ms = calendar.start_ms(first)
-    return start_ms, max(calendar.end_ms(last), start_ms + MS_PER_HOUR)  # Some zones have skipped a day.
+    return first, last
 
 
 def _with_gaps(found: Series) -> Iterator[tuple[int, float | None]]:

@@ -69,3 +69,7 @@ def fault_text(fault: Dtc) -> str:
 def fault_code(fault: Dtc) -> str:
     spns = " or ".join(map(str, dict.fromkeys(fault.possible_spns())))
     return f"SPN {spns}, FMI {fault.fmi}, from address {fault.source}"
+
+
+def spn_name(spn: int) -> str:
+    return f"{_PART_OF_SPN[spn]} (SPN {spn})" if spn in _PART_OF_SPN else f"SPN {spn}"

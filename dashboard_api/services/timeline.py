@@ -13,12 +13,14 @@ from dashboard_api.auth.viewer import Viewer
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.dtc_text import fault_code, fault_text
 from dashboard_api.services.paging import Page, Paging
+from edge_agent.j1939.dtc import Dtc
 from ingest.domain.fleet import Device, Engine, MachineFile, Maintenance, Moment
 from ingest.emissions.tiers import tier_name
 from ingest.hours.calendar import SiteCalendar
 from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import VisibleTimes, file_within
 from ingest.store import registry
+from ingest.timeseries.live_state import gather_sources, present_of
 
 
 class EventKind(StrEnum):
@@ -43,7 +45,7 @@ class TimelineEvent(BaseModel):
     kind: EventKind
     start: datetime = Field(description="In the site's time zone. A date alone is that day's last second.")
     end: datetime | None = Field(None, description="Null for an instant, or for what has not ended.")
-    is_open: bool = Field(False, description="Not ended. A fault is active in the last record.")
+    is_open: bool = Field(False, description="Not ended. A fault was active when last heard.")
     text: str
     detail: str = ""
 
@@ -70,6 +72,11 @@ def events_of(
     if not times:  # To anyone else, a stay elsewhere would pass for time off site.
         events += _off_site(file)
     episodes = backend.episodes.of(connection, file.machine.id)
+    sources = gather_sources(connection, backend.latest, backend.statuses, [file.machine.id])
+    for record, status, _ in sources.values():  # A status tells of a fault's end before any record does.
+        if (now := present_of(record, status)) and now.basis == "status":
+            active = set(map(Dtc._make, now.faults))
+            episodes = [one._replace(is_open=one.is_open and one.fault in active) for one in episodes]
     if times:
         episodes = [
             one._replace(

@@ -12,7 +12,8 @@ function mass(kg, sizeKg = kg) {
   return `${(kg * factor).toLocaleString("en", { maximumSignificantDigits: 4 })} ${unit}`;
 }
 
-function options() {
+function options(unit) {
+  const weigh = unit.name === "kg" ? mass : (value) => `${value.toLocaleString("en", { maximumSignificantDigits: 4 })} ${unit.name}`;
   const largest = (ticks) => Math.max(...ticks.map((tick) => Math.abs(tick.value)));
   const color = token("muted");
   const axis = (callback, grid) => ({
@@ -21,7 +22,7 @@ function options() {
     border: { display: false },
     ticks: { color, padding: 6, maxTicksLimit: 6, callback },
   });
-  const label = ({ dataset, parsed }) => `${dataset.label}: ${(dataset.yAxisID === "hours" ? hours : mass)(parsed.y)}`;
+  const label = ({ dataset, parsed }) => `${dataset.label}: ${(dataset.yAxisID === "hours" ? hours : weigh)(parsed.y)}`;
   return {
     animation: false,
     maintainAspectRatio: false,
@@ -33,7 +34,7 @@ function options() {
         border: { color: token("line") },
         ticks: { color, maxRotation: 0, autoSkipPadding: 24, maxTicksLimit: 11 },
       },
-      y: axis((kg, _, ticks) => mass(kg, largest(ticks)), { color: token("line") }),
+      y: axis((kg, _, ticks) => weigh(kg, largest(ticks)), { color: token("line") }),
       hours: { ...axis(hours, { display: false }), position: "right", grace: "10%" },
     },
     plugins: {
@@ -47,6 +48,7 @@ function options() {
 function datasets(data, pollutant, sum) {
   const line = { type: "line", borderWidth: 2, pointRadius: data.months.length > 12 ? 0 : 3 };
   const bar = { type: "bar", grouped: false, borderRadius: 2, borderWidth: 1, maxBarThickness: 48, categoryPercentage: 0.9 };
+  const inUnit = (masses) => masses.map((kg) => kg && kg / data.unit.kg);
   const isMonthly = sum === "monthly";
   return [
     {
@@ -63,14 +65,14 @@ function datasets(data, pollutant, sum) {
     {
       ...(isMonthly ? { ...bar, barPercentage: 0.6 } : line),
       label: `${pollutant.label} actual`,
-      data: pollutant.actual_kg[sum],
+      data: inUnit(pollutant.actual_kg[sum]),
       borderColor: token("actual"),
       backgroundColor: token("actual"),
     },
     {
       ...(isMonthly ? bar : { ...line, borderWidth: 1, fill: "-1" }),
       label: `${pollutant.label} baseline`,
-      data: pollutant.baseline_kg[sum],
+      data: inUnit(pollutant.baseline_kg[sum]),
       borderColor: token("accent"),
       backgroundColor: token("accent-wash"),
     },
@@ -87,7 +89,7 @@ function draw(figure) {
   const state = drawn.get(figure);
   if (state?.look !== look) {
     state?.chart.destroy();
-    const chart = new Chart(figure.querySelector("canvas"), { type: "bar", data: { labels, datasets: sets }, options: options() });
+    const chart = new Chart(figure.querySelector("canvas"), { type: "bar", data: { labels, datasets: sets }, options: options(data.unit) });
     drawn.set(figure, { chart, look, source: figure.dataset.chart });
   } else if (state.source !== figure.dataset.chart) {
     // Only the numbers, so that an open tooltip stays.

@@ -30,9 +30,57 @@ function dataset(field, points) {
   };
 }
 
+// Estimates are an outline, so that they differ from measurements by more than colour.
+function drawHours(holder) {
+  const { steps, sources } = JSON.parse(holder.dataset.hours);
+  const color = token("muted");
+  const fills = { observed: "accent", meter: "actual", telematics: "telematics", reported: "reported", estimated: "warning-wash" };
+  const hours = (value) => `${value.toLocaleString("en", { maximumFractionDigits: value < 1 ? 3 : 1 })} h`;
+  const name = new Intl.DateTimeFormat("en", { month: "short", timeZone: "UTC", [steps[0].length > 7 ? "day" : "year"]: "numeric" });
+  const datasets = sources.map((source) => ({
+    label: source.label,
+    data: source.hours,
+    backgroundColor: token(fills[source.name] ?? "muted"),
+    borderColor: token("warning"),
+    borderWidth: source.name === "estimated" ? 1 : 0,
+    maxBarThickness: 48,
+  }));
+  return new Chart(holder.querySelector("canvas"), {
+    type: "bar",
+    data: { labels: steps.map((step) => name.format(new Date(step))), datasets },
+    options: {
+      animation: false,
+      maintainAspectRatio: false,
+      interaction: { mode: "index", intersect: false },
+      scales: {
+        x: {
+          stacked: true,
+          grid: { display: false },
+          border: { color: token("line") },
+          ticks: { color, maxRotation: 0, autoSkipPadding: 32, maxTicksLimit: 12 },
+        },
+        y: {
+          stacked: true,
+          grid: { color: token("line"), drawTicks: false },
+          border: { display: false },
+          ticks: { color, padding: 8, maxTicksLimit: 6, callback: hours },
+        },
+      },
+      plugins: {
+        legend: { align: "end", onClick: null, labels: { color, boxWidth: 16, boxHeight: 10 } },
+        tooltip: {
+          filter: (item) => item.parsed.y > 0,
+          callbacks: { label: (item) => `${item.dataset.label}: ${hours(item.parsed.y)}` },
+        },
+      },
+    },
+  });
+}
+
 function draw() {
   chart?.destroy();
-  chart = null;
+  const hours = plot.querySelector("[data-hours]");
+  chart = hours && drawHours(hours);
   const holder = plot.querySelector("[data-series]");
   if (!holder) return;
   const { field, start, end, points } = JSON.parse(holder.dataset.series);

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 
 from cleanhours.core.time import to_datetime
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
+from ingest.alerts.states import DPF_PRESSURE_SPN
 from ingest.alerts.store import AlertKind
 from ingest.domain.fleet import Device, Machine, Moment
 from ingest.domain.hour_sources import MEASURED_SOURCES
@@ -30,6 +31,7 @@ class FilterHealth(StrEnum):
     FAULT = "fault"
     HIGH_SOOT = "high_soot"
     REGENERATION_INHIBITED = "regeneration_inhibited"
+    FAULT_CLEARED = "fault_cleared"  # Its alert is still open.
     REGENERATING = "regenerating"
     OK = "ok"
     NO_DATA = "no_data"
@@ -51,6 +53,7 @@ class FleetMachine(BaseModel):
     is_on_site: bool = True
     missing_days: int | None = Field(None, description="Past working days on site that nothing covers.")
     last_data: date | None = Field(None, description="The latest day with data of any source.")
+    has_no_filter_fault: bool = Field(False, description="As last heard, even if its alert is still open.")
 
 
 class Sort(StrEnum):
@@ -139,6 +142,12 @@ def _missing_at(attendance: Attendance, time_ms: int) -> tuple[int, date | None]
     return len(days), last_data
 
 
+def has_no_filter_fault(live: Live, is_voided: bool) -> bool:
+    """As last heard. An alert outlasts its fault, so that one that comes and goes is told once."""
+    is_clogged = any(fault.spn == DPF_PRESSURE_SPN for fault in live.faults)
+    return live.as_of is not None and not is_voided and not is_clogged
+
+
 def fleet_machine(
     fitted: FittedMachine,
     live: Live,
@@ -152,6 +161,8 @@ def fleet_machine(
     except NoFactorError:
         voiding_spns = []  # The page names the machine's problem.
     signs = [_HEALTH_OF_ALERT.get(kind, FilterHealth.NO_DATA) for kind in alerts]
+    if is_sound := has_no_filter_fault(live, bool(voiding_spns)):
+        signs = [FilterHealth.FAULT_CLEARED if sign is FilterHealth.FAULT else sign for sign in signs]
     if voiding_spns:
         signs.append(FilterHealth.FAULT)
     if live.state is MachineActivity.RUNNING and values.get("dpf_regenerating") == 1:
@@ -171,6 +182,7 @@ def fleet_machine(
         measured_share=measured_share(total.hours) if total else None,
         total=total,
         contractor=fitted.machine.contractor,
+        has_no_filter_fault=is_sound,
     )
 
 

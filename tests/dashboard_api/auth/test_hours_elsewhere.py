@@ -63,6 +63,8 @@ def questions():
             "to": "2024-05-01",
         }
         yield path, {"machine": MACHINE, "field": "running_s", "points": 1, **span}
+    for last in ("2024-05-01", "2024-12-31"):  # By day, and by month.
+        yield "/machine/series", {"machine": MACHINE, "from": "2024-03-01", "to": last}
     for by in ("site", "contractor"):
         yield "/api/v1/report", {"by": by}
     yield "/api/v1/report", {"contractor": "Acme"}

@@ -35,8 +35,8 @@ def test_a_machine_with_no_gateway_has_its_months_and_their_working_whatever_its
     )
     page = client.get("/machine", params={"machine": ODD_NAME})
     assert "March 2024 40.0 40.0 40.0 400.0 g 60.00 g 340.0 g" in words(page)
-    assert "<script" not in page.text
-    assert not re.search("Engine now|History</h2>|Work from torque", page.text)
+    assert "<script>" not in page.text
+    assert not re.search("Engine now|Recorded on the bus|Work from torque", page.text)
     assert "Nothing covers 15 working day(s) from 2024-03-11 to 2024-03-29" in page.text
     (link,) = set(re.findall('href="(/working[^"]*)"', page.text))
     working = words(client.get(html.unescape(link)))

@@ -39,7 +39,7 @@ def test_a_long_series_counts_part_days_once_and_follows_late_records(sender, ba
 
 def test_the_chart_breaks_where_there_are_no_records(sender, client):
     sender.send(*(record(seq, values={"engine_speed_rpm": 900}) for seq in (0, 5, 600)))
-    page = client.get("/machine", params={"machine": MACHINE}).text
+    page = client.get("/machine", params={"machine": MACHINE, "field": "engine_speed_rpm"}).text
     points = json.loads(html.unescape(re.search("data-series='(.*?)'", page)[1]))["points"]
     assert [(time[11:16], rpm) for time, rpm in points] == [
         *[("00:00", 900), ("00:05", 900)],
@@ -60,6 +60,22 @@ def test_the_chart_breaks_where_there_are_no_records(sender, client):
 def test_a_choice_that_gives_no_chart_says_why(sender, client, choice, text):
     sender.send(record(0))
     assert text in client.get("/machine/series", params={"machine": MACHINE} | choice).text
+
+
+def test_a_long_record_is_shared_among_its_steps(sender, client):
+    length_ms = 132 * MINUTE_MS
+    long = {"duration_ms": length_ms, "running_ms": length_ms, "values": {"engine_speed_rpm": 900}}
+    sender.send(record(0), record(20, **long))
+
+    def points(field, start="00:00"):
+        span = {"start": f"2024-03-04T{start}", "end": "2024-03-04T04:00", "points": 8}
+        answer = client.get("/api/v1/series", params={"machine": MACHINE, "field": field} | span).json()
+        assert answer["step_s"] == 1800
+        return [value for _, value in answer["points"]]
+
+    assert points("running_s") == pytest.approx([60 * minutes for minutes in (1 + 10, 30, 30, 30, 30, 2)])
+    assert points("running_s", "01:45") == pytest.approx([60 * minutes for minutes in (15, 30, 2)])
+    assert points("engine_speed_rpm") == [900] * 6
 
 
 def events(client, kind):

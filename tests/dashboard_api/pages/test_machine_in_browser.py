@@ -94,6 +94,7 @@ def test_values_tick_and_a_lost_filter_shows_before_any_record_holds_it(chain, p
         assert not any(measurement.faults for measurement in stored)
 
         page.get_by_label("Field").select_option("fuel_l")
+        page.get_by_label("Day", exact=True).press("Space")
         expect(page.locator("#plot")).to_contain_text("Fuel used (L), as the sum of each 5 minutes")
         page.get_by_label("Day", exact=True).press("ArrowLeft")
         expect(page.locator("#plot")).to_contain_text("as the sum of each minute")
