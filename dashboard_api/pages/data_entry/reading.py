@@ -1,6 +1,6 @@
 """One meter reading, typed on a phone."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -33,10 +33,15 @@ def reading_page(
     machine: str | None = None,
     saved: str | None = None,
     undone: bool = False,
+    time: date | None = None,
 ) -> Response:
     choice = choose(backend, viewer, machine)
-    form = Form(_KIND, typed_moment("time", datetime.fromtimestamp(now_ms() / 1000, ZoneInfo(choice.zone))))
-    return _page(request, backend, viewer, choice, form, saved, undone)
+    form = Form(_KIND, typed_moment("time", time or _now(choice)))
+    return _page(request, backend, viewer, choice, form, saved, undone, time)
+
+
+def _now(choice: MachineChoice) -> datetime:
+    return datetime.fromtimestamp(now_ms() / 1000, ZoneInfo(choice.zone))
 
 
 @router.post("/reading")
@@ -61,8 +66,11 @@ def save_reading(
 
 @router.post("/reading/undo")
 def undo_reading(backend: UseBackend, viewer: Writer, machine: str, entry_id: EntryId) -> Response:
-    withdraw(backend, viewer, _KIND, machine, entry_id, Via.FORM)
-    return go_to("/reading", machine=machine, undone="true")
+    """The form comes back on the date of a back-dated reading, which is likely to be typed again."""
+    time = withdraw(backend, viewer, _KIND, machine, entry_id, Via.FORM).values["time"]
+    day = time.date() if isinstance(time, datetime) else time
+    is_past = day < _now(choose(backend, viewer, machine)).date()
+    return go_to("/reading", machine=machine, undone="true", time=day if is_past else None)
 
 
 def _page(
@@ -73,6 +81,7 @@ def _page(
     form: Form,
     saved_id: str | None = None,
     undone: bool = False,
+    day: date | None = None,
 ) -> Response:
     if choice.id is None:
         return show(request, "reading", choice=choice)
@@ -88,5 +97,6 @@ def _page(
         last=next((each for each in readings if "hour_meter" in each.values), None),
         energy=("kwh",) if engine.is_electric else ("fuel_gal", "fuel_l"),
         undone=undone,
+        day=day,
         now_ms=now_ms(),
     )

@@ -6,11 +6,13 @@ if (reading) {
   const { time: day, time_clock: clock } = reading.elements;
   const aheadMs = Number(reading.dataset.nowMs) - Date.now();
   let isFixed = false;
+  // Back restores what was typed, with no event. Only a time that the page wrote itself may move on.
+  let written = [day.defaultValue, clock.defaultValue];
   const tick = () => {
-    if (isFixed) return;
+    if (isFixed || day.value !== written[0] || clock.value !== written[1]) return;
     // Swedish is written as ISO 8601.
     const now = new Date(Date.now() + aheadMs).toLocaleString("sv-SE", { timeZone: reading.dataset.zone });
-    [day.value, clock.value] = [now.slice(0, 10), now.slice(11, 16)];
+    [day.value, clock.value] = written = [now.slice(0, 10), now.slice(11, 16)];
   };
   for (const field of [day, clock]) field.addEventListener("focus", () => (isFixed = true));
   reading.addEventListener("submit", () => {
