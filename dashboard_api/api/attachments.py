@@ -33,8 +33,8 @@ async def attach_to_an_entry(
     backend: UseBackend,
     viewer: Writer,
     kind: TableKind,
-    machine: str,
     entry_id: EntryId,
+    machine: Annotated[str | None, Query(description="A tank's ticket has none.")] = None,
     name: Annotated[str, Query(max_length=1000, description="Its content decides its type.")] = "file",
     reason: str = "",
 ) -> Entry:

@@ -39,7 +39,7 @@ def _advice(text: str) -> str:
     nearest = list(dict.fromkeys(known[key].word.lower() for key in keys))[:4]
     if nearest:
         return f"the nearest are {', '.join(nearest)}"
-    return f"write a name such as {one_of(_EXAMPLES)}; docs/reference/emission-factors.md lists them all"
+    return f"write a name such as {one_of(_EXAMPLES)}"
 
 
 @cache

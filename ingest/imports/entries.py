@@ -13,6 +13,7 @@ from ingest.sources.spreadsheets import SheetRow
 from ingest.store.registry import Entry
 
 FURTHEST_AHEAD_MS = 2 * 86_400_000  # Today with no time is tonight, and a writer may be in another zone.
+CLOCK_ALLOWANCE_MS = 15 * 60_000
 LITRES_OF_GALLONS = {"fuel_gal": "fuel_l", "fuel_total_gal": "fuel_total_l"}
 
 
@@ -49,9 +50,8 @@ def _estimate(row: SheetRow, calendar: SiteCalendar) -> Estimate:
     return Estimate(period.machine, period.first_day, row.values["to"], row.values["hours"])
 
 
-def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
+def _reading(row: SheetRow, _calendar: SiteCalendar) -> Reading:
     values = _fields(row)
-    require_past(values["time"], calendar)
     for gallons, litres in LITRES_OF_GALLONS.items():
         if gallons in values:
             if litres in values:
@@ -66,8 +66,7 @@ def _reading(row: SheetRow, calendar: SiteCalendar) -> Reading:
     return Reading(**values)
 
 
-def _maintenance(row: SheetRow, calendar: SiteCalendar) -> Maintenance:
-    require_past(row.values["time"], calendar)
+def _maintenance(row: SheetRow, _calendar: SiteCalendar) -> Maintenance:
     return Maintenance(**_fields(row))
 
 
@@ -87,8 +86,10 @@ def _fields(row: SheetRow) -> dict[str, Any]:
     return {name: value for name, value in row.values.items() if name != "reason"}
 
 
-def require_past(time: Moment, calendar: SiteCalendar) -> None:
-    if calendar.instant_ms(time) > now_ms() + FURTHEST_AHEAD_MS:
+def require_past(time: Moment, calendar: SiteCalendar, *elsewhere: SiteCalendar) -> None:
+    """No later than today, at the machine's own site or at one of its stays."""
+    soon_ms = now_ms() + CLOCK_ALLOWANCE_MS
+    if all(one.instant_ms(time) > one.end_ms(one.day_of(soon_ms)) for one in (calendar, *elsewhere)):
         day = time.date() if isinstance(time, datetime) else time
         raise RowError("time", f"{day} is in the future. Check the year, and the order of day and month")
 

@@ -17,7 +17,7 @@ from ingest.hours.stays import MachineCalendar
 from ingest.hours.visibility import VisibleTimes
 from ingest.imports.checks import Checker
 from ingest.imports.columns import TableKind
-from ingest.imports.entries import ENTRY_KINDS, LITRES_OF_GALLONS, RowError, detail_of, key_of
+from ingest.imports.entries import ENTRY_KINDS, LITRES_OF_GALLONS, RowError, detail_of, key_of, require_past
 from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.readings import numbered
 from ingest.imports.sites import name_stored_sites
@@ -28,6 +28,7 @@ from ingest.sources.outcome import Effect, ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
 from ingest.store import logs, registry
 from ingest.store.changes import origin_of
+from ingest.store.places import sites_visited
 from ingest.store.registry import Entry, Visible
 
 _HINTED_NAMES = 100  # Looking for a near name is slow in a large fleet.
@@ -50,14 +51,15 @@ def import_entries(
     listed = {entry.id: entry for entry in registry.select_machines(connection, visible, in_part=True)}
     calendars = {name: SiteCalendar(site) for name, site in sites.items()}
     rows_of = rows_by_machine(sheet, list(listed))
-    merge = _Merge(sheet, edit)
+    merge, visited = _Merge(sheet, edit), sites_visited(connection)
     for done, (name, rows) in enumerate(rows_of.items()):
         progress(done / len(rows_of))
         calendar = calendars[machines[name].site]
         for row in (row for row in rows if row.zone_names):
             site = (sites | new_sites).get(row.values.get("site", ""), sites[machines[name].site])
             settle_zone_names(sheet, row, site)
-        row_of = _entries(sheet, kind, [row for row in rows if row.ok], calendar)
+        elsewhere = [calendars[site] for site in visited.get(name, ())]
+        row_of = _entries(sheet, kind, [row for row in rows if row.ok], calendar, elsewhere)
         stored = list(registry.load_entries(connection, ENTRY_KINDS[kind][0], name))
         if times := registry.visible_times(connection, listed[name]):
             _refuse_elsewhere(sheet, row_of, times)
@@ -217,11 +219,13 @@ def rows_by_machine(sheet: Sheet, known: list[str]) -> dict[str, list[SheetRow]]
 
 
 def _entries(
-    sheet: Sheet, kind: TableKind, rows: list[SheetRow], calendar: SiteCalendar
+    sheet: Sheet, kind: TableKind, rows: list[SheetRow], calendar: SiteCalendar, elsewhere: list[SiteCalendar]
 ) -> dict[Entry, SheetRow]:
     entries = []
     for row in rows:
         try:
+            if kind in (TableKind.READINGS, TableKind.MAINTENANCE):
+                require_past(row.values["time"], calendar, *elsewhere)
             entries.append((ENTRY_KINDS[kind][1](row, calendar), row))
         except RowError as error:
             sheet.errors.append(problem(row, error.column, str(error)))

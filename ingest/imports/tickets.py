@@ -66,7 +66,7 @@ def import_tickets(
             earlier = edit.earlier
         sheet.warnings += (
             problem(row, *doubt)
-            for doubt in _doubts(ticket, row, earlier, unpadded.get(ticket.ticket.lstrip("0")), edit)
+            for doubt in _doubts(ticket, earlier, unpadded.get(ticket.ticket.lstrip("0")), edit)
         )
         outcome.count(row, ticket, "unchanged" if ticket == earlier else "replaced" if earlier else "added")
         if ticket != earlier:
@@ -180,7 +180,7 @@ def _why_taken(ticket: FuelTicket, stored: FuelTicket, is_theirs: bool, edit: Ed
 
 
 def _doubts(
-    ticket: FuelTicket, row: SheetRow, earlier: FuelTicket | None, alike: FuelTicket | None, edit: Edit | None
+    ticket: FuelTicket, earlier: FuelTicket | None, alike: FuelTicket | None, edit: Edit | None
 ) -> Iterator[tuple[str, str]]:
     """Each is a column and a text."""
     if alike and earlier is None:  # A spreadsheet drops leading zeros.
@@ -188,9 +188,6 @@ def _doubts(
             "ticket",
             f"it counts as well as the stored ticket {alike.ticket}. If they are one, withdraw one",
         )
-    # In a file, the reader has asked already.
-    if edit and 0 < (pct := ticket.bio_pct or 0) < 1 and "%" not in row.texts["bio_pct"]:
-        yield "bio_pct", f"this is {pct:g}%. For {pct * 100:g}%, write {pct * 100:g}"
     if earlier and not edit:
         for name in ("fuel", "bio_pct", "sulfur_ppm", "supplier"):
             if getattr(ticket, name) is None and (value := getattr(earlier, name)) is not None:

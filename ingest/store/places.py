@@ -61,6 +61,14 @@ def places_by_machine(connection: Connection, absent: Iterable[str] | None = Non
     return places
 
 
+def sites_visited(connection: Connection) -> dict[str, list[str]]:
+    """The sites of each machine's stays."""
+    visited = defaultdict(list)
+    for machine, site in connection.execute(select(_stay.machine, _stay.site).distinct()).all():
+        visited[machine].append(site)
+    return dict(visited)
+
+
 def list_contractors(connection: Connection) -> list[str]:
     named = select(_machine.contractor).union(select(_stay.contractor))
     return sorted(filter(None, connection.scalars(named)))
