@@ -18,7 +18,7 @@ from ingest.imports.columns import ENGINE_COLUMNS, OLD
 from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.plausible import tier_doubts
 from ingest.imports.sites import described_sites, warn_of_lookalikes
-from ingest.imports.stored import Edit, row_origin
+from ingest.imports.stored import Edit, machine_values, row_origin, text_of
 from ingest.imports.zone_names import settle_zone_names
 from ingest.sources.outcome import ImportOutcome, problem
 from ingest.sources.spreadsheets import Sheet, SheetRow
@@ -62,6 +62,8 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
                 sheet.errors.append(problem(row, "id", text))
             elif machine.id in stored:
                 _warn_of_cleared_columns(sheet, row, stored[machine.id], machine)
+                if edit is None:  # A form shows the value that is being cleared.
+                    _warn_of_empty_cells(sheet, row, stored[machine.id], machine)
     _refuse_shared_pins(sheet, machines, stored)
     warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
     warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
@@ -196,6 +198,14 @@ def _repower_doubts(row: SheetRow, machine: Machine) -> Iterator[tuple[str, str]
             "engine_year",
             f"the new engine is older than the one it replaced, of {old.year}. Are they swapped?",
         )
+
+
+def _warn_of_empty_cells(sheet: Sheet, row: SheetRow, earlier: Machine, machine: Machine) -> None:
+    after = machine_values(machine)
+    for name, value in machine_values(earlier).items():
+        if name in sheet.columns and name not in row.values and value not in (None, after.get(name)):
+            text = f"an empty cell clears its stored {name} {text_of(value)}. To keep it, fill it in"
+            sheet.warnings.append(problem(row, name, text))
 
 
 def _warn_of_cleared_columns(sheet: Sheet, row: SheetRow, earlier: Machine, machine: Machine) -> None:

@@ -131,7 +131,9 @@ class _Merge:
             earlier = [entry for entry in earlier if detail_of(entry) in map(detail_of, rows)]
         gone = [entry for entry in earlier if entry not in rows]
         _warn_of_displaced(self.sheet, row, list(rows), gone)
-        _warn_of_cleared_values(self.sheet, row, next(iter(rows)), gone)
+        for entry, own in rows.items():
+            alike = [one for one in gone if (_ordinal(one), _name(one)) == (_ordinal(entry), _name(entry))]
+            _warn_of_cleared_values(self.sheet, own, entry, alike)
         return rows, gone
 
     def _by_form(
@@ -148,6 +150,10 @@ class _Merge:
 
 def _ordinal(entry: object) -> int:
     return entry.ordinal if isinstance(entry, Reading) else 0
+
+
+def _name(entry: Entry) -> str | None:
+    return None if isinstance(entry, Reading) else detail_of(entry)
 
 
 def _completed(entry: Entry, earlier: Entry | None, columns: set[str]) -> Entry:
@@ -262,17 +268,14 @@ def _warn_of_displaced(sheet: Sheet, row: SheetRow, entries: list[Entry], gone: 
 
 
 def _warn_of_cleared_values(sheet: Sheet, row: SheetRow, entry: Entry, gone: list[Entry]) -> None:
-    """An empty cell would otherwise take hours away unnoticed."""
+    """An empty cell would otherwise take hours or a credit away unnoticed."""
+    advice = "fill it in" + " or leave its column out" * isinstance(entry, Reading | Stay)
     for earlier in gone:
-        if isinstance(earlier, Reading | Stay):
-            cleared = [
-                f"{COLUMN_OF_FIELD.get(name, name)} {text_of(value)}"
-                for name, value in vars(earlier).items()
-                if value is not None and getattr(entry, name) is None
-            ]
-            if cleared:
-                text = (
-                    f"an empty cell clears its stored {' and '.join(cleared)}. "
-                    "To keep a value, fill it in or leave its column out"
-                )
-                sheet.warnings.append(problem(row, key_of(entry)[0], text))
+        cleared = [
+            f"{COLUMN_OF_FIELD.get(name, name)} {text_of(value)}"
+            for name, value in vars(earlier).items()
+            if value is not None and getattr(entry, name) is None
+        ]
+        if cleared:
+            text = f"an empty cell clears its stored {' and '.join(cleared)}. To keep a value, {advice}"
+            sheet.warnings.append(problem(row, key_of(entry)[0], text))

@@ -82,7 +82,7 @@ def list_stored(
             _stored(
                 kind,
                 machines[each.id],
-                asdict(sites[each.site]) | _machine_values(machines[each.id]) | {"site": each.site},
+                asdict(sites[each.site]) | machine_values(machines[each.id]) | {"site": each.site},
             )
             for each in listed
         ]
@@ -125,7 +125,7 @@ def rule_values(rule: VoidingRule) -> dict[str, str]:
     }
 
 
-def _machine_values(machine: Machine) -> dict[str, Any]:
+def machine_values(machine: Machine) -> dict[str, Any]:
     old = (
         {OLD + name: value for name, value in vars(machine.old_engine).items()} if machine.old_engine else {}
     )

@@ -28,6 +28,7 @@ from dashboard_api.services.data_entry.permissions import CAN_LOG, FILE_KINDS, m
 from dashboard_api.services.data_entry.wording import CHOICES, OPTIONS, for_page, options_named
 from dashboard_api.services.gateways import take
 from dashboard_api.web import UseBackend, refuse_by_length
+from ingest.imports.recognise import recognise_kind
 from ingest.imports.telematics import TELEMATICS
 from ingest.store.database import StoreUnavailableError
 
@@ -67,7 +68,7 @@ def upload_page(
     request: Request,
     backend: UseBackend,
     viewer: Writer,
-    kind: str = "readings",
+    kind: str = "",
     machine: str | None = None,
     added: Count = None,
     replaced: Count = 0,
@@ -128,7 +129,8 @@ def _start(
 
 def _hold(request: Request, backend: Backend, viewer: Viewer, form: FormData) -> Response:
     kind, file = str(form.get("kind", "")), form.get("file")
-    _require_kind(viewer, kind)
+    if kind:
+        _require_kind(viewer, kind)
     machine = choose(backend, viewer, str(form.get("machine", ""))).id
     if not isinstance(file, UploadFile) or not file.filename:
         return _start(request, backend, viewer, kind, machine, error="Choose a file.")
@@ -137,6 +139,15 @@ def _hold(request: Request, backend: Backend, viewer: Viewer, form: FormData) ->
     token, path = held.PendingUploads(backend.database).make(viewer.name, file.filename)
     with file_errors("hold the file"), path.open("wb") as copy:
         shutil.copyfileobj(file.file, copy)
+    kind = kind or recognise_kind(path) or ""
+    if not kind or not may_enter(viewer, kind):
+        held.PendingUploads(backend.database).discard(viewer.name, token)
+        error = (
+            f"This is a file of {ABOUT[kind].title.lower()}, which only an admin can import."
+            if kind
+            else "What this file holds cannot be told from a header. Say what it holds, and choose it again."
+        )
+        return _start(request, backend, viewer, "", machine, error=error)
     return go_to("/upload/preview", token=token, kind=kind, machine=machine)
 
 
@@ -158,8 +169,9 @@ def _import(
     if not dry_run and not result.errors:
         files.discard(viewer.name, token)
         done = result.outcome
+        again = kind if kind == CAN_LOG else None  # The next table may be of another kind.
         counts = {"added": int(done.added), "replaced": int(done.replaced), "unchanged": done.unchanged}
-        return go_to("/upload", kind=kind, machine=choice.id, number=done.import_id, **counts)
+        return go_to("/upload", kind=again, machine=choice.id, number=done.import_id, **counts)
     named = options_named(Message(*result.errors, *result.warnings))
     offered = [name for name in OPTIONS if (name in _LOG_OPTIONS) == (kind == CAN_LOG)]
     return show(

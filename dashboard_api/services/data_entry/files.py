@@ -12,6 +12,7 @@ from cleanhours.core.console import printable
 from cleanhours.core.errors import UserError
 from cleanhours.core.messages import Message, Option
 from dashboard_api.auth.viewer import Viewer
+from dashboard_api.services.data_entry.changes import Change, changes_of
 from dashboard_api.services.data_entry.permissions import CAN_LOG
 from edge_agent.config import Config
 from ingest.imports.columns import COLUMNS, TableKind
@@ -20,10 +21,12 @@ from ingest.imports.tables import merge_file, read_kind
 from ingest.sources.can_log import import_can_log
 from ingest.sources.outcome import Effect, ImportOutcome, shortened
 from ingest.sources.spreadsheets import ReadOptions, parse_moment
+from ingest.store import imports
 from ingest.store.database import Database, StoreUnavailableError
 from ingest.store.registry import UnknownNameError
 
 PREVIEW_ROWS = 10
+MOST_REPLACED_SHOWN = 1000
 
 
 class FileOptions(BaseModel):
@@ -56,6 +59,7 @@ class FileResult:
     columns: list[str] = field(default_factory=list)
     rows: list[PreviewRow] = field(default_factory=list)
     row_count: int = 0
+    replaced: list[Change] = field(default_factory=list)  # The first, in a dry run.
     summary: str | None = None
 
 
@@ -88,7 +92,11 @@ def _table(
     sheet = read_kind(kind, path, reading)
     with database.write(viewer.name) as connection:
         outcome = merge_file(connection, kind, path, sheet, viewer.visible)
+        replaced = []
         if dry_run:
+            made = imports.changes_of(connection, outcome.import_id) if outcome.import_id else ()
+            lost = [change for change in made if change.earlier][:MOST_REPLACED_SHOWN]
+            replaced = changes_of(connection, lost, viewer.visible)
             connection.rollback()
             outcome.import_id = None
     first_rows = sheet.rows[:PREVIEW_ROWS]
@@ -107,6 +115,7 @@ def _table(
             for row in first_rows
         ],
         len(sheet.rows),
+        replaced,
     )
 
 
