@@ -18,7 +18,7 @@ from ingest.emissions.devices import VoidingRule
 from ingest.imports.history import hidden_changes
 from ingest.programme import change_kinds, load_hooks
 from ingest.store import registry, tables
-from ingest.store.changes import Origin
+from ingest.store.changes import Origin, former_changes
 from ingest.store.tickets import tanks_seen
 
 RULES = TypeAdapter(tuple[VoidingRule, ...])
@@ -110,7 +110,10 @@ class EvidenceExporter:
         which |= (_change.kind == tables.fuel_tickets.name) & _change.machine.is_(None)
         of_programmes = change_kinds()
         sites_of_kind = {tables.fuel_tickets.name: self._tanks, tables.waivers.name: self._sites}
+        former = () if self._visible is None else former_changes(self._connection, self._machines)
         for row in self._connection.execute(select(tables.changes).where(which).order_by(_change.id)):
+            if row.id in former:
+                continue
             if row.kind == "sites" and (row.later or row.earlier)["id"] not in self._sites:
                 continue
             if row.kind in of_programmes and row.machine not in self._reported:

@@ -17,6 +17,7 @@ from ingest.emissions.rates import NoFactorError
 from ingest.imports.columns import ENGINE_COLUMNS, OLD
 from ingest.imports.moved_hours import warning_of_moved_hours
 from ingest.imports.plausible import tier_doubts
+from ingest.imports.reused_names import refuse_reported_names
 from ingest.imports.sites import described_sites, warn_of_lookalikes
 from ingest.imports.stored import Edit, machine_values, row_origin, text_of
 from ingest.imports.zone_names import settle_zone_names
@@ -65,6 +66,9 @@ def import_machines(connection: Connection, sheet: Sheet, edit: Edit | None = No
                 if edit is None:  # A form shows the value that is being cleared.
                     _warn_of_empty_cells(sheet, row, stored[machine.id], machine)
     _refuse_shared_pins(sheet, machines, stored)
+    refuse_reported_names(
+        connection, sheet, {name: one for name, one in machines.items() if name not in stored}
+    )
     warn_of_lookalikes(sheet, "id", {name: row for name, (row, _) in machines.items()}, stored)
     warn_of_lookalikes(sheet, "site", {site: row for row, site in reversed(rows)}, stored_sites)
     if sheet.errors:

@@ -94,6 +94,23 @@ def list_changes(
     return list(connection.execute(query.offset(offset).limit(limit))), total or 0
 
 
+def former_changes(connection: Connection, machines: Collection[str | None]) -> set[int]:
+    """The ids of the changes to withdrawn machines that had these names. They are for admins alone."""
+    change = tables.changes.c
+    withdrawals = (
+        select(change.machine, func.max(change.id).label("last"))
+        .where(change.kind == "machines", change.later.is_(None), change.machine.in_(machines))
+        .group_by(change.machine)
+    )
+    return {
+        number
+        for machine, last in connection.execute(withdrawals).all()
+        for number in connection.scalars(
+            select(change.id).where(change.machine == machine, change.id <= last)
+        )
+    }
+
+
 def actor_of(connection: Connection) -> str:
     actor: str | None = connection.get_execution_options().get("actor")
     try:

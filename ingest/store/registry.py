@@ -327,7 +327,14 @@ def remove_machine(connection: Connection, machine: str) -> None:
     log_changes(
         connection, "machines", [(machine, asdict(load_machines(connection, machine)[machine]), None)]
     )
-    for table in (tables.engines, tables.usage_days, tables.summaries, tables.series_erasures, tables.alerts):
+    for table in (
+        tables.engines,
+        tables.usage_days,
+        tables.summaries,
+        tables.series_erasures,
+        tables.alerts,
+        tables.enrolment_codes,
+    ):
         connection.execute(table.delete().where(table.c.machine == machine))
     its_assets = tables.assets.update().where(tables.assets.c.machine == machine)
     connection.execute(its_assets, {"machine": None, "is_linked": False})  # They wait in the list again.

@@ -19,7 +19,7 @@ from ingest.imports.lineage import ChangeRow
 from ingest.imports.stored import COLUMN_OF_FIELD, rule_values
 from ingest.programme import change_kinds
 from ingest.store import registry
-from ingest.store.changes import list_changes
+from ingest.store.changes import former_changes, list_changes
 from ingest.store.places import Scope
 
 _KIND_OF_TABLE = {
@@ -74,6 +74,8 @@ def changes(backend: Backend, viewer: Viewer, paging: Paging, machine: str | Non
         listed = registry.select_machines(connection, viewer.visible, machine=machine, in_part=True)
         wanted = None if viewer.is_admin and machine is None else [each.id for each in listed]
         hidden = hidden_changes(connection, registry.times_of(connection, listed))
+        if not viewer.is_admin:
+            hidden |= former_changes(connection, wanted or ())
         rows, total = list_changes(connection, wanted, paging.offset, paging.limit, hidden)
         return paging.page(changes_of(connection, rows, viewer.visible), total)
 

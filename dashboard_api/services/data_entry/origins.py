@@ -14,7 +14,7 @@ from ingest.imports.history import hidden_changes
 from ingest.imports.lineage import ChangeRow, lineages, machine_of
 from ingest.imports.stored import StoredRow
 from ingest.store import entry_attachments, registry, tables
-from ingest.store.changes import Via
+from ingest.store.changes import Via, former_changes
 from ingest.store.entry_attachments import StoredAttachment
 from ingest.store.tickets import tanks_seen
 
@@ -110,7 +110,8 @@ def _may_see(connection: Connection, viewer: Viewer, row: ChangeRow) -> bool:
     if row.machine is None:
         return _is_of_tanks(row, tanks_seen(connection, viewer.visible))
     machines = {each.id for each in registry.select_machines(connection, viewer.visible, in_part=True)}
-    return row.machine in machines and row.id not in _hidden_of(connection, viewer, {row.machine})
+    hidden = _hidden_of(connection, viewer, {row.machine}) | former_changes(connection, [row.machine])
+    return row.machine in machines and row.id not in hidden
 
 
 def _is_of_tanks(row: ChangeRow, tanks: set[str]) -> bool:
