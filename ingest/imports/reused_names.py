@@ -26,5 +26,5 @@ def refuse_reported_names(
     for number, options in connection.execute(select(issued.id, issued.options)).all():
         for name in sorted(reused.intersection(json.loads(options)["machines"])):
             reused.remove(name)
-            text = f"a withdrawn machine at another site has this name in issued report {number}. Give another name"
+            text = f"a withdrawn machine has this name in issued report {number}. Give another name"
             sheet.errors.append(problem(new[name][0], "id", text))

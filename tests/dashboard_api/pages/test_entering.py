@@ -57,3 +57,22 @@ def test_an_owner_on_a_phone_types_a_reading_in_three_taps_and_uploads_a_file(pa
     page.get_by_role("button", name="Confirm import").click()
     expect(page.get_by_text("1 added")).to_be_visible()
     assert [str(reading.time) for reading in readings()] == ["2024-05-01", "2024-07-06"]
+
+
+def test_a_back_dated_reading_keeps_its_date_after_back(page, chain):
+    database = chain.server.database
+    enter(database, TableKind.MACHINES, None, {"id": "T9", "timezone": "Asia/Tokyo", "pm_g_h": "40"})
+    sign_in(page, chain.server, "owner", "owner", ["T9"])
+    page.goto("/reading?machine=T9")
+    page.locator("[name=time]").fill("2024-05-01")
+    for meter in ("100", "101"):
+        page.get_by_label("Hour meter").fill(meter)
+        with page.expect_navigation():
+            page.get_by_role("button", name="Save reading").click()
+        if meter == "100":
+            page.go_back()
+    expect(page.get_by_text("already such an entry for 2024-05-01")).to_be_visible()
+    with database.read() as connection:
+        assert [str(one.time)[:10] for one in registry.load_entries(connection, Reading, "T9")] == [
+            "2024-05-01"
+        ]
