@@ -5,11 +5,12 @@ from enum import StrEnum
 from sqlalchemy import Connection
 
 from cleanhours.core.errors import UserError
-from ingest.domain.placement import FROM_THE_START_MS
+from cleanhours.core.time import now_ms
+from ingest.domain.placement import FROM_THE_START_MS, machine_at
 from ingest.hours.calendar import SiteCalendar
 from ingest.sources.spreadsheets.dates import parse_moment
 from ingest.store import lifecycle, registry
-from ingest.store.gateways import require_gateway
+from ingest.store.gateways import placements_of, require_gateway
 
 THE_START = "start"
 TIME_HELP = "Such as 2025-03-04 14:30, in the site's time. A date alone is the end of that day."
@@ -53,6 +54,13 @@ def change_gateway(
         return f"{name} is in service."
     lifecycle.revoke_gateway(connection, name)
     return f"{name} is revoked. Its stored records stand, and new batches are quarantined."
+
+
+def is_already_on(connection: Connection, name: str, machine: str, time: str | None) -> bool:
+    """If so, a move to that machine at that time would give it no record."""
+    require_gateway(connection, name)
+    time_ms = FROM_THE_START_MS if time == THE_START else _time_ms(connection, machine, time)
+    return machine_at(placements_of(connection, name), now_ms() if time_ms is None else time_ms) == machine
 
 
 def _moved(connection: Connection, name: str, records: int) -> str:

@@ -1,5 +1,7 @@
 """The pages on which an admin registers, enrols, moves, retires and revokes gateways."""
 
+from zoneinfo import ZoneInfo
+
 from fastapi import APIRouter, Request, Response
 
 from cleanhours.core.errors import UserError
@@ -12,7 +14,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.gateways import apply_change, gateway_history, gateways, new_code, setup_of
 from dashboard_api.web import Offset, UseBackend
 from ingest.enrolment.codes import DEFAULT_HOURS
-from ingest.imports.gateway_changes import GatewayAction
+from ingest.imports.gateway_changes import GatewayAction, is_already_on
 from ingest.imports.gateways import GatewayFieldError, add_gateway
 from ingest.store import registry
 from ingest.store.database import StoreUnavailableError
@@ -92,7 +94,12 @@ def change(
     try:
         if action is GatewayAction.REVOKE and typed.get("confirm", "").strip() != name:
             raise UserError(f"Type {name} to revoke it.")
-        apply_change(backend.database, name, action, machine, typed.get("time", "").strip(), viewer.name)
+        time = typed.get("time", "").strip()
+        with backend.database.read() as connection:
+            if action is GatewayAction.MOVE and machine and is_already_on(connection, name, machine, time):
+                when = "was on {} at that time" if time else "is on {}"
+                raise UserError(f"{name} {when.format(machine)} already. Choose the machine that it went to.")
+        apply_change(backend.database, name, action, machine, time, viewer.name)
     except StoreUnavailableError:
         raise
     except UserError as error:
@@ -106,8 +113,9 @@ def _gateway_page(
     request: Request, backend: Backend, viewer: Viewer, name: str, **context: object
 ) -> Response:
     gateway = gateway_history(backend, viewer, name)
-    machines = [(each.id, each.id) for each in choose(backend, viewer, None).machines]
-    return show(request, "gateway", gateway=gateway, machines=machines, **context)
+    zone_of = {each.id: ZoneInfo(each.timezone) for each in choose(backend, viewer, None).machines}
+    machines = [(each, each) for each in zone_of]
+    return show(request, "gateway", gateway=gateway, machines=machines, zone_of=zone_of, **context)
 
 
 @router.get("/enrol")
