@@ -11,6 +11,7 @@ from dashboard_api.cli import (
     report,
     roster,
     services,
+    sites,
     users,
     withdraw,
 )
@@ -36,6 +37,7 @@ app.command()(report.report)
 app.command()(report.missing)
 app.command()(roster.roster)
 app.command()(roster.silent_days)
+app.add_typer(sites.app, name="sites")
 app.add_typer(links.app, name="links")
 for add_commands in load_hooks("commands"):
     add_commands(app)
