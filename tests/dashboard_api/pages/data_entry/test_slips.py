@@ -1,3 +1,4 @@
+import html
 import io
 import re
 import zipfile
@@ -137,3 +138,23 @@ def test_a_tank_s_ticket_takes_an_attachment(admin):
     ticket = {"ticket": "7", "time": "2024-01-01", "site": "Farm", "fuel_l": 900}
     its = {"kind": "fuel", "id": admin.post(f"{API}/entries/fuel", json=ticket).json()["entry"]["id"]}
     assert "slip.pdf" in admin.post(f"{API}/attachments", params=its | {"name": "slip.pdf"}, content=PDF).text
+
+
+def test_no_link_from_an_owner_s_machine_to_its_entries_is_refused(owner):
+    def links(address):
+        page = owner.get(address)
+        assert page.is_success, address
+        return set(
+            map(html.unescape, re.findall(r'href="(/(?:enter|upload|reading|changes)[^"#]*)', page.text))
+        )
+
+    onward = set().union(*map(links, links("/machine?machine=T1")))
+    assert len(list(map(links, onward))) > 10
+    assert "An admin changes these" in owner.get("/enter/machines?machine=T1").text
+
+
+@pytest.mark.parametrize("page", ["/record?machine=T1&", "/site-report?site=Farm&"])
+def test_months_the_wrong_way_round_get_a_plain_message(admin, page):
+    said = words(admin.get(f"{page}from=2024-05&to=2024-02"))
+    assert "The first month, 2024-05, is after the last, 2024-02. Swap them." in said
+    assert "Unprocessable" not in said
