@@ -11,6 +11,8 @@ from ingest.hours.visibility import VisibleTimes
 from ingest.store import tables
 from ingest.store.registry import ENTRY_OF_TABLE, Entry
 
+SITE_NAMES = "site_names"  # The kind of change by which a site is renamed, or merged into another.
+
 _OF_THE_MACHINE = ("machines", "gateways")  # Wherever it is.
 
 
@@ -41,8 +43,24 @@ def hidden_changes(connection: Connection, times: Mapping[str, VisibleTimes]) ->
     """The ids of these machines' changes that tell of other times."""
     change = tables.changes.c
     query = select(change.id, change.machine, change.kind, change.earlier, change.later)
-    rows = connection.execute(query.where(change.machine.in_(times))) if times else ()
-    return {row.id for row in rows if not shows_change(times[row.machine], row.kind, row.earlier, row.later)}
+    rows = connection.execute(query.where(change.machine.in_(times))).all() if times else ()
+    renamings = (
+        connection.execute(query.where(change.kind == SITE_NAMES).order_by(change.id)).all() if times else ()
+    )
+
+    def as_named_now(value: Mapping[str, Any] | None, since: int) -> Mapping[str, Any] | None:
+        for one in renamings:
+            if value and one.id > since and value.get("site") == one.earlier["name"]:
+                value = {**value, "site": one.later["name"]}
+        return value
+
+    return {
+        row.id
+        for row in rows
+        if not shows_change(
+            times[row.machine], row.kind, as_named_now(row.earlier, row.id), as_named_now(row.later, row.id)
+        )
+    }
 
 
 def shows_change(times: VisibleTimes, kind: str, *values: Mapping[str, Any] | None) -> bool:

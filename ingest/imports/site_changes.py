@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Table, intersect, select
 from cleanhours.core.errors import ConflictError, UserError
 from ingest.domain.fleet import Site
 from ingest.imports.columns import COLUMNS, TableKind
+from ingest.imports.history import SITE_NAMES
 from ingest.sources.spreadsheets.fields import read_fields
 from ingest.store import reading_links, registry, tables
 from ingest.store.changes import log_changes
@@ -101,6 +102,7 @@ def _hand_over(connection: Connection, site: Site, heir: str) -> None:
     for table in (tables.reading_links, *_programme_tables()):
         connection.execute(table.update().where(table.c.site == site.id).values(site=heir))
     _reassign(connection, site.id, heir)
+    log_changes(connection, SITE_NAMES, [(None, {"name": site.id}, {"name": heir})])
     registry.remove_site(connection, site)
 
 

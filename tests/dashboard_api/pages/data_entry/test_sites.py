@@ -58,14 +58,14 @@ def test_all_of_a_site_follows_it_and_issued_records_still_verify(
     assert f"{action.capitalize()}d." in page.text
     assert (tables_naming(database, "Fram"), tables_naming(database, heir)) == (set(), held)
     assert "Fram<" not in admin.get("/enter/sites").text
-    assert admin.get("/changes").is_success
+    assert "Site names" in admin.get("/changes").text
     report = monitor.get(f"{API}/report", params={"site": heir} | MONTHS).json()
     assert report["total"]["hours"]["estimated"] == pytest.approx(40)
     assert admin.get("/issued", params={"id": number}).is_success
     for client, what in ((admin, {"issued": number}), (admin, {"site": heir}), (monitor, {"machine": "M"})):
-        (bundle := tmp_path / "bundle.zip").write_bytes(
-            client.get(f"{API}/audit-bundle", params=what).content
-        )
+        answer = client.get(f"{API}/audit-bundle", params=what)
+        assert answer.is_success, (what, answer.text)
+        (bundle := tmp_path / "bundle.zip").write_bytes(answer.content)
         assert verify_bundle(bundle).findings == []
     assert monitor.get("/issued", params={"id": number}).is_success
 
