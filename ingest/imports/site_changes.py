@@ -82,10 +82,21 @@ def _checked_name(typed: str) -> str:
 
 
 def _refuse_if_reported(connection: Connection, site: Site) -> None:
-    """A closed month has such a report too."""
-    if number := connection.scalar(select(_issued.id).where(_issued.site == site.id).order_by(_issued.id)):
+    """A closed month has such a report too. The record of a machine that moves opens by its sites' names."""
+    stay = tables.stays.c
+    moving = (
+        select(stay.machine)
+        .where(stay.site == site.id)
+        .union(
+            select(tables.machines.c.id).where(
+                tables.machines.c.site == site.id, tables.machines.c.id.in_(select(tables.absences.c.machine))
+            )
+        )
+    )
+    naming = select(_issued.id).where((_issued.site == site.id) | _issued.machine.in_(moving))
+    if number := connection.scalar(naming.order_by(_issued.id)):
         raise ConflictError(
-            f"{site.id} must keep its name: report {number} was issued for it, and is checked by that name. "
+            f"{site.id} must keep its name: issued report {number} is opened and checked by it. "
             "Another site can be merged into it."
         )
 

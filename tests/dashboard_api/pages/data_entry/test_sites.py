@@ -16,6 +16,7 @@ ENTRIES = [
         "machines",
         {"id": "M", "site": "Fram", "timezone": "America/Chicago", "pm_g_h": 10, "contractor": "Ace"},
     ),
+    ("machines", {"id": "N", "site": "Fram", "pm_g_h": 10}),
     ("stays", {"machine": "M", "site": "Fram", "from": "2024-01-01"}),
     ("waivers", {"machine": "M", "site": "Fram", "from": "2024-01-01"}),
     ("fuel", {"ticket": "7", "time": "2024-01-05", "site": "Fram", "fuel_l": 900}),
@@ -51,7 +52,7 @@ def test_all_of_a_site_follows_it_and_issued_records_still_verify(
 ):
     for site in ("Fram", "Farm"):
         give_rules(database, site)
-    number = admin.post(f"{API}/issued", params={"machine": "M"} | MONTHS).json()["id"]
+    number = admin.post(f"{API}/issued", params={"machine": "N"} | MONTHS).json()["id"]
     held = tables_naming(database, "Fram")
     assert held == {"machines", "stays", "waivers", "fuel_tickets", "reading_links", "site_rules"}
     page = admin.post("/enter/sites", params={"site": "Fram", "action": action}, data={"to": heir})
@@ -62,7 +63,7 @@ def test_all_of_a_site_follows_it_and_issued_records_still_verify(
     report = monitor.get(f"{API}/report", params={"site": heir} | MONTHS).json()
     assert report["total"]["hours"]["estimated"] == pytest.approx(40)
     assert admin.get("/issued", params={"id": number}).is_success
-    for client, what in ((admin, {"issued": number}), (admin, {"site": heir}), (monitor, {"machine": "M"})):
+    for client, what in ((admin, {"issued": number}), (admin, {"site": heir}), (monitor, {"site": heir})):
         answer = client.get(f"{API}/audit-bundle", params=what)
         assert answer.is_success, (what, answer.text)
         (bundle := tmp_path / "bundle.zip").write_bytes(answer.content)
@@ -87,9 +88,15 @@ def test_what_cannot_be_done_safely_is_refused_and_changes_nothing(admin, monito
     assert "site rules" in refusal("merge", "Farm")
     admin.post(f"{API}/entries/waivers", json={"machine": "M", "site": "Farm", "from": "2024-01-01"})
     assert "at both sites" in refusal("merge", "Farm")
-    assert admin.post(f"{API}/issued", params={"site": "Fram"} | MONTHS).is_success
-    for action in ("rename", "merge", "remove"):
-        assert "report 1 was issued" in refusal(action, "Farm" if action == "merge" else "Frame")
+
+
+@pytest.mark.parametrize("subject", [{"site": "Fram"}, {"machine": "M"}])
+def test_a_site_keeps_the_name_by_which_its_people_open_an_issued_report(admin, monitor, subject):
+    assert admin.post(f"{API}/issued", params=subject | MONTHS).is_success
+    for method, path in (("POST", "/rename?to=Frame&"), ("POST", "/merge?into=Farm&"), ("DELETE", "?")):
+        assert "issued report 1" in admin.request(method, f"{API}/sites{path}site=Fram").json()["error"]
+    assert admin.post(f"{API}/sites/merge?site=Farm&into=Fram").is_success
+    assert monitor.get("/issued?id=1").is_success
 
 
 def test_a_removed_site_s_people_do_not_get_its_namesake(admin, person, database):
