@@ -59,8 +59,8 @@ class FileResult:
     columns: list[str] = field(default_factory=list)
     rows: list[PreviewRow] = field(default_factory=list)
     row_count: int = 0
-    replaced: list[Change] = field(default_factory=list)  # The first, in a dry run.
     summary: str | None = None
+    replaced: list[Change] = field(default_factory=list)  # The first, in a dry run.
 
 
 def import_file(
@@ -115,7 +115,7 @@ def _table(
             for row in first_rows
         ],
         len(sheet.rows),
-        replaced,
+        replaced=replaced,
     )
 
 
