@@ -24,6 +24,7 @@ from ingest.emissions.account import (
 )
 from ingest.emissions.age import meter_values
 from ingest.emissions.devices import VoidingRule
+from ingest.emissions.lines import AccountLine
 from ingest.hours.flags import Flag
 from ingest.hours.ledger import Ledger, build_ledger
 from ingest.hours.meters import MeterSegments
@@ -94,6 +95,10 @@ class AccountWithLedger:
         else:
             raise WindowTooShortError
         self.account = self._builder.account()
+
+    def lines_by_day(self, first: date, last: date) -> dict[date, list[AccountLine]]:
+        """Of no day before its own checkpoint."""
+        return self._builder.lines_by_day(first, last)
 
     def seam_at(self, day: date) -> LedgerCheckpoint | None:
         """None if the history is too short or too tangled to cut there. `day` is after any own checkpoint."""

@@ -15,6 +15,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from cleanhours.core.time import now_ms
+from dashboard_api.services.history import hours_history
 from ingest.domain.fleet import Engine, Estimate, Machine, Reading
 from ingest.domain.hour_sources import SOURCES
 from ingest.domain.telematics import AssetData, AssetHeader, CounterValue
@@ -142,6 +143,20 @@ def test_today_the_tiles_and_a_faults_cost_are_live(sender, backend, client):
     event = streamed(backend, client)
     assert "Today 2 s of engine time, 100% measured Fuel 250.0 mL for 50% of the hours" in event
     assert "Baseline 24.01 g" in event
+
+
+def test_the_latest_day_needs_no_whole_ledger(sender, backend, monkeypatch):
+    def hour(day):
+        meter = [(0, 3 * day, 0), (HOUR_MS, 3 * day + 1, 0)]
+        return record(day, start_ms=day * DAY_MS + 12 * HOUR_MS, hour_meter=meter, **AN_HOUR)
+
+    sender.send(*map(hour, range(40)))
+    day, (entry,) = date(2024, 4, 12), backend.books.select()
+    whole = hours_history(backend, entry, date(2024, 3, 4), day).rows[day]
+    monkeypatch.delattr("dashboard_api.services.history.build_ledger")
+    assert hours_history(backend, entry, day, day).rows == {day: whole}
+    assert (whole.hours.observed, whole.fuel_l) == pytest.approx((1, 15))
+    assert whole.hours.meter > 0
 
 
 def test_a_cleared_fault_reads_as_cleared_while_its_alert_is_open(sender, backend, client):
