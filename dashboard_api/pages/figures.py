@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from math import isclose
 
-from dashboard_api.pages.units import KG_PER_LB, is_us
+from dashboard_api.pages.viewer_units import KG_PER_LB, is_us
 from ingest.reports.rows import ReportRow, sum_known
 
 LABELS = {"pm": "PM", "nox": "NOx", "hc": "HC", "co": "CO", "rog": "ROG"}

@@ -15,7 +15,7 @@ from dashboard_api.documents import quantities
 from dashboard_api.pages.figures import chart_of, reductions
 from dashboard_api.pages.fleet_roster import roster_view
 from dashboard_api.pages.rendering import REFRESH_S, link, page, render, stream
-from dashboard_api.pages.units import fine_mass, in_units
+from dashboard_api.pages.viewer_units import fine_mass, in_units
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.overview.fleet import Totals, overview
 from dashboard_api.services.overview.machines import Sort, find

@@ -18,7 +18,7 @@ from dashboard_api.pages.machine_live import live_view
 from dashboard_api.pages.machine_series import SPANS, UseChoice, plot_of
 from dashboard_api.pages.machine_timeline import timeline_of
 from dashboard_api.pages.rendering import page, render, stream
-from dashboard_api.pages.units import in_units
+from dashboard_api.pages.viewer_units import in_units
 from dashboard_api.services.alerts import alerts_of
 from dashboard_api.services.assets import assets_of
 from dashboard_api.services.backend import Backend

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from cleanhours.core.time import now_ms
 from dashboard_api.documents.quantities import Quantity
-from dashboard_api.pages.units import shown_field
+from dashboard_api.pages.viewer_units import shown_field
 from dashboard_api.services.live import ActiveFault, Live, MachineActivity
 from dashboard_api.services.overview.machines import FittedMachine, has_no_filter_fault
 from dashboard_api.services.series import FIELDS

@@ -13,7 +13,7 @@ from cleanhours.core.time import now_ms, to_datetime
 from cleanhours.core.units import MS_PER_HOUR
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.pages.machine_hours_plot import HoursPlot
-from dashboard_api.pages.units import shown_field
+from dashboard_api.pages.viewer_units import shown_field
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.history import hours_history
 from dashboard_api.services.series import FIELDS, Series, SeriesField, series
@@ -54,8 +54,6 @@ UseChoice = Annotated[ChartQuery, Depends()]
 class Plot:
     choice: ChartQuery
     problem: str | None = None
-    hours: HoursPlot | None = None
-    has_records: bool = True
     shown: SeriesField | None = None
     step: str = ""
     store: str = ""
@@ -63,6 +61,8 @@ class Plot:
     start: str = ""
     end: str = ""
     points: list[tuple[str, float | None]] = field(default_factory=list)  # None breaks the line.
+    hours: HoursPlot | None = None
+    has_records: bool = True
 
 
 def plot_of(backend: Backend, viewer: Viewer, file: MachineFile, choice: ChartQuery) -> Plot | None:

@@ -19,7 +19,7 @@ from dashboard_api.auth.rules import identify
 from dashboard_api.auth.viewer import Viewer
 from dashboard_api.documents import quantities
 from dashboard_api.documents.layout import span_name, time_name
-from dashboard_api.pages import units
+from dashboard_api.pages import viewer_units
 from dashboard_api.services.overview.machines import measured_share
 from dashboard_api.web import backend_of
 from ingest.domain.hour_sources import SOURCE_LABELS
@@ -48,7 +48,10 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(
-    mass=units.mass, volume=units.volume, duration=quantities.duration, percent=quantities.percent
+    mass=viewer_units.mass,
+    volume=viewer_units.volume,
+    duration=quantities.duration,
+    percent=quantities.percent,
 )
 
 
