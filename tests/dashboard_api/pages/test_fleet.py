@@ -112,7 +112,7 @@ def test_a_fault_voids_credit_only_where_the_part_is_fitted(chain, page):
     page.goto("/")
     expect(cell(page, "DPF", "Filter")).to_have_text("Fault voids credit: SPN 4795")
     expect(cell(page, "DPF", "PM reduced")).to_have_text("0 g")
-    expect(cell(page, "Bare", "Filter")).to_have_text("Filter fault")  # From its alert, and voids nothing.
+    expect(cell(page, "Bare", "Filter")).to_contain_text("no data")  # It has no filter, and so no alert.
 
 
 def test_an_increase_is_shown_as_one(chain, page):
