@@ -52,6 +52,7 @@ class Table:
     rows: Sequence[TableRow]
     groups: Sequence[tuple[str, int]] = ()  # Titles above the header, each with its number of columns.
     sheet: str | None = None  # Its name in a workbook. Tables of periods have flat sheets instead.
+    estimated_at: int | None = None  # The column of estimated hours, which a phone keeps in view.
 
     @property
     def numeric(self) -> list[bool]:

@@ -169,7 +169,8 @@ def hours_table(document: Document, title: str, periods: Sequence[Period]) -> Ta
 
     groups = [("", len(keys) + 1), ("By source", len(sources)), ("By ECT class", 3), ("Of “with”", 1)]
     groups += [("Used", len(energy))] if energy else []
-    return Table(title, [*keys, *hours.values(), *energy], period_rows(document, periods, cells), groups)
+    header, rows = [*keys, *hours.values(), *energy], period_rows(document, periods, cells)
+    return Table(title, header, rows, groups, estimated_at=header.index(hours["estimated"]))
 
 
 def emission_tables(document: Document, title: str, periods: Sequence[Period]) -> list[Table]:
