@@ -20,6 +20,7 @@ from dashboard_api.services.records.content import Document, FiveYearRecord
 from dashboard_api.services.records.library import RecordQuery, library_for, record, site_report
 from dashboard_api.web import IssueNumber, Offset, OwnUnits, UseBackend, UseChoice, UseOwnChoice
 from ingest.domain.fleet import Machine
+from ingest.reports.export import Units
 from ingest.store import registry
 from ingest.store.places import places_by_machine
 
@@ -33,8 +34,8 @@ def records_page(
     request: Request,
     backend: UseBackend,
     viewer: Reader,
-    units: OwnUnits,
     q: str = "",
+    units: OwnUnits = Units.METRIC,
     offset: Offset = 0,
 ) -> HTMLResponse:
     def matches(*names: str | None) -> bool:
