@@ -17,7 +17,7 @@ from dashboard_api.services.backend import Backend
 from dashboard_api.services.paging import Page, Paging
 from ingest.alerts import notify, store
 from ingest.alerts.audience import place_of, text_within
-from ingest.alerts.store import AlertKind, list_alerts
+from ingest.alerts.store import STATE, AlertKind, list_alerts
 from ingest.domain.places import Place
 from ingest.store import registry, tables
 from ingest.store.changes import log_changes
@@ -40,6 +40,7 @@ class AlertView(BaseModel):
     acknowledged: datetime | None = None
     acknowledged_by: str | None = None
     note: str | None = None
+    is_cleared: bool = Field(False, description="Its fault has gone, and it closes if that lasts.")
     snoozed_until: datetime | None = Field(None, description="Null once that has passed.")
 
 
@@ -102,6 +103,8 @@ def alerts(
             **vars(alert) | about(alert),
             opened=to_datetime(alert.opened_ms),
             closed=None if alert.closed_ms is None else to_datetime(alert.closed_ms),
+            is_cleared=(alert.kind, alert.subject) == (AlertKind.FILTER_FAULT, STATE)
+            and alert.clear_since_ms is not None,
             acknowledged=to_datetime(alert.acknowledged_ms) if alert.acknowledged_ms else None,
             snoozed_until=to_datetime(alert.snoozed_until_ms or 0) if alert.is_snoozed(now_ms()) else None,
         )
