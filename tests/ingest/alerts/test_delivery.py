@@ -1,6 +1,10 @@
+import socket
 import time
+from datetime import datetime, timedelta
 
 import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.handlers import Message
 
 from cleanhours.core.time import now_ms
 from dashboard_api.runtime.server import alert_watcher
@@ -67,6 +71,56 @@ def test_messages_wait_out_a_failing_target_and_arrive_once_in_order(backend, ad
     deliver_all(backend, 2 * HOUR_MS)
     titles = [title for title, _ in webhook.messages]
     assert titles == ["cleanhours", "Loader 1: Service due", "Loader 1: Service due (closed)"]
+
+
+def test_an_alert_reaches_a_mail_server(backend, admin):
+    mails = []
+
+    class Inbox(Message):
+        handle_message = staticmethod(mails.append)
+
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    server = Controller(Inbox(), hostname="127.0.0.1", port=port)
+    server.start()
+    try:
+        url = f"mailto://127.0.0.1:{port}?from=hours@example.org&to=monitor@example.org&format=text"
+        assert admin.post(TARGETS, json={"url": url}).status_code == 204
+        judge(backend, "Oil is due.")
+        deliver_all(backend)
+    finally:
+        server.stop()
+    assert (mails[-1]["X-RcptTo"], mails[-1]["Subject"]) == ("monitor@example.org", "Loader 1: Service due")
+    assert b"Oil is due." in mails[-1].get_payload(decode=True)
+
+
+def test_a_note_and_a_snooze_outlast_a_restart_and_a_new_text(sender, backend, admin):
+    judge(backend, "Oil is due.")
+    (alert,) = admin.get("/api/v1/alerts").json()["items"]
+    assert "Oil is due." in admin.get("/").text
+    said = {"note": "Booked <b>Friday</b>", "snooze_days": 7}
+    admin.post("/alerts/acknowledge", params={"id": alert["id"]}, data=said)
+    judge(backend, "Oil is overdue.")
+    restarted = client_for(Backend(sender.database, SqlSeries(sender.database)), "second")
+    (alert,) = restarted.get("/api/v1/alerts").json()["items"]
+    assert (alert["note"], alert["acknowledged_by"]) == (said["note"], "admin")
+    snoozed = datetime.fromisoformat(alert["snoozed_until"]) - datetime.fromisoformat(alert["acknowledged"])
+    assert snoozed == timedelta(7)
+    assert "Booked &lt;b&gt;Friday" in restarted.get("/alerts").text
+    assert "Oil is overdue." not in restarted.get("/").text
+
+
+def test_a_cleared_fault_reads_as_cleared_until_it_comes_back(backend, admin):
+    for text in ("It is missing.", None, "It is missing."):
+        with backend.database.write() as connection:
+            fault = AlertCondition(AlertKind.FILTER_FAULT, text, now_ms(), close_after_ms=HOUR_MS)
+            AlertManager(connection, MACHINE, now_ms()).apply_verdict(fault)
+        assert ("Cleared." in admin.get("/alerts").text) == (text is None)
+
+
+def test_a_page_past_the_end_shows_the_last_alerts(backend, admin):
+    judge(backend, "Oil is due.")
+    assert "Oil is due." in admin.get("/alerts", params={"offset": 50}).text
 
 
 def test_an_address_is_checked_and_its_secrets_are_never_shown(backend, admin, webhook):
