@@ -12,7 +12,7 @@ from dashboard_api.pages.data_entry.common import TypedFields
 from dashboard_api.pages.rendering import go_to, page
 from dashboard_api.services.backend import Backend
 from dashboard_api.services.records.library import library_for
-from dashboard_api.web import UseBackend
+from dashboard_api.web import OwnUnits, UseBackend
 from ingest.emissions.account import month_of
 from ingest.hours.flags import FlagKind
 from ingest.reports.export import Units
@@ -41,7 +41,7 @@ def month_page(
     viewer: Reader,
     site: str,
     month: str = "",
-    units: Units = Units.METRIC,
+    units: OwnUnits = Units.METRIC,
     contractor: str = "",
 ) -> Response:
     return _page(
