@@ -6,6 +6,7 @@ from fastapi.testclient import TestClient
 from cleanhours.core.time import now_ms
 from dashboard_api.runtime import rate_limit
 from dashboard_api.services.data_entry import link_readings
+from ingest.imports import entries as row_checks
 from tests.dashboard_api.pages.data_entry.conftest import entries, note, values
 from tests.support.nrcs372.pictures import jpeg
 
@@ -41,7 +42,12 @@ def operator(app, admin):
 @pytest.fixture
 def wait(monkeypatch):
     start_ms = now_ms()
-    return lambda minutes: monkeypatch.setattr(link_readings, "now_ms", lambda: start_ms + minutes * 60_000)
+
+    def wait(minutes):
+        for module in (link_readings, row_checks):
+            monkeypatch.setattr(module, "now_ms", lambda: start_ms + minutes * 60_000)
+
+    return wait
 
 
 def test_a_reading_comes_with_its_operator_link_and_photograph(operator, admin, database):
