@@ -55,8 +55,10 @@ TELLS_A_SPELL = """body LIKE '%"idle_spell_ms"%'"""
 SPELL_MAY_LAST_MS = {
     "sqlite": """CAST(substr(body, instr(body, '"idle_spell_ms"') + 16, 24) AS REAL)"""
     """ + instr(body, '"idle_spell_cut"') * 1e15""",
-    "postgresql": "coalesce(CAST(CAST(body AS json) #>> '{values,idle_spell_cut}' AS float8) * 1e15,"
-    " CAST(CAST(body AS json) #>> '{values,idle_spell_ms}' AS float8))",
+    # Spelled as PostgreSQL gives it back, so that Alembic can compare the two.
+    "postgresql": "COALESCE(((body::json #>> '{values,idle_spell_cut}'::text[])::double precision)"
+    " * '1000000000000000'::numeric::double precision,"
+    " (body::json #>> '{values,idle_spell_ms}'::text[])::double precision)",
 }
 records = Table(
     "records",
