@@ -8,6 +8,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.platypus import Paragraph
 
 from dashboard_api.documents import pdf_fonts
+from dashboard_api.documents.pdf_fonts import load_fonts as load_fonts
 
 REGULAR, BOLD = pdf_fonts.REGULAR, pdf_fonts.BOLD
 INK, MUTED, LINE = HexColor("#17221e"), HexColor("#5b6862"), HexColor("#d5dbd7")
