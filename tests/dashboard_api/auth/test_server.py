@@ -70,7 +70,8 @@ def test_a_real_server_does_not_sign_in_this_computer(office):
 def test_the_demos_account_explains_itself_and_takes_no_token(demo):
     browser = demo.browser("127.0.0.1")
     page = browser.get("/account").text
-    assert ("signs you in by itself" in page, "<form" in page) == (True, False)
+    assert "signs you in by itself" in page
+    assert re.findall(r'<form[^>]* action="([^"]*)"', page) == ["/account/units"]
     assert browser.submit("/users/new", "/account/tokens", label="export").status_code == 422
 
 

@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 
 def test_the_documentation_has_every_operation_and_who_may_call_it(page):
     paths = page.request.get("/openapi.json").json()["paths"]
+    page.set_viewport_size({"width": 1280, "height": 16_000})  # Swagger UI draws only what is in view.
     page.goto("/docs")  # The fixture fails on any request that leaves the server.
     operations = page.locator(".opblock-summary")
     expect(operations).to_have_count(sum(map(len, paths.values())))

@@ -1,6 +1,7 @@
 """The forms of a project, as a person fills them in."""
 
 from datetime import date
+from unittest.mock import ANY
 
 import pytest
 
@@ -81,7 +82,7 @@ def test_a_half_filled_form_survives_its_errors_and_a_draft(farm):
     assert farm.content(project) == Project()
     restored = farm.form(project, "proposal")
     assert "This is your draft" in restored.text
-    assert restored.values == refused.values
+    assert restored.values == refused.values | {"stamp": ANY}
     assert "draft of" not in farm.client_of("admin", "admin").get(restored.url).text
 
     saved = farm.send(restored, TRACTOR | {"old.nox_g_bhp_h": ""})
