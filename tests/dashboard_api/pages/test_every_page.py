@@ -1,5 +1,6 @@
 """Every page of the table of routes, in Chromium at a phone's width."""
 
+import re
 import socket
 import threading
 from datetime import date
@@ -97,11 +98,15 @@ def test_no_page_has_a_serious_fault_of_accessibility_or_scrolls_sideways(world,
     assert not any(faults.values()), "\n".join(f"{at} {one}" for at, own in faults.items() for one in own)
 
 
-def test_a_phone_shows_a_records_estimated_hours_without_scrolling(world, url, phone):
+@pytest.mark.parametrize(
+    ("address", "period"),
+    [("/record?machine=Roller 7&from=2024-01&to=2024-01", "Jan 2024"), ("/machine?machine=Roller 7", "2024")],
+)
+def test_a_phone_shows_estimated_hours_without_scrolling(world, url, phone, address, period):
     become(phone, world, url, "admin")
     page = phone.new_page()
-    page.goto("/record?machine=Roller 7&from=2024-01&to=2024-01")
-    box = page.get_by_role("rowheader", name="Jan 2024 80.0 h estimated").bounding_box()
+    page.goto(address)
+    box = page.get_by_role("rowheader", name=re.compile(rf"^{period} 80\.0\sh estimated")).bounding_box()
     assert 0 < box["x"] < box["x"] + box["width"] < 360
 
 
