@@ -4,6 +4,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     ForeignKey,
     Index,
     Integer,
@@ -13,6 +14,8 @@ from sqlalchemy import (
     UniqueConstraint,
     text,
 )
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ingest.store.tables.columns import MomentText, machine_key, metadata, optional, required, serial_id
 
@@ -60,6 +63,17 @@ SPELL_MAY_LAST_MS = {
     " * '1000000000000000'::numeric::double precision,"
     " (body::json #>> '{values,idle_spell_ms}'::text[])::double precision)",
 }
+
+
+class _SpellMayLast(ColumnElement[float]):
+    inherit_cache = True
+
+
+@compiles(_SpellMayLast)
+def _in_its_dialect(_element: _SpellMayLast, compiler: SQLCompiler, **_options: object) -> str:
+    return SPELL_MAY_LAST_MS.get(compiler.dialect.name, SPELL_MAY_LAST_MS["sqlite"])
+
+
 records = Table(
     "records",
     metadata,
@@ -81,16 +95,13 @@ records = Table(
         sqlite_where=text(NAMES_A_SERIAL),
         postgresql_where=text(NAMES_A_SERIAL),
     ),
-    *(
-        Index(
-            "ix_records_spell",
-            "machine",
-            "start_ms",
-            text(length_ms),
-            sqlite_where=text(TELLS_A_SPELL),
-            postgresql_where=text(TELLS_A_SPELL),
-        ).ddl_if(dialect=dialect)
-        for dialect, length_ms in SPELL_MAY_LAST_MS.items()
+    Index(
+        "ix_records_spell",
+        "machine",
+        "start_ms",
+        _SpellMayLast(),
+        sqlite_where=text(TELLS_A_SPELL),
+        postgresql_where=text(TELLS_A_SPELL),
     ),
     Index(
         "ix_records_unwritten",
