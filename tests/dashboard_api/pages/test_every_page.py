@@ -87,6 +87,8 @@ def test_no_page_has_a_serious_fault_of_accessibility_or_scrolls_sideways(world,
         become(phone, world, url, who)
         answer = page.goto(address)
         assert answer.ok, address
+        if address == "/docs?":
+            page.wait_for_selector(".opblock-summary")
         if answer.headers["content-type"].startswith("text/html") and "<html" in answer.text():
             faults[address] = page.evaluate(FAULTS)
     page.evaluate("document.body.insertAdjacentHTML('beforeend', '<img src=/static/icon.svg width=500>')")
